@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Every difference between the kernels that fctcp builds on. */
+#ifndef _FCTCP_COMPAT_H
+#define _FCTCP_COMPAT_H
+
+#include <linux/socket.h>
+#include <linux/version.h>
+
+#define FCTCP_KERNEL_BEFORE(major, minor) (LINUX_VERSION_CODE < KERNEL_VERSION(major, minor, 0))
+
+#if FCTCP_KERNEL_BEFORE(6, 12)
+#include <asm/unaligned.h>
+#else
+#include <linux/unaligned.h>
+#endif
+
+/* Without it, sendmsg() copies our pages once more. */
+#ifndef MSG_SPLICE_PAGES
+#define MSG_SPLICE_PAGES 0
+#endif
+
+#if FCTCP_KERNEL_BEFORE(6, 4)
+#define FCTCP_CLASS_CONST
+#else
+#define FCTCP_CLASS_CONST const
+#endif
+
+#ifdef FCTCP_COMPAT_TARGET
+#if FCTCP_KERNEL_BEFORE(6, 7)
+/* LIO had no choice of submission, and no defaults for these callbacks. */
+static inline int fctcp_lio_no(struct se_portal_group *tpg) { return 0; }
+static inline u32 fctcp_lio_tpg_index(struct se_portal_group *tpg) { return 1; }
+static inline u32 fctcp_lio_session_index(struct se_session *session) { return 0; }
+static inline void fctcp_lio_node_defaults(struct se_node_acl *acl) { }
+static inline int fctcp_lio_cmd_state(struct se_cmd *cmd) { return 0; }
+
+#define fctcp_target_submit	target_queue_submission
+#define FCTCP_TARGET_COMPAT_OPS						\
+	.tpg_check_demo_mode_write_protect = fctcp_lio_no,		\
+	.tpg_check_prod_mode_write_protect = fctcp_lio_no,		\
+	.tpg_get_inst_index = fctcp_lio_tpg_index,			\
+	.sess_get_index = fctcp_lio_session_index,			\
+	.set_default_node_attributes = fctcp_lio_node_defaults,		\
+	.get_cmd_state = fctcp_lio_cmd_state,
+#else
+#define fctcp_target_submit	target_submit
+#define FCTCP_TARGET_COMPAT_OPS	.default_submit_type = TARGET_QUEUE_SUBMIT,
+#endif
+#endif
+
+#endif

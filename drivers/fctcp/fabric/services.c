@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The F_Port server and the fabric controller (RFC 4172, 9.1 and 9.2). */
+#include "internal.h"
+
+/* F_Ports have no identity of their own here, so one name serves them all. */
+#define F_PORT_NUMBER	0xfe
+
+static void recv_flogi(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	const struct fc_els_flogi *flogi = frame->payload;
+	u64 port_name = fport->ns.port_name;
+	struct fc_frame_header fh;
+	struct fc_els_flogi acc;
+
+	if (be64_to_cpu(flogi->fl_wwpn) != port_name) {
+		fctcp_els_reject(frame, ELS_RJT_LOGIC, ELS_EXPL_NONE);
+		return;
+	}
+
+	/* A second FLOGI is an implicit logout. */
+	fctcp_switch_logout(fport);
+	memset(&fport->ns, 0, sizeof(fport->ns));
+	fport->ns.port_name = port_name;
+	fport->ns.node_name = be64_to_cpu(flogi->fl_wwnn);
+	if (fctcp_switch_login(fport)) {
+		fctcp_els_reject(frame, ELS_RJT_UNAB, ELS_EXPL_INSUF_RES);
+		return;
+	}
+
+	fctcp_fill_login_acc(&acc, fport->sw->name | F_PORT_NUMBER, fport->sw->name);
+	acc.fl_csp.sp_features = cpu_to_be16(FC_SP_FT_FPORT);
+	acc.fl_csp.sp_r_a_tov = cpu_to_be32(FC_DEF_R_A_TOV);
+	fctcp_fill_reply_header(&fh, frame, FC_RCTL_ELS_REP);
+	hton24(fh.fh_d_id, fport->id);
+	fctcp_link_send_copy(frame->link, &fh, &acc, sizeof(acc));
+}
+
+static void recv_fabric_logo(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	fctcp_switch_logout(fport);
+	fctcp_els_accept(frame);
+}
+
+static void recv_scr(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	const struct fc_els_scr *scr = frame->payload;
+
+	switch (scr->scr_reg_func) {
+	case ELS_SCRF_FAB:
+	case ELS_SCRF_NPORT:
+	case ELS_SCRF_FULL:
+	case ELS_SCRF_CLEAR:
+		fport->wants_rscn = scr->scr_reg_func != ELS_SCRF_CLEAR;
+		fctcp_els_accept(frame);
+		break;
+	default:
+		fctcp_els_reject(frame, ELS_RJT_LOGIC, ELS_EXPL_NONE);
+	}
+}
+
+static void recv_server_plogi(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	struct fc_els_flogi acc;
+
+	fctcp_fill_login_acc(&acc, fport->sw->name | (fctcp_frame_did(frame) & 0xff),
+			     fport->sw->name);
+	fctcp_reply(frame, FC_RCTL_ELS_REP, &acc, sizeof(acc));
+}
+
+static void recv_server_logo(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	fctcp_els_accept(frame);
+}
+
+static void recv_rtv(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	fctcp_els_accept_rtv(frame);
+}
+
+static void recv_rls(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	fctcp_els_accept_rls(frame);
+}
+
+static const struct service {
+	u32 address;
+	u8 op;
+	size_t len;
+	void (*recv)(struct fctcp_fport *fport, const struct fctcp_frame *frame);
+} services[] = {
+	{ FC_FID_FLOGI,		ELS_FLOGI, sizeof(struct fc_els_flogi),	recv_flogi },
+	{ FC_FID_FLOGI,		ELS_LOGO,  sizeof(struct fc_els_logo),	recv_fabric_logo },
+	{ FC_FID_FLOGI,		ELS_RTV,   sizeof(struct fc_els_rtv),	recv_rtv },
+	{ FC_FID_FLOGI,		ELS_RLS,   sizeof(struct fc_els_rls),	recv_rls },
+	{ FC_FID_FCTRL,		ELS_SCR,   sizeof(struct fc_els_scr),	recv_scr },
+	{ FC_FID_FCTRL,		ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
+	{ FC_FID_FCTRL,		ELS_LOGO,  sizeof(struct fc_els_logo),	recv_server_logo },
+	{ FC_FID_DIR_SERV,	ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
+	{ FC_FID_DIR_SERV,	ELS_LOGO,  sizeof(struct fc_els_logo),	recv_server_logo },
+};
+
+static void recv_els(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	const struct service *service;
+
+	for (service = services; service < services + ARRAY_SIZE(services); service++) {
+		if (service->address != fctcp_frame_did(frame) ||
+		    service->op != fctcp_frame_op(frame))
+			continue;
+		if (frame->len < service->len)
+			fctcp_els_reject(frame, ELS_RJT_PROT, ELS_EXPL_INV_LEN);
+		else
+			service->recv(fport, frame);
+		return;
+	}
+	fctcp_els_reject(frame, ELS_RJT_UNSUP, ELS_EXPL_NONE);
+}
+
+/* A frame from a remote port to the fabric itself */
+void fctcp_services_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	bool is_request = fctcp_frame_is_els(frame, FC_RCTL_ELS_REQ);
+	bool is_flogi = is_request && fctcp_frame_op(frame) == ELS_FLOGI;
+	u32 d_id = fctcp_frame_did(frame);
+
+	lockdep_assert_held(&fport->sw->lock);
+
+	if (d_id < FC_FID_WELL_KNOWN_BASE ||
+	    (!is_flogi && (!fport->id || fctcp_frame_sid(frame) != fport->id)))
+		fctcp_link_count_invalid(frame->link);
+	else if (is_request)
+		recv_els(fport, frame);
+	else if (d_id == FC_FID_DIR_SERV && frame->fh.fh_type == FC_TYPE_CT &&
+		 frame->fh.fh_r_ctl == FC_RCTL_DD_UNSOL_CTL)
+		fctcp_ns_recv(fport, frame);
+}
+
+/* Send an RSCN about @id to each port that has registered and may see it. */
+void fctcp_services_announce(struct fctcp_fport *changed, u32 id)
+{
+	struct fctcp_switch *sw = changed->sw;
+	struct {
+		struct fc_els_rscn head;
+		struct fc_els_rscn_page page;
+	} rscn = {
+		.head.rscn_cmd = ELS_RSCN,
+		.head.rscn_page_len = sizeof(rscn.page),
+		.head.rscn_plen = cpu_to_be16(sizeof(rscn)),
+	};
+	struct fc_frame_header fh;
+	struct fctcp_fport *fport;
+	unsigned long index;
+
+	lockdep_assert_held(&sw->lock);
+
+	hton24(rscn.page.rscn_fid, id);
+	xa_for_each(&sw->ports, index, fport) {
+		if (!fport->wants_rscn || !fctcp_fport_sees(fport, changed))
+			continue;
+		fctcp_fill_header(&fh, FC_RCTL_ELS_REQ, FC_TYPE_ELS, FC_FID_FCTRL, fport->id,
+				  FCTCP_FCTL_REQUEST, sw->next_ox_id++ % FC_XID_UNKNOWN);
+		fctcp_link_send_copy(fport->link, &fh, &rscn, sizeof(rscn));
+	}
+}

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Aborts and resets.
+ *
+ * A handler that succeeds hands commands back to the midlayer, so it first waits
+ * until we are done with them. One that leaves a remote port blocked waits for
+ * that too, or the midlayer's next test would fail and take the disk offline.
+ */
+#include <linux/delay.h>
+#include <scsi/scsi_eh.h>
+
+#include "internal.h"
+
+static unsigned long recovery_timeout(struct fctcp_host *host)
+{
+	return READ_ONCE(host->opts.recovery_timeout) * HZ;
+}
+
+int fctcp_eh_abort(struct scsi_cmnd *sc)
+{
+	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(sc->device));
+	struct fctcp_host *host = shost_to_host(sc->device->host);
+	struct fctcp_io *io = scsi_cmd_priv(sc);
+
+	if (nexus) {
+		fctcp_io_abort(nexus, io);
+		fctcp_nexus_put(nexus);
+	}
+	if (!wait_event_timeout(host->wait, !READ_ONCE(io->active), recovery_timeout(host)))
+		return FAILED;
+
+	/* A scsi_done() that is still running must not meet the command's next use. */
+	synchronize_rcu();
+	return SUCCESS;
+}
+
+struct owed {
+	struct scsi_cmnd *scope;
+	u8 tmf;
+	bool any;
+};
+
+static bool find_owed(struct scsi_cmnd *sc, void *data)
+{
+	struct fctcp_io *io = scsi_cmd_priv(sc);
+	struct owed *owed = data;
+
+	if (owed->tmf == FCP_TMF_LUN_RESET && sc->device != owed->scope->device)
+		return true;
+	if (owed->tmf == FCP_TMF_TGT_RESET &&
+	    scsi_target(sc->device) != scsi_target(owed->scope->device))
+		return true;
+	owed->any |= READ_ONCE(io->active);
+	return !owed->any;
+}
+
+/* Do we still hold a command that this reset covers? A @tmf of 0 covers all. */
+static bool owes_commands(struct scsi_cmnd *sc, u8 tmf)
+{
+	struct owed owed = { .scope = sc, .tmf = tmf };
+
+	scsi_host_busy_iter(sc->device->host, find_owed, &owed);
+	return owed.any;
+}
+
+static bool wait_for_commands(struct scsi_cmnd *sc, u8 tmf, unsigned long timeout)
+{
+	if (!wait_event_timeout(shost_to_host(sc->device->host)->wait, !owes_commands(sc, tmf),
+				timeout))
+		return false;
+	synchronize_rcu();
+	return true;
+}
+
+/* Returns the login to the port once there is one, or NULL if the transport gave up. */
+static struct fctcp_nexus *wait_for_nexus(struct fctcp_host *host, struct fc_rport *rport)
+{
+	for (;;) {
+		struct fctcp_nexus *nexus = fctcp_nexus_find(rport);
+		int result = fc_remote_port_chkready(rport);
+
+		if (nexus && READ_ONCE(nexus->ready) && !READ_ONCE(nexus->login.link->error))
+			return nexus;
+		if (nexus)
+			fctcp_nexus_put(nexus);
+		if ((result && host_byte(result) != DID_IMM_RETRY) || READ_ONCE(host->removing))
+			return NULL;
+		msleep(50);
+	}
+}
+
+static int task_management(struct scsi_cmnd *sc, u8 tmf)
+{
+	struct fctcp_host *host = shost_to_host(sc->device->host);
+	struct fctcp_cmnd cmnd = { .tmf = tmf };
+	struct fctcp_nexus *nexus;
+	int err;
+
+	nexus = wait_for_nexus(host, sdev_to_rport(sc->device));
+	if (!nexus)
+		return wait_for_commands(sc, tmf, recovery_timeout(host)) ? FAST_IO_FAIL : FAILED;
+
+	if (tmf == FCP_TMF_LUN_RESET)
+		int_to_scsilun(sc->device->lun, &cmnd.lun);
+	fctcp_io_doom(nexus, tmf == FCP_TMF_LUN_RESET ? &cmnd.lun : NULL);
+	err = fctcp_io_execute(nexus, &cmnd, NULL);
+	if (!err)
+		fctcp_io_end_all(nexus, FCTCP_IO_RESET);
+	fctcp_nexus_put(nexus);
+
+	return !err && wait_for_commands(sc, tmf, recovery_timeout(host)) ? SUCCESS : FAILED;
+}
+
+int fctcp_eh_lun_reset(struct scsi_cmnd *sc)
+{
+	return task_management(sc, FCP_TMF_LUN_RESET);
+}
+
+int fctcp_eh_target_reset(struct scsi_cmnd *sc)
+{
+	return task_management(sc, FCP_TMF_TGT_RESET);
+}
+
+/* Ending the sessions needs no help from the peer, so this always gets the commands back. */
+int fctcp_eh_host_reset(struct scsi_cmnd *sc)
+{
+	struct Scsi_Host *shost = sc->device->host;
+	struct fctcp_host *host = shost_to_host(shost);
+	struct fctcp_nexus *nexus;
+	struct scsi_device *sdev;
+	int result = SUCCESS;
+
+	mutex_lock(&host->port.lock);
+	list_for_each_entry(nexus, &host->nexuses, node)
+		fctcp_link_close(nexus->login.link, -ECANCELED);
+	mutex_unlock(&host->port.lock);
+	fctcp_port_reconnect(&host->port);
+	wait_for_commands(sc, 0, MAX_SCHEDULE_TIMEOUT);
+
+	shost_for_each_device(sdev, shost) {
+		nexus = wait_for_nexus(host, sdev_to_rport(sdev));
+		if (nexus)
+			fctcp_nexus_put(nexus);
+		else if (sdev == sc->device)
+			result = FAST_IO_FAIL;
+	}
+	return result;
+}
+
+/*
+ * When this returns, the transport fails the port's commands, and multipath sends
+ * them another way. A write that was cut off may still be in the network, and
+ * would then land on top of its successors. So wait until the gateway would
+ * discard it as stale.
+ */
+void fctcp_terminate_rport_io(struct fc_rport *rport)
+{
+	struct fctcp_host *host = shost_to_host(rport_to_shost(rport));
+	s64 left = READ_ONCE(host->writes_stale_at) - get_jiffies_64();
+
+	if (left > 0)
+		wait_event_timeout(host->wait, READ_ONCE(host->removing), left);
+}

@@ -1,0 +1,334 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Creating and removing hosts. */
+#include <linux/nsproxy.h>
+#include <linux/seq_file.h>
+#include <net/net_namespace.h>
+
+#include <fctcp/ifcp.h>
+#include <fctcp/name.h>
+
+#include "internal.h"
+
+/* How long disks get to write back their caches when a host goes */
+#define FLUSH_TIMEOUT	(10 * HZ)
+
+/* Runs commands that I/O waits for. They wait for fctcp_wq, so they cannot be on it. */
+struct workqueue_struct *fctcp_host_wq;
+
+static struct scsi_transport_template *transport;
+static DEFINE_MUTEX(hosts_lock);
+static LIST_HEAD(hosts);
+static DEFINE_IDA(host_numbers);
+
+/* Removal is slow, and a namespace must not finish dying while one of its hosts is in it. */
+static DEFINE_MUTEX(removal_lock);
+
+u64 fctcp_default_node_name(void)
+{
+	return fctcp_name_derive("host", "");
+}
+
+u64 fctcp_default_port_name(void)
+{
+	return fctcp_default_node_name() | 1;
+}
+
+static int remove_target(struct device *dev, void *unused)
+{
+	if (scsi_is_fc_rport(dev))
+		scsi_remove_target(dev);
+	return 0;
+}
+
+/* Removing a disk synchronises its cache, so do that while we are logged in. */
+static void host_flush(struct work_struct *work)
+{
+	struct fctcp_host *host = container_of(work, struct fctcp_host, flush_work);
+
+	device_for_each_child(&host_to_shost(host)->shost_gendev, NULL, remove_target);
+	WRITE_ONCE(host->flushed, true);
+	wake_up(&host->wait);
+}
+
+static struct fctcp_host *host_alloc(const struct sockaddr_storage *gateway,
+				     const struct fctcp_host_opts *opts)
+{
+	struct fc_lport *lport = libfc_host_alloc(&fctcp_host_template, sizeof(struct fctcp_host));
+	struct fctcp_host *host;
+
+	if (!lport)
+		return NULL;
+	lport->host->transportt = transport;
+	lport->host->max_lun = U64_MAX;
+	lport->host->max_id = 1024;
+	lport->host->max_cmd_len = FCTCP_CDB_MAX;
+
+	host = lport_priv(lport);
+	host->port.lport = lport;
+	host->port.ops = &fctcp_host_port_ops;
+	host->port.net = current->nsproxy->net_ns;
+	host->port.gateway = *gateway;
+	host->port.opts = opts->port;
+	host->opts = *opts;
+	host->writes_stale_at = get_jiffies_64();
+	INIT_LIST_HEAD(&host->nexuses);
+	init_waitqueue_head(&host->wait);
+	ida_init(&host->own_tags);
+	INIT_WORK(&host->flush_work, host_flush);
+	return host;
+}
+
+/* udev names a disk by its path only if the host has a parent like this one. */
+static int host_register(struct fctcp_host *host)
+{
+	char name[sizeof("fctcp2147483647")];
+	int err;
+
+	host->number = ida_alloc(&host_numbers, GFP_KERNEL);
+	if (host->number < 0)
+		return host->number;
+	snprintf(name, sizeof(name), "fctcp%d", host->number);
+	host->root = __root_device_register(name, NULL);
+	err = PTR_ERR_OR_ZERO(host->root);
+	if (err)
+		goto free_number;
+	err = scsi_add_host(host_to_shost(host), host->root);
+	if (!err)
+		return 0;
+
+	root_device_unregister(host->root);
+free_number:
+	ida_free(&host_numbers, host->number);
+	return err;
+}
+
+static bool host_goes_to(const struct fctcp_host *host, const struct sockaddr_storage *gateway)
+{
+	return host->port.net == current->nsproxy->net_ns &&
+	       fctcp_addr_equal(&host->port.gateway, gateway);
+}
+
+/* The host belongs to the caller's network namespace. It connects in the background. */
+int fctcp_host_create(const struct sockaddr_storage *gateway, u64 port_name,
+		      const struct fctcp_host_opts *opts)
+{
+	struct fctcp_host *host;
+	int err = -EEXIST;
+
+	mutex_lock(&hosts_lock);
+	list_for_each_entry(host, &hosts, node)
+		if (host_goes_to(host, gateway) && host->port.lport->wwpn == port_name)
+			goto unlock;
+
+	err = -ENOMEM;
+	host = host_alloc(gateway, opts);
+	if (!host)
+		goto unlock;
+	err = fctcp_port_init(&host->port, port_name, fctcp_default_node_name());
+	if (err)
+		goto put;
+	err = host_register(host);
+	if (err)
+		goto destroy_port;
+
+	fctcp_port_start(&host->port);
+	list_add_tail(&host->node, &hosts);
+	mutex_unlock(&hosts_lock);
+	return 0;
+
+destroy_port:
+	fctcp_port_destroy(&host->port);
+put:
+	scsi_host_put(host_to_shost(host));
+unlock:
+	mutex_unlock(&hosts_lock);
+	return err;
+}
+
+static struct scsi_device *get_blocked_device(struct Scsi_Host *shost)
+{
+	struct scsi_device *sdev, *found = NULL;
+
+	spin_lock_irq(shost->host_lock);
+	__shost_for_each_device(sdev, shost) {
+		if (scsi_device_blocked(sdev)) {
+			found = sdev;
+			get_device(&sdev->sdev_gendev);
+			break;
+		}
+	}
+	spin_unlock_irq(shost->host_lock);
+	return found;
+}
+
+/* The transport would do this, but it skips the devices of a module that is unloading. */
+static void host_fail_blocked_devices(struct Scsi_Host *shost)
+{
+	struct scsi_device *sdev;
+
+	while ((sdev = get_blocked_device(shost))) {
+		mutex_lock(&sdev->state_mutex);
+		if (scsi_device_blocked(sdev))
+			scsi_internal_device_unblock_nowait(sdev, SDEV_TRANSPORT_OFFLINE);
+		mutex_unlock(&sdev->state_mutex);
+		put_device(&sdev->sdev_gendev);
+	}
+}
+
+static void host_destroy(struct fctcp_host *host)
+{
+	struct Scsi_Host *shost = host_to_shost(host);
+
+	fctcp_port_stop(&host->port);
+	wait_event(host->wait, !atomic_read(&host->nexus_count));
+	host_fail_blocked_devices(shost);
+	flush_work(&host->flush_work);
+	fc_remove_host(shost);
+	scsi_remove_host(shost);
+	fctcp_port_destroy(&host->port);
+
+	root_device_unregister(host->root);
+	ida_free(&host_numbers, host->number);
+	ida_destroy(&host->own_tags);
+	synchronize_rcu();
+	scsi_host_put(shost);
+}
+
+/* The hosts go through each step together, so that dead peers cost their time once. */
+static void hosts_destroy(struct list_head *doomed)
+{
+	unsigned long deadline = jiffies + FLUSH_TIMEOUT;
+	struct fctcp_host *host, *next;
+
+	list_for_each_entry(host, doomed, node) {
+		WRITE_ONCE(host->removing, true);
+		wake_up(&host->wait);
+		queue_work(system_unbound_wq, &host->flush_work);
+	}
+	list_for_each_entry(host, doomed, node) {
+		wait_event_timeout(host->wait,
+				   READ_ONCE(host->flushed) || list_empty(&host->nexuses),
+				   max_t(long, deadline - jiffies, 0));
+		fctcp_port_begin_stop(&host->port);
+	}
+	list_for_each_entry_safe(host, next, doomed, node)
+		host_destroy(host);
+}
+
+/* Returns whether any host was picked. */
+static bool hosts_remove_if(bool (*pick)(struct fctcp_host *host, const void *arg), const void *arg)
+{
+	struct fctcp_host *host, *next;
+	LIST_HEAD(doomed);
+	bool any;
+
+	mutex_lock(&removal_lock);
+	mutex_lock(&hosts_lock);
+	list_for_each_entry_safe(host, next, &hosts, node)
+		if (pick(host, arg))
+			list_move_tail(&host->node, &doomed);
+	mutex_unlock(&hosts_lock);
+
+	any = !list_empty(&doomed);
+	hosts_destroy(&doomed);
+	mutex_unlock(&removal_lock);
+	return any;
+}
+
+static bool pick_by_net(struct fctcp_host *host, const void *net)
+{
+	return !net || host->port.net == net;
+}
+
+static bool pick_by_name(struct fctcp_host *host, const void *name)
+{
+	return sysfs_streq(name, dev_name(&host_to_shost(host)->shost_gendev));
+}
+
+static bool pick_by_gateway(struct fctcp_host *host, const void *gateway)
+{
+	return host_goes_to(host, gateway);
+}
+
+/* Those of one network namespace, or all */
+void fctcp_hosts_remove(struct net *net)
+{
+	hosts_remove_if(pick_by_net, net);
+}
+
+/* @name is "hostN", or a gateway's address in the caller's network namespace. */
+int fctcp_host_disconnect(const char *name)
+{
+	struct sockaddr_storage gateway;
+
+	if (str_has_prefix(name, "host"))
+		return hosts_remove_if(pick_by_name, name) ? 0 : -ENOENT;
+	if (fctcp_addr_parse(current->nsproxy->net_ns, name, IFCP_PORT, &gateway))
+		return -EINVAL;
+	return hosts_remove_if(pick_by_gateway, &gateway) ? 0 : -ENOENT;
+}
+
+/* Wait, for a bounded time, until each host has made its first attempt and scanned. */
+void fctcp_hosts_wait_for_scans(void)
+{
+	struct fctcp_host *host;
+
+	mutex_lock(&hosts_lock);
+	list_for_each_entry(host, &hosts, node) {
+		struct fctcp_port *port = &host->port;
+
+		wait_event_timeout(port->changed, READ_ONCE(port->state) != FCTCP_PORT_CONNECTING,
+				   port->opts.link.login_timeout * HZ);
+		scsi_flush_work(host_to_shost(host));
+	}
+	mutex_unlock(&hosts_lock);
+}
+
+int fctcp_hosts_show_ports(struct seq_file *m, void *unused)
+{
+	char gateway[FCTCP_ADDR_LEN];
+	struct fctcp_host *host;
+
+	seq_printf(m, "%-8s %-18s %-8s %-22s %-10s %-7s %s\n", "HOST", "PORT_NAME", "PORT_ID",
+		   "GATEWAY", "STATE", "TARGETS", "ERROR");
+	mutex_lock(&hosts_lock);
+	list_for_each_entry(host, &hosts, node) {
+		struct fctcp_port *port = &host->port;
+
+		seq_printf(m, "%-8s 0x%016llx 0x%06x %-22s %-10s %-7d %s\n",
+			   dev_name(&host_to_shost(host)->shost_gendev), port->lport->wwpn,
+			   port->lport->port_id, fctcp_addr_format(&port->gateway, gateway),
+			   fctcp_host_state(host), atomic_read(&host->nexus_count),
+			   fctcp_error_name(READ_ONCE(port->error)));
+	}
+	mutex_unlock(&hosts_lock);
+	return 0;
+}
+
+int fctcp_hosts_init(void)
+{
+	int err = -ENOMEM;
+
+	fctcp_host_wq = alloc_workqueue("fctcp_host", WQ_MEM_RECLAIM | WQ_UNBOUND, 64);
+	if (!fctcp_host_wq)
+		return err;
+	transport = fc_attach_transport(&fctcp_transport_functions);
+	if (!transport)
+		goto destroy_wq;
+	err = class_register(&fctcp_class);
+	if (!err)
+		return 0;
+
+	fc_release_transport(transport);
+destroy_wq:
+	destroy_workqueue(fctcp_host_wq);
+	return err;
+}
+
+void fctcp_hosts_exit(void)
+{
+	class_unregister(&fctcp_class);
+	fctcp_hosts_remove(NULL);
+	fc_release_transport(transport);
+	destroy_workqueue(fctcp_host_wq);
+}

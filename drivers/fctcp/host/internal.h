@@ -1,0 +1,175 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A host is one connection to a gateway. It has a nexus for each login to a
+ * target, and a nexus has an io for each open exchange. A nexus is never reused:
+ * when its session ends it gives back every io, and the next login makes another.
+ */
+#ifndef _FCTCP_HOST_INTERNAL_H
+#define _FCTCP_HOST_INTERNAL_H
+
+#include <linux/idr.h>
+#include <scsi/scsi_cmnd.h>
+#include <scsi/scsi_host.h>
+
+#include <fctcp/fcp.h>
+#include <fctcp/host.h>
+#include <fctcp/port.h>
+
+#include "../compat.h"
+
+/*
+ * An OX_ID is a tag and, above it, a count of the tag's uses, so that a late frame
+ * does not fit the next command. The block layer owns the lower half of the tags.
+ */
+#define FCTCP_TAG_BITS		10
+#define FCTCP_TAGS		BIT(FCTCP_TAG_BITS)
+#define FCTCP_CAN_QUEUE		(FCTCP_TAGS / 2)
+
+struct fctcp_host_opts {
+	struct fctcp_port_opts port;
+	u32 queue_depth;
+	u32 recovery_timeout;		/* seconds for an abort or a reset */
+};
+
+struct fctcp_host {
+	struct fctcp_port port;		/* must be first */
+	struct list_head node;
+	struct device *root;
+	int number;
+	struct fctcp_host_opts opts;	/* under port.lock */
+
+	struct list_head nexuses;	/* that are logged in: port.lock and RCU */
+	atomic_t nexus_count;		/* with those that are draining */
+	u32 last_serial;
+	u64 writes_stale_at;		/* jiffies; see fctcp_terminate_rport_io() */
+	wait_queue_head_t wait;		/* an io, a nexus or the flush has ended */
+
+	struct ida own_tags;
+	u8 tag_uses[FCTCP_TAGS];
+
+	bool removing;
+	bool flushed;
+	struct work_struct flush_work;
+};
+
+struct fctcp_nexus {
+	struct fctcp_login login;
+	struct kref ref;
+	struct rcu_head rcu;
+	struct list_head node;
+	struct fctcp_host *host;
+	struct fc_rport *rport;
+	u32 serial;			/* never zero */
+	u32 first_burst;
+	bool ready;			/* for the midlayer's commands */
+	struct work_struct setup_work;
+};
+
+struct fctcp_rport_data {
+	struct fc_rport_libfc_priv libfc;	/* must be first */
+	struct fctcp_nexus __rcu *nexus;
+};
+
+enum fctcp_io_fate {
+	FCTCP_IO_ANSWERED,
+	FCTCP_IO_GARBLED,		/* answered, but data or status make no sense */
+	FCTCP_IO_UNSENT,		/* the target has not seen it */
+	FCTCP_IO_LOST,			/* with its session: it may or may not have run */
+	FCTCP_IO_ABORTED,
+	FCTCP_IO_RESET,
+};
+
+/* It is over when its exchange is closed and the link has let go of its message. */
+struct fctcp_io {
+	/* Set by the caller of fctcp_io_start() */
+	void (*done)(struct fctcp_io *io);
+	struct scatterlist *sgl;
+	u8 *sense;			/* FCTCP_SENSE_MAX bytes, or NULL */
+
+	/* The outcome */
+	enum fctcp_io_fate fate;
+	struct fctcp_rsp rsp;
+	u32 transferred;
+
+	struct fctcp_nexus *nexus;
+	struct fctcp_exch exch;
+	struct fctcp_msg msg;
+	struct fctcp_deferred finish;
+	struct scsi_lun lun;
+	u32 len;
+	u32 offered;			/* write data given to the link */
+	u8 direction;
+	bool active;			/* until just before ->done() */
+	bool sending;
+	bool seen;			/* by the target, possibly */
+	bool garbled;
+	bool aborting;
+	bool doomed;			/* a reset is on its way */
+	u8 iu[FCTCP_CMND_MAX];
+};
+
+static inline struct fctcp_host *shost_to_host(struct Scsi_Host *shost)
+{
+	return lport_priv(shost_priv(shost));
+}
+
+static inline struct Scsi_Host *host_to_shost(struct fctcp_host *host)
+{
+	return host->port.lport->host;
+}
+
+static inline struct fc_rport *sdev_to_rport(struct scsi_device *sdev)
+{
+	return starget_to_rport(scsi_target(sdev));
+}
+
+/* nexus.c */
+extern const struct fctcp_port_ops fctcp_host_port_ops;
+struct fctcp_nexus *fctcp_nexus_find(struct fc_rport *rport);
+void fctcp_nexus_put(struct fctcp_nexus *nexus);
+
+/* io.c */
+int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
+		   const struct fctcp_cmnd *cmnd, bool push);
+void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame);
+void fctcp_io_abort(struct fctcp_nexus *nexus, struct fctcp_io *io);
+void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun);
+bool fctcp_io_end_all(struct fctcp_nexus *nexus, enum fctcp_io_fate fate);
+int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf);
+
+/* scsi.c */
+int fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc);
+void fctcp_commit_rqs(struct Scsi_Host *shost, u16 hwq);
+
+/* lun.c */
+int fctcp_lun_alloc(struct scsi_device *sdev);
+void fctcp_lun_destroy(struct scsi_device *sdev);
+int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus);
+const char *fctcp_lun_identity(struct scsi_device *sdev);
+
+/* eh.c */
+int fctcp_eh_abort(struct scsi_cmnd *sc);
+int fctcp_eh_lun_reset(struct scsi_cmnd *sc);
+int fctcp_eh_target_reset(struct scsi_cmnd *sc);
+int fctcp_eh_host_reset(struct scsi_cmnd *sc);
+void fctcp_terminate_rport_io(struct fc_rport *rport);
+
+/* template.c */
+extern struct scsi_host_template fctcp_host_template;
+extern struct fc_function_template fctcp_transport_functions;
+
+/* host.c */
+extern struct workqueue_struct *fctcp_host_wq;
+int fctcp_host_create(const struct sockaddr_storage *gateway, u64 port_name,
+		      const struct fctcp_host_opts *opts);
+int fctcp_host_disconnect(const char *name);
+u64 fctcp_default_node_name(void);
+u64 fctcp_default_port_name(void);
+
+/* sysfs.c */
+extern const struct attribute_group *fctcp_host_groups[];
+extern const struct attribute_group *fctcp_sdev_groups[];
+extern struct class fctcp_class;
+const char *fctcp_host_state(struct fctcp_host *host);
+
+#endif

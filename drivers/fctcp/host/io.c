@@ -1,0 +1,364 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The initiator's side of an FCP exchange.
+ *
+ * Everything in an io changes under its login's lock. ->done() is called without
+ * it, once, by whoever finds the io both closed and no longer being sent.
+ */
+#include <linux/slab.h>
+
+#include "internal.h"
+
+static struct fctcp_io *exch_to_io(struct fctcp_exch *exch)
+{
+	return container_of(exch, struct fctcp_io, exch);
+}
+
+static void io_finish(struct fctcp_deferred *deferred)
+{
+	struct fctcp_io *io = container_of(deferred, struct fctcp_io, finish);
+	struct fctcp_nexus *nexus = io->nexus;
+
+	/*
+	 * This gives completions the context that they expect, and is the RCU
+	 * section that the error handler waits for.
+	 */
+	local_bh_disable();
+	WRITE_ONCE(io->active, false);
+	io->done(io);
+	local_bh_enable();
+
+	if (wq_has_sleeper(&nexus->host->wait))
+		wake_up(&nexus->host->wait);
+	fctcp_nexus_put(nexus);
+}
+
+/* Returns whether the caller is to finish the io. */
+static bool io_close(struct fctcp_io *io, enum fctcp_io_fate fate)
+{
+	fctcp_exch_close(&io->nexus->login, &io->exch);
+	fctcp_msg_cancel(&io->msg);
+	io->fate = fate;
+	if (fate == FCTCP_IO_LOST && !io->sending && !io->seen)
+		io->fate = FCTCP_IO_UNSENT;
+	return !io->sending;
+}
+
+static void io_sent(struct fctcp_msg *msg)
+{
+	struct fctcp_io *io = container_of(msg, struct fctcp_io, msg);
+	struct fctcp_login *login = &io->nexus->login;
+	bool finish;
+
+	spin_lock(&login->lock);
+	io->sending = false;
+	io->seen |= msg->started;
+	finish = !fctcp_exch_is_open(&io->exch);
+	if (finish && io->fate == FCTCP_IO_LOST && !io->seen)
+		io->fate = FCTCP_IO_UNSENT;
+	spin_unlock(&login->lock);
+
+	if (finish)
+		io_finish(&io->finish);
+}
+
+static void io_offer(struct fctcp_io *io, u32 len)
+{
+	fctcp_exch_add_data(&io->nexus->login, &io->exch, &io->msg, FC_FC_SEQ_INIT, io->sgl,
+			    io->offered, len);
+	io->offered += len;
+}
+
+/* On success the io owns the caller's reference to the nexus. Never sleeps. */
+int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
+		   const struct fctcp_cmnd *cmnd, bool push)
+{
+	u32 burst = cmnd->direction == FCP_CFL_WRDATA ? min(cmnd->data_len, nexus->first_burst) : 0;
+	u16 ox_id = (nexus->host->tag_uses[tag]++ << FCTCP_TAG_BITS | tag) % FCTCP_XID_LIBFC;
+	struct fctcp_login *login = &nexus->login;
+	int err = -ENOTCONN;
+
+	io->nexus = nexus;
+	io->lun = cmnd->lun;
+	io->len = cmnd->data_len;
+	io->direction = cmnd->direction;
+	io->offered = 0;
+	io->transferred = 0;
+	io->seen = false;
+	io->garbled = false;
+	io->aborting = false;
+	io->doomed = false;
+
+	fctcp_exch_init(&io->exch, ox_id, FC_XID_UNKNOWN);
+	if (cmnd->direction == FCP_CFL_RDDATA) {
+		io->exch.in.sg = io->sgl;
+		io->exch.expected = io->len;
+	}
+
+	/* With a first burst, the command keeps the sequence initiative for its data. */
+	fctcp_msg_init(&io->msg, login->frame_size, io_sent);
+	fctcp_exch_add_seq(login, &io->exch, &io->msg, FC_RCTL_DD_UNSOL_CMD,
+			   FC_FC_FIRST_SEQ | (burst ? 0 : FC_FC_SEQ_INIT), io->iu,
+			   fctcp_cmnd_build(cmnd, io->iu));
+	if (burst)
+		io_offer(io, burst);
+
+	spin_lock(&login->lock);
+	if (!login->dead)
+		err = fctcp_link_send(login->link, &io->msg, push);
+	if (!err) {
+		fctcp_exch_open(login, &io->exch);
+		io->sending = true;
+		WRITE_ONCE(io->active, true);
+	}
+	spin_unlock(&login->lock);
+	return err;
+}
+
+static void recv_data(struct fctcp_io *io, struct fctcp_frame *frame)
+{
+	if (fctcp_exch_recv_data(&io->exch, frame) == FCTCP_DATA_MISPLACED) {
+		fctcp_link_count_invalid(frame->link);
+		io->garbled = true;
+	}
+}
+
+static void recv_xfer_rdy(struct fctcp_io *io, struct fctcp_frame *frame)
+{
+	struct fctcp_login *login = &io->nexus->login;
+	int burst = fctcp_xfer_rdy_parse(frame->payload, frame->len, io->offered, io->len);
+
+	/* The target waits for what we cannot send, and only a new login frees it. */
+	if (burst < 0 || io->direction != FCP_CFL_WRDATA || io->sending) {
+		fctcp_link_count_invalid(frame->link);
+		fctcp_link_close(frame->link, -EPROTO);
+		return;
+	}
+
+	fctcp_msg_init(&io->msg, login->frame_size, io_sent);
+	io_offer(io, burst);
+	io->sending = !fctcp_link_send(login->link, &io->msg, true);
+}
+
+/* With good status, the target's count of the bytes must be ours. */
+static bool rsp_adds_up(const struct fctcp_io *io)
+{
+	const struct fctcp_rsp *rsp = &io->rsp;
+
+	if (rsp->underrun > io->len)
+		return false;
+	if (rsp->status != SAM_STAT_GOOD || rsp->has_code)
+		return true;
+	if (io->direction == FCP_CFL_RDDATA)
+		return io->exch.received == io->len - rsp->underrun;
+	return !io->sending && io->offered >= io->len - rsp->underrun;
+}
+
+static bool recv_rsp(struct fctcp_io *io, struct fctcp_frame *frame)
+{
+	struct fctcp_rsp *rsp = &io->rsp;
+
+	if (fctcp_rsp_parse(rsp, frame->payload, frame->len) || io->garbled || !rsp_adds_up(io)) {
+		fctcp_link_count_invalid(frame->link);
+		return io_close(io, FCTCP_IO_GARBLED);
+	}
+
+	if (io->sense && rsp->sense_len)
+		memcpy(io->sense, rsp->sense, min_t(u32, rsp->sense_len, FCTCP_SENSE_MAX));
+	rsp->sense = NULL;
+	if (io->direction == FCP_CFL_RDDATA)
+		io->transferred = io->exch.received;
+	else
+		io->transferred = min(io->offered, io->len - rsp->underrun);
+	return io_close(io, FCTCP_IO_ANSWERED);
+}
+
+/* A target that no longer knows the exchange has finished with it, too. */
+static bool abort_succeeded(const struct fctcp_frame *frame)
+{
+	const struct fc_ba_rjt *rjt = fctcp_frame_payload(frame, sizeof(*rjt));
+
+	if (frame->fh.fh_type != FC_TYPE_BLS)
+		return false;
+	return frame->fh.fh_r_ctl == FC_RCTL_BA_ACC ||
+	       (frame->fh.fh_r_ctl == FC_RCTL_BA_RJT && rjt &&
+		rjt->br_explan == FC_BA_RJT_INV_XID);
+}
+
+/* Returns whether the caller is to finish the io. */
+static bool io_recv(struct fctcp_io *io, struct fctcp_frame *frame)
+{
+	if (io->aborting)
+		return abort_succeeded(frame) && io_close(io, FCTCP_IO_ABORTED);
+
+	if (fctcp_frame_is_data(frame)) {
+		recv_data(io, frame);
+		if (frame->crc_state == FCTCP_CRC_GOOD)
+			io->exch.rx_id = be16_to_cpu(frame->fh.fh_rx_id);
+		return false;
+	}
+
+	io->exch.rx_id = be16_to_cpu(frame->fh.fh_rx_id);
+	if (frame->fh.fh_r_ctl == FC_RCTL_DD_CMD_STATUS && !frame->fh.fh_df_ctl)
+		return recv_rsp(io, frame);
+	if (frame->fh.fh_r_ctl == FC_RCTL_DD_DATA_DESC && !frame->fh.fh_df_ctl)
+		recv_xfer_rdy(io, frame);
+	else
+		fctcp_link_count_invalid(frame->link);
+	return false;
+}
+
+void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame)
+{
+	struct fc_stats __percpu *stats;
+	struct fctcp_exch *exch;
+
+	stats = container_of(login, struct fctcp_nexus, login)->host->port.lport->stats;
+	this_cpu_inc(stats->RxFrames);
+	this_cpu_add(stats->RxWords, (sizeof(frame->fh) + frame->len + frame->fill) / 4);
+
+	spin_lock(&login->lock);
+	exch = fctcp_frame_fctl(frame) & FC_FC_EX_CTX ? fctcp_exch_find(login, frame) : NULL;
+	if (exch && io_recv(exch_to_io(exch), frame))
+		fctcp_link_defer(frame->link, &exch_to_io(exch)->finish, io_finish);
+	spin_unlock(&login->lock);
+}
+
+/* Send ABTS. The io stays open until the target answers, or a reset ends it. */
+void fctcp_io_abort(struct fctcp_nexus *nexus, struct fctcp_io *io)
+{
+	struct fctcp_login *login = &nexus->login;
+	struct fc_frame_header abts;
+	bool open;
+
+	spin_lock(&login->lock);
+	open = READ_ONCE(io->active) && io->nexus == nexus && fctcp_exch_is_open(&io->exch);
+	if (open) {
+		io->aborting = true;
+		fctcp_msg_cancel(&io->msg);
+		fctcp_fill_header(&abts, FC_RCTL_BA_ABTS, FC_TYPE_BLS, login->local_id,
+				  login->remote_id, FC_FC_END_SEQ | FC_FC_SEQ_INIT, io->exch.ox_id);
+		abts.fh_rx_id = cpu_to_be16(io->exch.rx_id);
+		abts.fh_seq_id = io->exch.seq_id++;
+	}
+	spin_unlock(&login->lock);
+
+	if (open) {
+		this_cpu_inc(nexus->host->port.lport->stats->FcpPktAborts);
+		fctcp_link_send_copy(login->link, &abts, NULL, 0);
+	}
+}
+
+/* Mark what a reset that is about to be sent will end: one LUN's ios, or all. */
+void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
+{
+	struct fctcp_io *io;
+	int bucket;
+
+	spin_lock(&nexus->login.lock);
+	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+		io->doomed = !lun || !memcmp(&io->lun, lun, sizeof(*lun));
+	spin_unlock(&nexus->login.lock);
+}
+
+/*
+ * End the doomed ios after a reset, or all ios and the login after its loss.
+ * Returns whether one was a write that the target may have received.
+ */
+bool fctcp_io_end_all(struct fctcp_nexus *nexus, enum fctcp_io_fate fate)
+{
+	struct fctcp_deferred *finish, *next_finish;
+	struct fctcp_login *login = &nexus->login;
+	struct hlist_node *next;
+	bool writes = false;
+	struct fctcp_io *io;
+	LIST_HEAD(ended);
+	int bucket;
+
+	spin_lock(&login->lock);
+	login->dead |= fate == FCTCP_IO_LOST;
+	hash_for_each_safe(login->exchanges, bucket, next, io, exch.node) {
+		if (!login->dead && !io->doomed)
+			continue;
+		writes |= io->direction == FCP_CFL_WRDATA;
+		if (io_close(io, fate))
+			list_add_tail(&io->finish.node, &ended);
+	}
+	spin_unlock(&login->lock);
+
+	list_for_each_entry_safe(finish, next_finish, &ended, node)
+		io_finish(finish);
+	return writes;
+}
+
+struct own_io {
+	struct fctcp_io io;
+	struct scatterlist sg;
+	struct completion done;
+};
+
+static void own_io_done(struct fctcp_io *io)
+{
+	complete(&container_of(io, struct own_io, io)->done);
+}
+
+static void own_io_wait(struct fctcp_nexus *nexus, struct own_io *own)
+{
+	unsigned long timeout = READ_ONCE(nexus->host->opts.recovery_timeout) * HZ;
+	bool finish = false;
+
+	if (wait_for_completion_timeout(&own->done, timeout))
+		return;
+
+	spin_lock(&nexus->login.lock);
+	if (fctcp_exch_is_open(&own->io.exch))
+		finish = io_close(&own->io, FCTCP_IO_ABORTED);
+	/* It has not even left, so the link is stuck. */
+	if (own->io.sending)
+		fctcp_link_abort(nexus->login.link, -ETIMEDOUT);
+	spin_unlock(&nexus->login.lock);
+
+	if (finish)
+		io_finish(&own->io.finish);
+	wait_for_completion(&own->done);
+}
+
+/*
+ * Run a task management function, or a command that reads into @buf, outside the
+ * midlayer's queues. Returns the bytes read, or:
+ *   -EIO        the target did not do it
+ *   -ETIMEDOUT  it did not answer
+ *   -ENOTCONN   the login is over
+ */
+int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf)
+{
+	struct own_io own = { .io = { .done = own_io_done, .sgl = &own.sg } };
+	struct ida *tags = &nexus->host->own_tags;
+	const struct fctcp_rsp *rsp = &own.io.rsp;
+	int tag, err;
+
+	/* The last tag would run into FCTCP_XID_PRLO. */
+	tag = ida_alloc_range(tags, FCTCP_CAN_QUEUE, FCTCP_TAGS - 2, GFP_NOIO);
+	if (tag < 0)
+		return tag;
+	if (buf)
+		sg_init_one(&own.sg, buf, cmnd->data_len);
+	init_completion(&own.done);
+
+	kref_get(&nexus->ref);
+	err = fctcp_io_start(nexus, &own.io, tag, cmnd, true);
+	if (err)
+		fctcp_nexus_put(nexus);
+	else
+		own_io_wait(nexus, &own);
+	ida_free(tags, tag);
+
+	if (err || own.io.fate == FCTCP_IO_LOST || own.io.fate == FCTCP_IO_UNSENT)
+		return -ENOTCONN;
+	if (own.io.fate == FCTCP_IO_ABORTED || own.io.fate == FCTCP_IO_RESET)
+		return -ETIMEDOUT;
+	if (own.io.fate != FCTCP_IO_ANSWERED || rsp->status != SAM_STAT_GOOD ||
+	    (rsp->has_code && rsp->code != FCP_TMF_CMPL))
+		return -EIO;
+	return own.io.transferred;
+}

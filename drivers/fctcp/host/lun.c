@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Is this still the same logical unit?
+ *
+ * While a host is logged out, the gateway may put another disk at the same
+ * address. So after each login a device's commands wait until its Device
+ * Identification page has been read again and found to name the same unit.
+ */
+#include <linux/slab.h>
+
+#include "internal.h"
+
+#define VPD_LEN			1024
+#define RECHECK_DELAY		(HZ / 2)
+/* The midlayer gives up on a requeued command after three minutes. */
+#define LONGEST_ABSENCE		120
+
+enum lun_state {
+	LUN_CHECKING,
+	LUN_VERIFIED,
+	LUN_ABSENT,		/* a gateway that is starting up may yet export it */
+	LUN_REPLACED,
+};
+
+struct fctcp_lun {
+	struct scsi_device *sdev;
+	struct work_struct check_work;
+	u32 verified;			/* the serial of the nexus that may be used */
+
+	spinlock_t lock;		/* for the rest */
+	u32 serial;			/* of the nexus that ->state is about */
+	enum lun_state state;
+	bool checking;
+	unsigned long next_check;
+	unsigned long give_up_at;
+};
+
+static enum lun_state lun_judge(struct scsi_device *sdev, const u8 *page, int len)
+{
+	const struct scsi_vpd *old;
+	bool same;
+
+	/* The peripheral qualifier says whether there is a unit at all. */
+	if (len == -EIO || (len > 0 && page[0] >> 5))
+		return LUN_ABSENT;
+	if (len < 0)
+		return LUN_CHECKING;
+
+	rcu_read_lock();
+	old = rcu_dereference(sdev->vpd_pg83);
+	same = !old || fctcp_vpd_same_unit(old->data, old->len, page, len);
+	rcu_read_unlock();
+	return same ? LUN_VERIFIED : LUN_REPLACED;
+}
+
+static enum lun_state lun_inquire(struct scsi_device *sdev, struct fctcp_nexus *nexus)
+{
+	static const u8 cdb[6] = { INQUIRY, 0x01, 0x83, VPD_LEN >> 8, VPD_LEN & 0xff };
+	struct fctcp_cmnd cmnd = {
+		.direction = FCP_CFL_RDDATA,
+		.cdb = cdb,
+		.cdb_len = sizeof(cdb),
+		.data_len = VPD_LEN,
+	};
+	u8 *page = kmalloc(VPD_LEN, GFP_NOIO);
+	enum lun_state state;
+
+	if (!page)
+		return LUN_CHECKING;
+	int_to_scsilun(sdev->lun, &cmnd.lun);
+	state = lun_judge(sdev, page, fctcp_io_execute(nexus, &cmnd, page));
+	kfree(page);
+	return state;
+}
+
+static void lun_check(struct work_struct *work)
+{
+	struct fctcp_lun *lun = container_of(work, struct fctcp_lun, check_work);
+	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(lun->sdev));
+	enum lun_state state = nexus ? lun_inquire(lun->sdev, nexus) : LUN_CHECKING;
+	bool news = false;
+
+	spin_lock(&lun->lock);
+	lun->checking = false;
+	if (state != LUN_CHECKING && lun->serial == nexus->serial) {
+		news = state != lun->state;
+		lun->next_check = jiffies + RECHECK_DELAY;
+		lun->state = state;
+		if (state == LUN_VERIFIED)
+			WRITE_ONCE(lun->verified, nexus->serial);
+	}
+	spin_unlock(&lun->lock);
+	if (nexus)
+		fctcp_nexus_put(nexus);
+
+	if (news && state == LUN_REPLACED)
+		sdev_printk(KERN_ERR, lun->sdev,
+			    "fctcp: another logical unit has this address now; failing its I/O\n");
+}
+
+static unsigned long lun_patience(struct fc_rport *rport)
+{
+	u32 seconds = min(READ_ONCE(rport->dev_loss_tmo), READ_ONCE(rport->fast_io_fail_tmo));
+
+	return clamp_t(u32, seconds, 1, LONGEST_ABSENCE) * HZ;
+}
+
+static bool lun_is_hopeless(const struct fctcp_lun *lun)
+{
+	return lun->state == LUN_REPLACED ||
+	       (lun->state == LUN_ABSENT && time_after(jiffies, lun->give_up_at));
+}
+
+static int lun_admit_slow(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
+{
+	int err = -EAGAIN;
+
+	spin_lock(&lun->lock);
+	if (lun->serial != nexus->serial) {
+		lun->serial = nexus->serial;
+		lun->state = LUN_CHECKING;
+		lun->next_check = jiffies;
+		lun->give_up_at = jiffies + lun_patience(nexus->rport);
+	}
+
+	/* Such as a device that is being scanned for the first time */
+	if (!rcu_access_pointer(lun->sdev->vpd_pg83)) {
+		lun->state = LUN_VERIFIED;
+		WRITE_ONCE(lun->verified, nexus->serial);
+	}
+
+	if (lun->state == LUN_VERIFIED) {
+		err = 0;
+	} else if (!lun->checking && time_after_eq(jiffies, lun->next_check)) {
+		lun->checking = true;
+		queue_work(fctcp_host_wq, &lun->check_work);
+	} else if (!lun->checking && lun_is_hopeless(lun)) {
+		err = -ENODEV;
+	}
+	spin_unlock(&lun->lock);
+	return err;
+}
+
+/* May a command go to this device over this nexus? -EAGAIN means not yet. */
+int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus)
+{
+	struct fctcp_lun *lun = sdev->hostdata;
+
+	if (likely(READ_ONCE(lun->verified) == nexus->serial))
+		return 0;
+	return lun_admit_slow(lun, nexus);
+}
+
+const char *fctcp_lun_identity(struct scsi_device *sdev)
+{
+	static const char *const names[] = {
+		[LUN_CHECKING]	= "checking",
+		[LUN_VERIFIED]	= "verified",
+		[LUN_ABSENT]	= "absent",
+		[LUN_REPLACED]	= "replaced",
+	};
+	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(sdev));
+	struct fctcp_lun *lun = sdev->hostdata;
+
+	if (!nexus)
+		return "unreachable";
+	fctcp_lun_admit(sdev, nexus);
+	flush_work(&lun->check_work);
+	fctcp_nexus_put(nexus);
+	return names[READ_ONCE(lun->state)];
+}
+
+int fctcp_lun_alloc(struct scsi_device *sdev)
+{
+	struct fc_rport *rport = sdev_to_rport(sdev);
+	struct fctcp_lun *lun;
+
+	if (!rport || fc_remote_port_chkready(rport))
+		return -ENXIO;
+	lun = kzalloc(sizeof(*lun), GFP_KERNEL);
+	if (!lun)
+		return -ENOMEM;
+	lun->sdev = sdev;
+	spin_lock_init(&lun->lock);
+	INIT_WORK(&lun->check_work, lun_check);
+	sdev->hostdata = lun;
+	return 0;
+}
+
+void fctcp_lun_destroy(struct scsi_device *sdev)
+{
+	struct fctcp_lun *lun = sdev->hostdata;
+
+	if (!lun)
+		return;
+	cancel_work_sync(&lun->check_work);
+	sdev->hostdata = NULL;
+	kfree(lun);
+}

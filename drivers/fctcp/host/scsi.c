@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: GPL-2.0
+/* From the midlayer's commands to ios, and from their fates to results. */
+#include "internal.h"
+
+static struct scsi_cmnd *io_to_sc(struct fctcp_io *io)
+{
+	return (struct scsi_cmnd *)io - 1;
+}
+
+/* On other devices each command moves a position, or a cartridge. */
+static bool may_run_twice(const struct scsi_cmnd *sc)
+{
+	switch (sc->device->type) {
+	case TYPE_DISK:
+	case TYPE_RBC:
+	case TYPE_ZBC:
+	case TYPE_ROM:
+	case TYPE_MOD:
+		return true;
+	}
+	return sc->cmnd[0] == INQUIRY || sc->cmnd[0] == REPORT_LUNS;
+}
+
+static u8 host_byte_for(struct scsi_cmnd *sc, enum fctcp_io_fate fate)
+{
+	switch (fate) {
+	case FCTCP_IO_UNSENT:
+		return DID_REQUEUE;
+	case FCTCP_IO_LOST:
+		if (!may_run_twice(sc))
+			return DID_TRANSPORT_FAILFAST;
+		/* Only its sender knows if, say, COMPARE AND WRITE can be repeated. */
+		if (blk_rq_is_passthrough(scsi_cmd_to_rq(sc)) &&
+		    sc->sc_data_direction == DMA_TO_DEVICE)
+			return DID_TRANSPORT_DISRUPTED;
+		/* This uses up no retry, however often the link fails. */
+		return DID_REQUEUE;
+	case FCTCP_IO_ABORTED:
+		return DID_ABORT;
+	case FCTCP_IO_RESET:
+		return DID_RESET;
+	default:
+		return may_run_twice(sc) ? DID_ERROR : DID_TRANSPORT_FAILFAST;
+	}
+}
+
+static void count_request(const struct fctcp_io *io)
+{
+	struct fc_stats __percpu *stats = io->nexus->host->port.lport->stats;
+	u32 frames = 1;
+
+	if (io->direction == FCP_CFL_RDDATA) {
+		this_cpu_inc(stats->InputRequests);
+		this_cpu_add(stats->InputBytes, io->transferred);
+	} else if (io->direction == FCP_CFL_WRDATA) {
+		this_cpu_inc(stats->OutputRequests);
+		this_cpu_add(stats->OutputBytes, io->transferred);
+		frames += DIV_ROUND_UP(io->offered, io->nexus->login.frame_size);
+	} else {
+		this_cpu_inc(stats->ControlRequests);
+	}
+	this_cpu_add(stats->TxFrames, frames);
+	this_cpu_add(stats->TxWords,
+		     (frames * FC_FRAME_HEADER_LEN + FCP_CMND_LEN + io->offered + 3) / 4);
+}
+
+static void command_done(struct fctcp_io *io)
+{
+	struct scsi_cmnd *sc = io_to_sc(io);
+	enum fctcp_io_fate fate = io->fate;
+
+	if (fate == FCTCP_IO_ANSWERED) {
+		count_request(io);
+		if ((io->rsp.has_code && io->rsp.code != FCP_TMF_CMPL) ||
+		    (io->rsp.status == SAM_STAT_GOOD && io->transferred < sc->underflow))
+			fate = FCTCP_IO_GARBLED;
+	}
+
+	sc->result = fate == FCTCP_IO_ANSWERED ? io->rsp.status : host_byte_for(sc, fate) << 16;
+	scsi_set_resid(sc, io->len - io->transferred);
+	scsi_done_direct(sc);
+}
+
+/* Send what earlier commands of this batch have left waiting. */
+void fctcp_commit_rqs(struct Scsi_Host *shost, u16 hwq)
+{
+	struct fctcp_nexus *nexus;
+
+	rcu_read_lock();
+	list_for_each_entry_rcu(nexus, &shost_to_host(shost)->nexuses, node) {
+		if (!kref_get_unless_zero(&nexus->ref))
+			continue;
+		fctcp_link_push(nexus->login.link);
+		fctcp_nexus_put(nexus);
+	}
+	rcu_read_unlock();
+}
+
+static int fail_command(struct scsi_cmnd *sc, int result)
+{
+	fctcp_commit_rqs(sc->device->host, 0);
+	sc->result = result;
+	scsi_done(sc);
+	return 0;
+}
+
+static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
+{
+	struct fctcp_io *io = scsi_cmd_priv(sc);
+	struct fctcp_cmnd cmnd = {
+		.attribute = FCP_PTA_SIMPLE,
+		.cdb = sc->cmnd,
+		.cdb_len = sc->cmd_len,
+		.data_len = scsi_bufflen(sc),
+	};
+
+	BUILD_BUG_ON(SCSI_SENSE_BUFFERSIZE < FCTCP_SENSE_MAX);
+
+	int_to_scsilun(sc->device->lun, &cmnd.lun);
+	if (cmnd.data_len)
+		cmnd.direction = sc->sc_data_direction == DMA_TO_DEVICE ? FCP_CFL_WRDATA :
+									  FCP_CFL_RDDATA;
+	io->done = command_done;
+	io->sgl = scsi_sglist(sc);
+	io->sense = sc->sense_buffer;
+
+	/* The error handler's own commands belong to no batch. */
+	return fctcp_io_start(nexus, io, scsi_cmd_to_rq(sc)->tag, &cmnd,
+			      sc->flags & SCMD_LAST || sc->submitter != SUBMITTED_BY_BLOCK_LAYER);
+}
+
+int fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc)
+{
+	struct fc_rport *rport = sdev_to_rport(sc->device);
+	struct fctcp_nexus *nexus;
+	int result, err = 0;
+
+	result = fc_remote_port_chkready(rport);
+	if (result && host_byte(result) != DID_IMM_RETRY)
+		return fail_command(sc, result);
+
+	/* The transport's idea of the port is a moment behind ours. */
+	nexus = fctcp_nexus_find(rport);
+	if (!nexus && READ_ONCE(shost_to_host(shost)->removing))
+		return fail_command(sc, DID_NO_CONNECT << 16);
+	if (!nexus)
+		return SCSI_MLQUEUE_TARGET_BUSY;
+
+	/* Pairs with the release in nexus_setup(). */
+	if (!smp_load_acquire(&nexus->ready))
+		err = -EAGAIN;
+	/* A scan must be able to find the LUNs, whatever became of the one it asks. */
+	else if (sc->cmnd[0] != REPORT_LUNS)
+		err = fctcp_lun_admit(sc->device, nexus);
+	if (!err)
+		err = start_command(nexus, sc);
+	if (!err)
+		return 0;
+
+	fctcp_nexus_put(nexus);
+	return err == -ENODEV ? fail_command(sc, DID_NO_CONNECT << 16) : SCSI_MLQUEUE_DEVICE_BUSY;
+}

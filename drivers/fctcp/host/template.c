@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the SCSI midlayer and the FC transport learn about a host. */
+#include <linux/module.h>
+#include <scsi/scsi_tcq.h>
+
+#include "internal.h"
+
+#define FCTCP_MAX_TRANSFER	SZ_8M
+
+static int host_configure_device(struct scsi_device *sdev)
+{
+	scsi_change_queue_depth(sdev, READ_ONCE(shost_to_host(sdev->host)->opts.queue_depth));
+	return 0;
+}
+
+struct scsi_host_template fctcp_host_template = {
+	.module			= THIS_MODULE,
+	.name			= "Fibre Channel over TCP",
+	.proc_name		= "fctcp",
+	.queuecommand		= fctcp_queuecommand,
+	.commit_rqs		= fctcp_commit_rqs,
+	.cmd_size		= sizeof(struct fctcp_io),
+	.slave_alloc		= fctcp_lun_alloc,
+	.slave_configure	= host_configure_device,
+	.slave_destroy		= fctcp_lun_destroy,
+	.change_queue_depth	= scsi_change_queue_depth,
+	.eh_timed_out		= fc_eh_timed_out,
+	.eh_abort_handler	= fctcp_eh_abort,
+	.eh_device_reset_handler = fctcp_eh_lun_reset,
+	.eh_target_reset_handler = fctcp_eh_target_reset,
+	.eh_host_reset_handler	= fctcp_eh_host_reset,
+	.shost_groups		= fctcp_host_groups,
+	.sdev_groups		= fctcp_sdev_groups,
+	.this_id		= -1,
+	.can_queue		= FCTCP_CAN_QUEUE,
+	.cmd_per_lun		= FCTCP_CAN_QUEUE,
+	.sg_tablesize		= FCTCP_MAX_TRANSFER / SZ_4K + 1,
+	.max_sectors		= FCTCP_MAX_TRANSFER / SECTOR_SIZE,
+	.max_segment_size	= FCTCP_MAX_TRANSFER,
+	.skip_settle_delay	= 1,
+};
+
+/* The link's own counts are added to libfc's when a session ends. */
+static struct fc_host_statistics *transport_get_stats(struct Scsi_Host *shost)
+{
+	struct fc_host_statistics *stats = fc_get_host_stats(shost);
+	struct fctcp_host *host = shost_to_host(shost);
+	struct fctcp_nexus *nexus;
+
+	mutex_lock(&host->port.lock);
+	list_for_each_entry(nexus, &host->nexuses, node)
+		stats->error_frames += nexus->login.link->stats.invalid;
+	mutex_unlock(&host->port.lock);
+	return stats;
+}
+
+static int transport_issue_lip(struct Scsi_Host *shost)
+{
+	fctcp_port_reconnect(&shost_to_host(shost)->port);
+	return 0;
+}
+
+static void transport_get_target_ids(struct scsi_target *starget)
+{
+	struct fc_rport *rport = starget_to_rport(starget);
+
+	fc_starget_node_name(starget) = rport->node_name;
+	fc_starget_port_name(starget) = rport->port_name;
+	fc_starget_port_id(starget) = rport->port_id;
+}
+
+struct fc_function_template fctcp_transport_functions = {
+	.show_host_node_name		= 1,
+	.show_host_port_name		= 1,
+	.show_host_supported_classes	= 1,
+	.show_host_supported_fc4s	= 1,
+	.show_host_active_fc4s		= 1,
+	.show_host_maxframe_size	= 1,
+	.show_host_port_id		= 1,
+	.show_host_port_type		= 1,
+	.show_host_fabric_name		= 1,
+	.show_host_symbolic_name	= 1,
+	.show_host_supported_speeds	= 1,
+	.show_host_speed		= 1,
+	.show_host_port_state		= 1,
+	.get_host_port_state		= fc_get_host_port_state,
+	.get_fc_host_stats		= transport_get_stats,
+	.issue_fc_host_lip		= transport_issue_lip,
+
+	.dd_fcrport_size		= sizeof(struct fctcp_rport_data),
+	.show_rport_maxframe_size	= 1,
+	.show_rport_supported_classes	= 1,
+	.show_rport_dev_loss_tmo	= 1,
+	.set_rport_dev_loss_tmo		= fc_set_rport_loss_tmo,
+	.terminate_rport_io		= fctcp_terminate_rport_io,
+
+	/* A restarted gateway may hand out other addresses. */
+	.show_starget_node_name		= 1,
+	.show_starget_port_name		= 1,
+	.show_starget_port_id		= 1,
+	.get_starget_node_name		= transport_get_target_ids,
+	.get_starget_port_id		= transport_get_target_ids,
+};

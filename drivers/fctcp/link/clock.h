@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef _FCTCP_CLOCK_H
+#define _FCTCP_CLOCK_H
+
+#include <linux/types.h>
+
+/* Times are time stamps: seconds in the upper 32 bits, modulo 2^64. */
+#define FCTCP_STAMP_SECOND	(1ULL << 32)
+
+struct fctcp_clock {
+	u64 epoch;
+	u64 lead;		/* of our clock over the peer's stamps, at its least */
+	u64 measured_at;
+	bool measured;
+};
+
+void fctcp_clock_init(struct fctcp_clock *clock);
+u64 fctcp_clock_now(const struct fctcp_clock *clock);
+bool fctcp_clock_is_stale(struct fctcp_clock *clock, u64 now, u64 stamp, u32 limit);
+
+#endif

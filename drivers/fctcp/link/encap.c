@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The encapsulation header of RFC 3643, and finding frames by it. */
+#include <linux/crc32.h>
+#include <linux/errno.h>
+#include <linux/minmax.h>
+#include <linux/string.h>
+
+#include <fctcp/encap.h>
+
+#define ENCAP_LEN_BITS	10
+#define ENCAP_LEN_MASK	((1 << ENCAP_LEN_BITS) - 1)
+
+static __le32 encap_crc(const struct fctcp_encap_hdr *hdr)
+{
+	return cpu_to_le32(~crc32_le(~0, (const u8 *)hdr, offsetof(typeof(*hdr), crc)));
+}
+
+/* Complete a header whose protocol-specific words are set. @len is the whole frame's. */
+void fctcp_encap_seal(struct fctcp_encap_hdr *hdr, u8 protocol, size_t len, u64 stamp)
+{
+	hdr->protocol = protocol;
+	hdr->version = FCTCP_ENCAP_VERSION;
+	hdr->not_protocol = ~hdr->protocol;
+	hdr->not_version = ~hdr->version;
+	hdr->flags_len = cpu_to_be16(FCTCP_ENCAP_CRCV << ENCAP_LEN_BITS | len / 4);
+	hdr->not_flags_len = ~hdr->flags_len;
+	hdr->seconds = cpu_to_be32(stamp >> 32);
+	hdr->fraction = cpu_to_be32(stamp);
+	hdr->crc = encap_crc(hdr);
+}
+
+/*
+ * Returns the length of the whole frame, or:
+ *   -EPROTO    this is no header of that protocol
+ *   -EBADMSG   it is damaged
+ *   -EMSGSIZE  no FC frame has that length
+ */
+int fctcp_encap_check(const struct fctcp_encap_hdr *hdr, u8 protocol)
+{
+	u16 flags_len = be16_to_cpu(hdr->flags_len);
+	size_t len = (flags_len & ENCAP_LEN_MASK) * 4;
+
+	if (hdr->protocol != protocol || hdr->version != FCTCP_ENCAP_VERSION ||
+	    (hdr->protocol ^ hdr->not_protocol) != 0xff ||
+	    (hdr->version ^ hdr->not_version) != 0xff)
+		return -EPROTO;
+	if ((flags_len ^ be16_to_cpu(hdr->not_flags_len)) != 0xffff ||
+	    !(flags_len >> ENCAP_LEN_BITS & FCTCP_ENCAP_CRCV) || hdr->crc != encap_crc(hdr))
+		return -EBADMSG;
+	if (len < FCTCP_ENCAP_OVERHEAD || len > FCTCP_ENCAP_MAX)
+		return -EMSGSIZE;
+	return len;
+}
+
+static bool same_header(const void *a, const void *b)
+{
+	/* Sizes this small compile to plain comparisons. */
+	return !__builtin_memcmp(a, b, 16) && !__builtin_memcmp(a + 16, b + 16, 8) &&
+	       !__builtin_memcmp(a + 24, b + 24, 4);
+}
+
+/* The frames of a burst share one header, CRC and all, and that was checked. */
+static int deframe_header(struct fctcp_deframer *d, const u8 *bytes)
+{
+	int len;
+
+	if (d->len && same_header(&d->hdr, bytes))
+		return 0;
+	memcpy(&d->hdr, bytes, sizeof(d->hdr));
+	len = fctcp_encap_check(&d->hdr, d->protocol);
+	d->len = max(len, 0);
+	return min(len, 0);
+}
+
+static size_t deframe_stage(struct fctcp_deframer *d, const u8 *data, size_t len, size_t goal)
+{
+	len = min(len, goal - d->staged);
+	memcpy(d->stage + d->staged, data, len);
+	d->staged += len;
+	return len;
+}
+
+/**
+ * fctcp_deframe() - consume bytes up to the end of the next frame
+ * @d: The deframer.
+ * @data: The stream's next bytes.
+ * @len: How many; not zero.
+ * @frame: Set to the frame if it is now whole, else to NULL. It lies in @data if
+ *	it came in one piece, and is valid until the next call.
+ *
+ * Return: The bytes consumed, or an error of fctcp_encap_check(). After an error
+ * the frame boundaries are lost for good.
+ */
+int fctcp_deframe(struct fctcp_deframer *d, const u8 *data, size_t len, const u8 **frame)
+{
+	size_t used = 0;
+	int err;
+
+	*frame = NULL;
+	if (!d->staged && len >= sizeof(d->hdr)) {
+		err = deframe_header(d, data);
+		if (err)
+			return err;
+		if (len >= d->len) {
+			*frame = data;
+			return d->len;
+		}
+	} else if (d->staged < sizeof(d->hdr)) {
+		used = deframe_stage(d, data, len, sizeof(d->hdr));
+		if (d->staged < sizeof(d->hdr))
+			return used;
+		err = deframe_header(d, d->stage);
+		if (err)
+			return err;
+	}
+
+	used += deframe_stage(d, data + used, len - used, d->len);
+	if (d->staged == d->len) {
+		d->staged = 0;
+		*frame = d->stage;
+	}
+	return used;
+}

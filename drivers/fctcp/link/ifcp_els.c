@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The link services that iFCP must look at. In address transparent mode these
+ * are PLOGI, LOGO and their replies (RFC 4172, 7.2, 7.3.1.6 and 7.3.1.7).
+ */
+#include "internal.h"
+
+/* Table 2. The name server shares its session with the F_Port, and does not end it. */
+static bool reply_ends_session(const struct ifcp_pending_els *request, u8 reply)
+{
+	if (request->d_id >= FC_FID_WELL_KNOWN_BASE && request->d_id != FC_FID_FLOGI)
+		return false;
+	return reply == (request->op == ELS_LOGO ? ELS_LS_ACC : ELS_LS_RJT);
+}
+
+/**
+ * ifcp_watch_els() - note an extended link service frame
+ * @s: The session.
+ * @sending: It goes to the peer, rather than coming from there.
+ * @fh: Its header.
+ * @op: The first byte of its payload.
+ * @hdr: If not NULL, marked when the frame is special.
+ *
+ * Return: Whether the session ends with this frame.
+ */
+bool ifcp_watch_els(struct ifcp_session *s, bool sending, const struct fc_frame_header *fh,
+		    u8 op, struct fctcp_encap_hdr *hdr)
+{
+	bool is_request = fh->fh_r_ctl == FC_RCTL_ELS_REQ;
+	struct ifcp_pending_els *request = sending == is_request ? &s->els_sent : &s->els_received;
+	u16 ox_id = be16_to_cpu(fh->fh_ox_id);
+	bool special = false, ends = false;
+
+	spin_lock(&s->lock);
+	if (is_request) {
+		special = op == ELS_PLOGI || op == ELS_LOGO;
+		if (special)
+			*request = (struct ifcp_pending_els){ op, ox_id, ntoh24(fh->fh_d_id) };
+		else if (request->ox_id == ox_id)
+			request->op = 0;
+	} else if (request->op && request->ox_id == ox_id && request->d_id == ntoh24(fh->fh_s_id)) {
+		special = op == ELS_LS_ACC;
+		if (special && hdr)
+			hdr->ls_command_acc = request->op;
+		ends = reply_ends_session(request, op);
+		request->op = 0;
+	}
+	spin_unlock(&s->lock);
+
+	if (special && hdr)
+		hdr->ifcp_flags |= IFCP_FLAG_SPC;
+	return ends;
+}

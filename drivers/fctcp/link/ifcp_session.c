@@ -1,0 +1,491 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The states of an iFCP session: CBIND, LTEST and UNBIND (RFC 4172, 5.2).
+ *
+ * Every state has a deadline, so no session waits for its peer for ever. Control
+ * messages are queued under ->lock, which keeps them in the order of the states.
+ * The user is never called with it held.
+ *
+ * The stream holds one reference, which session_closed() drops.
+ */
+#include <linux/seq_file.h>
+#include <linux/slab.h>
+
+#include "../trace.h"
+#include "internal.h"
+
+#define IFCP_CLOSE_TIMEOUT	(2 * HZ)
+
+static LIST_HEAD(all_sessions);
+static DEFINE_SPINLOCK(all_sessions_lock);
+static atomic_t last_handle;
+
+static const char *const state_names[] = {
+	[IFCP_CONNECTING]	= "connecting",
+	[IFCP_UNBOUND]		= "unbound",
+	[IFCP_PENDING]		= "pending",
+	[IFCP_OPEN]		= "open",
+	[IFCP_UNBINDING]	= "unbinding",
+	[IFCP_CLOSING]		= "closing",
+	[IFCP_CLOSED]		= "closed",
+};
+
+static const struct {
+	u16 status;
+	int error;
+} cbind_errors[] = {
+	{ IFCP_SUCCESS,		0 },
+	{ IFCP_NO_DEVICE,	-ENODEV },
+	{ IFCP_SESSION_EXISTS,	-EADDRINUSE },
+	{ IFCP_NO_RESOURCES,	-EUSERS },
+	{ IFCP_NO_RESOURCES,	-ENOMEM },
+	{ IFCP_BAD_MODE,	-EPROTOTYPE },
+	{ IFCP_BAD_VERSION,	-EPROTOTYPE },
+};
+
+static int status_to_error(u16 status)
+{
+	for (int i = 0; i < ARRAY_SIZE(cbind_errors); i++)
+		if (cbind_errors[i].status == status)
+			return cbind_errors[i].error;
+	return -EREMOTEIO;
+}
+
+static u16 error_to_status(int error)
+{
+	for (int i = 0; i < ARRAY_SIZE(cbind_errors); i++)
+		if (cbind_errors[i].error == error)
+			return cbind_errors[i].status;
+	return IFCP_UNSPECIFIED;
+}
+
+static void arm_timer(struct ifcp_session *s)
+{
+	unsigned long when = s->deadline;
+
+	if (s->state == IFCP_OPEN && s->ltest_interval && time_before(s->next_ltest, when))
+		when = s->next_ltest;
+	mod_delayed_work(fctcp_wq, &s->timer, max_t(long, when - jiffies, 0));
+}
+
+static void enter_state(struct ifcp_session *s, enum ifcp_state state, unsigned long timeout)
+{
+	lockdep_assert_held(&s->lock);
+
+	WRITE_ONCE(s->state, state);
+	s->deadline = jiffies + timeout;
+	if (state != IFCP_CLOSED)
+		arm_timer(s);
+	trace_fctcp_session(s->link.local_name, s->link.remote_name, state_names[state],
+			    s->link.error);
+}
+
+static unsigned long liveness_timeout(const struct ifcp_session *s)
+{
+	return 2 * s->opts.liveness_interval * HZ;
+}
+
+/* Control messages name the ports as the CBIND request did. */
+static u64 source_name(const struct ifcp_session *s)
+{
+	return s->portal ? s->link.remote_name : s->link.local_name;
+}
+
+static u64 destination_name(const struct ifcp_session *s)
+{
+	return s->portal ? s->link.local_name : s->link.remote_name;
+}
+
+static void send_ltest(struct ifcp_session *s)
+{
+	struct ifcp_control ltest = {
+		.command = IFCP_LTEST,
+		.interval = s->ltest_interval,
+		.count = s->ltests_sent++,
+		.source = source_name(s),
+		.destination = destination_name(s),
+	};
+
+	s->next_ltest = jiffies + s->ltest_interval * HZ;
+	ifcp_send_control(s, &ltest);
+}
+
+static void enter_open(struct ifcp_session *s, u16 ltest_interval)
+{
+	s->ltest_interval = ltest_interval;
+	if (ltest_interval)
+		send_ltest(s);
+	enter_state(s, IFCP_OPEN, liveness_timeout(s));
+}
+
+static void enter_closing(struct ifcp_session *s)
+{
+	fctcp_stream_finish(&s->link.stream);
+	enter_state(s, IFCP_CLOSING, IFCP_CLOSE_TIMEOUT);
+}
+
+static void close_locked(struct ifcp_session *s, int error)
+{
+	struct ifcp_control unbind = { .command = IFCP_UNBIND, .handle = s->handle };
+
+	if (s->state > IFCP_OPEN)
+		return;
+	s->link.error = error;
+	if (s->state == IFCP_OPEN) {
+		ifcp_send_control(s, &unbind);
+		enter_state(s, IFCP_UNBINDING, IFCP_CLOSE_TIMEOUT);
+	} else {
+		fctcp_link_abort(&s->link, error);
+		enter_state(s, IFCP_CLOSING, IFCP_CLOSE_TIMEOUT);
+	}
+}
+
+void ifcp_session_close(struct fctcp_link *link, int error)
+{
+	struct ifcp_session *s = to_session(link);
+
+	spin_lock(&s->lock);
+	close_locked(s, error);
+	spin_unlock(&s->lock);
+}
+
+/* The answer to our UNBIND could not be found in the stream, so do not wait for it. */
+void ifcp_session_lost_sync(struct ifcp_session *s, int error)
+{
+	spin_lock(&s->lock);
+	close_locked(s, error);
+	if (s->state == IFCP_UNBINDING)
+		enter_closing(s);
+	spin_unlock(&s->lock);
+}
+
+static void expire(struct ifcp_session *s)
+{
+	int error = s->state == IFCP_OPEN ? -ETIME : s->state == IFCP_PENDING ? -ENODATA :
+										-ETIMEDOUT;
+
+	/* A silent peer gets its UNBIND, but no time to answer. */
+	close_locked(s, error);
+	fctcp_link_abort(&s->link, error);
+}
+
+static void session_timer(struct work_struct *work)
+{
+	struct ifcp_session *s = container_of(work, struct ifcp_session, timer.work);
+
+	spin_lock(&s->lock);
+	if (s->state != IFCP_CLOSED) {
+		if (time_after_eq(jiffies, s->deadline)) {
+			expire(s);
+		} else {
+			if (s->state == IFCP_OPEN && s->ltest_interval &&
+			    time_after_eq(jiffies, s->next_ltest))
+				send_ltest(s);
+			arm_timer(s);
+		}
+	}
+	spin_unlock(&s->lock);
+}
+
+static u16 judge_cbind(struct ifcp_session *s, const struct ifcp_control *request)
+{
+	if (READ_ONCE(s->state) != IFCP_UNBOUND)
+		return IFCP_SESSION_EXISTS;
+	if (request->version != IFCP_VERSION)
+		return IFCP_BAD_VERSION;
+	if (request->mode != IFCP_MODE_TRANSPARENT)
+		return IFCP_BAD_MODE;
+
+	s->link.remote_name = request->source;
+	s->link.local_name = request->destination;
+	s->link.instance = request->user_info;
+	return error_to_status(fctcp_portal_bind(s));
+}
+
+static void recv_cbind_request(struct ifcp_session *s, const struct ifcp_control *request)
+{
+	struct ifcp_control response = *request;
+
+	response.response = true;
+	response.status = judge_cbind(s, request);
+	response.mode = IFCP_MODE_TRANSPARENT;
+	response.version = IFCP_VERSION;
+	response.interval = s->opts.liveness_interval;
+	response.handle = s->handle;
+
+	spin_lock(&s->lock);
+	if (s->state <= IFCP_OPEN)
+		ifcp_send_control(s, &response);
+	if (s->state == IFCP_UNBOUND && response.status == IFCP_SUCCESS)
+		enter_open(s, request->interval);
+	spin_unlock(&s->lock);
+}
+
+/* Returns whether the session has opened. */
+static bool recv_cbind_response(struct ifcp_session *s, const struct ifcp_control *response)
+{
+	int error = status_to_error(response->status);
+
+	if (s->state != IFCP_PENDING)
+		return false;
+	if (!error && (response->mode != IFCP_MODE_TRANSPARENT ||
+		       response->version != IFCP_VERSION))
+		error = -EPROTOTYPE;
+	if (!error && (response->user_info != s->link.instance ||
+		       response->source != s->link.local_name))
+		error = -EPROTO;
+	if (error) {
+		s->link.error = error;
+		enter_closing(s);
+		return false;
+	}
+	s->handle = response->handle;
+	enter_open(s, response->interval);
+	return true;
+}
+
+static void recv_unbind_request(struct ifcp_session *s, const struct ifcp_control *request)
+{
+	struct ifcp_control response = *request;
+	bool bound = s->state == IFCP_OPEN || s->state == IFCP_UNBINDING;
+
+	response.response = true;
+	response.status = bound && request->handle == s->handle ? IFCP_SUCCESS : IFCP_BAD_HANDLE;
+	ifcp_send_control(s, &response);
+
+	/* If our own UNBIND has crossed this one, its answer is still to come. */
+	if (s->state <= IFCP_OPEN) {
+		s->link.error = response.status ? -EPROTO : -ESHUTDOWN;
+		enter_closing(s);
+	}
+}
+
+static void recv_unbind_response(struct ifcp_session *s, const struct ifcp_control *response)
+{
+	if (s->state != IFCP_UNBINDING)
+		return;
+	if (response->status != IFCP_SUCCESS)
+		fctcp_link_abort(&s->link, -EPROTO);
+	enter_closing(s);
+}
+
+static void recv_ltest(struct ifcp_session *s, const struct ifcp_control *ltest)
+{
+	if (s->state != IFCP_OPEN)
+		return;
+	/* A gap in the count is a frame that was discarded as damaged. */
+	if (ltest->interval != s->opts.liveness_interval ||
+	    (s32)(ltest->count - s->ltests_received) < 0 ||
+	    ltest->source != source_name(s) || ltest->destination != destination_name(s)) {
+		close_locked(s, -EPROTO);
+		return;
+	}
+	s->ltests_received = ltest->count + 1;
+
+	/*
+	 * A session whose frames all come too late is of no use. Perhaps the peer's
+	 * clock has jumped; the next session measures it again.
+	 */
+	if (!s->stale)
+		s->deadline = jiffies + liveness_timeout(s);
+}
+
+void ifcp_session_control(struct ifcp_session *s, const struct fctcp_frame *frame)
+{
+	struct ifcp_control ctl;
+	bool opened = false;
+	int err;
+
+	err = ifcp_control_parse(&ctl, frame->fh.fh_r_ctl, frame->payload, frame->len);
+	if (err) {
+		s->link.stats.invalid++;
+		if (err != -EOPNOTSUPP)
+			ifcp_session_close(&s->link, -EPROTO);
+		return;
+	}
+	if (ctl.command == IFCP_CBIND && !ctl.response) {
+		recv_cbind_request(s, &ctl);
+		return;
+	}
+
+	spin_lock(&s->lock);
+	if (ctl.command == IFCP_CBIND)
+		opened = recv_cbind_response(s, &ctl);
+	else if (ctl.command == IFCP_LTEST)
+		recv_ltest(s, &ctl);
+	else if (ctl.response)
+		recv_unbind_response(s, &ctl);
+	else
+		recv_unbind_request(s, &ctl);
+	spin_unlock(&s->lock);
+
+	if (opened && s->link.user->up)
+		s->link.user->up(&s->link);
+}
+
+static void session_connected(struct fctcp_stream *stream)
+{
+	struct ifcp_session *s = stream_session(stream);
+	struct ifcp_control cbind = {
+		.command = IFCP_CBIND,
+		.mode = IFCP_MODE_TRANSPARENT,
+		.version = IFCP_VERSION,
+		.interval = s->opts.liveness_interval,
+		.user_info = s->link.instance,
+		.source = s->link.local_name,
+		.destination = s->link.remote_name,
+	};
+
+	spin_lock(&s->lock);
+	if (s->state == IFCP_CONNECTING) {
+		ifcp_send_control(s, &cbind);
+		enter_state(s, IFCP_PENDING, s->opts.login_timeout * HZ);
+	}
+	spin_unlock(&s->lock);
+}
+
+static void session_closed(struct fctcp_stream *stream)
+{
+	struct ifcp_session *s = stream_session(stream);
+	struct fctcp_link *link = &s->link;
+
+	spin_lock(&s->lock);
+	if (!link->error)
+		link->error = stream->error;
+	if (s->state == IFCP_PENDING && (link->error == -ESHUTDOWN || link->error == -ECONNRESET))
+		link->error = -ENODATA;
+	enter_state(s, IFCP_CLOSED, 0);
+	spin_unlock(&s->lock);
+	cancel_delayed_work_sync(&s->timer);
+
+	spin_lock(&all_sessions_lock);
+	list_del(&s->node);
+	spin_unlock(&all_sessions_lock);
+
+	if (link->user)
+		link->user->down(link);
+	if (s->portal)
+		fctcp_portal_forget(s);
+	fctcp_link_put(link);
+}
+
+static void session_free(struct fctcp_link *link)
+{
+	kfree(to_session(link));
+}
+
+static const struct fctcp_stream_ops session_stream_ops = {
+	.connected	= session_connected,
+	.recv		= ifcp_recv,
+	.fill		= ifcp_fill,
+	.release	= ifcp_release,
+	.closed		= session_closed,
+};
+
+static const struct fctcp_link_ops session_link_ops = {
+	.send		= ifcp_send,
+	.close		= ifcp_session_close,
+	.free		= session_free,
+};
+
+static struct ifcp_session *session_alloc(const struct fctcp_link_opts *opts)
+{
+	struct ifcp_session *s = kzalloc(sizeof(*s), GFP_KERNEL);
+
+	if (!s)
+		return NULL;
+	kref_init(&s->link.ref);
+	s->link.ops = &session_link_ops;
+	s->opts = *opts;
+	s->frame.link = &s->link;
+	s->deframer.protocol = FCTCP_PROTO_IFCP;
+	spin_lock_init(&s->lock);
+	INIT_DELAYED_WORK(&s->timer, session_timer);
+	fctcp_clock_init(&s->clock);
+	return s;
+}
+
+void ifcp_session_start(struct ifcp_session *s)
+{
+	spin_lock(&all_sessions_lock);
+	list_add_tail(&s->node, &all_sessions);
+	spin_unlock(&all_sessions_lock);
+
+	/* The session may be over, and freed, as soon as its stream has started. */
+	fctcp_link_get(&s->link);
+	s->state = s->portal ? IFCP_UNBOUND : IFCP_CONNECTING;
+	s->deadline = jiffies + s->opts.login_timeout * HZ;
+	fctcp_stream_start(&s->link.stream);
+
+	spin_lock(&s->lock);
+	if (s->state != IFCP_CLOSED)
+		arm_timer(s);
+	spin_unlock(&s->lock);
+	fctcp_link_put(&s->link);
+}
+
+/* Consumes @sock. The caller goes on to ifcp_session_start(). */
+struct ifcp_session *ifcp_session_accept(struct fctcp_portal *portal, struct socket *sock,
+					 const struct fctcp_link_opts *opts)
+{
+	struct ifcp_session *s = session_alloc(opts);
+
+	if (!s) {
+		fctcp_sock_release(sock);
+		return NULL;
+	}
+	s->portal = portal;
+	s->handle = atomic_inc_return(&last_handle);
+	if (fctcp_stream_accept(&s->link.stream, &session_stream_ops, sock, &opts->sock)) {
+		kfree(s);
+		return NULL;
+	}
+	return s;
+}
+
+/* Begin a session. The caller gets a reference, and ->down() however it ends. */
+struct fctcp_link *fctcp_ifcp_connect(const struct fctcp_ifcp_dial *dial)
+{
+	struct ifcp_session *s = session_alloc(dial->opts);
+	int err;
+
+	if (!s)
+		return ERR_PTR(-ENOMEM);
+	s->link.user = dial->user;
+	s->link.priv = dial->priv;
+	s->link.local_name = dial->local_name;
+	s->link.remote_name = dial->remote_name;
+	s->link.instance = dial->instance;
+	err = fctcp_stream_connect(&s->link.stream, &session_stream_ops, dial->net, dial->address,
+				   &dial->opts->sock);
+	if (err) {
+		kfree(s);
+		return ERR_PTR(err);
+	}
+	fctcp_link_get(&s->link);
+	ifcp_session_start(s);
+	return &s->link;
+}
+
+int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused)
+{
+	char peer[FCTCP_ADDR_LEN];
+	struct ifcp_session *s;
+
+	seq_printf(m, "%-18s %-18s %-3s %-10s %-22s %s\n", "LOCAL", "REMOTE", "DIR", "STATE", "PEER",
+		   "TX_FRAMES TX_BYTES RX_FRAMES RX_BYTES BAD_CRC STALE INVALID");
+	spin_lock(&all_sessions_lock);
+	list_for_each_entry(s, &all_sessions, node) {
+		const struct fctcp_link_stats *stats = &s->link.stats;
+
+		seq_printf(m, "0x%016llx 0x%016llx %-3s %-10s %-22s ", s->link.local_name,
+			   s->link.remote_name, s->portal ? "in" : "out",
+			   state_names[READ_ONCE(s->state)],
+			   fctcp_addr_format(&s->link.stream.peer, peer));
+		seq_printf(m, "%9llu %8llu %9llu %8llu %7llu %5llu %7llu\n", stats->tx_frames,
+			   stats->tx_bytes, stats->rx_frames, stats->rx_bytes, stats->bad_crc,
+			   stats->stale, stats->invalid);
+	}
+	spin_unlock(&all_sessions_lock);
+	return 0;
+}

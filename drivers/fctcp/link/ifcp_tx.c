@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Encapsulating messages for an iFCP session (RFC 4172, 5.3.3). */
+#include "internal.h"
+
+static_assert(FCTCP_FILL_MIN >= FCTCP_ENCAP_MAX);
+
+int ifcp_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push)
+{
+	if (READ_ONCE(to_session(link)->state) != IFCP_OPEN)
+		return -ENOTCONN;
+	return fctcp_stream_queue(&link->stream, &msg->tx, push);
+}
+
+void ifcp_send_control(struct ifcp_session *s, const struct ifcp_control *ctl)
+{
+	struct fc_frame_header fh = {
+		.fh_r_ctl = ctl->response ? FC_RCTL_ELS_REP : FC_RCTL_ELS_REQ,
+		.fh_type = FC_TYPE_ELS,
+	};
+	u8 buf[IFCP_CONTROL_MAX];
+	struct fctcp_msg *msg;
+
+	lockdep_assert_held(&s->lock);
+
+	msg = fctcp_link_copy(&s->link, &fh, buf, ifcp_control_build(ctl, buf), GFP_ATOMIC);
+	if (!msg)
+		return;
+	msg->session_control = true;
+	if (fctcp_stream_queue(&s->link.stream, &msg->tx, true))
+		msg->done(msg);
+}
+
+static void encapsulate_control(struct ifcp_session *s, struct fctcp_encap_head *head, size_t len,
+				u64 now)
+{
+	u8 command = *(u8 *)(head + 1);
+
+	head->hdr.ifcp_flags = IFCP_FLAG_SES;
+	fctcp_encap_seal(&head->hdr, FCTCP_PROTO_IFCP, len, command == IFCP_LTEST ? now : 0);
+	if (command == IFCP_UNBIND)
+		s->unbind_sent = true;
+}
+
+static void encapsulate_els(struct ifcp_session *s, struct fctcp_encap_head *head, size_t len,
+			    u64 now)
+{
+	bool ends = ifcp_watch_els(s, true, &head->fh, *(u8 *)(head + 1), &head->hdr);
+
+	fctcp_encap_seal(&head->hdr, FCTCP_PROTO_IFCP, len, now);
+	if (ends)
+		ifcp_session_close(&s->link, -ESHUTDOWN);
+}
+
+/* Most frames of a burst have the same header, so its CRC is computed once. */
+static void encapsulate_plain(struct ifcp_session *s, struct fctcp_encap_hdr *hdr, size_t len,
+			      u64 now)
+{
+	struct fctcp_encap_hdr *last = &s->tx_hdr;
+
+	if (last->sof != hdr->sof || last->eof != hdr->eof || s->tx_len != len ||
+	    fctcp_encap_stamp(last) != now) {
+		*last = *hdr;
+		s->tx_len = len;
+		fctcp_encap_seal(last, FCTCP_PROTO_IFCP, len, now);
+	}
+	*hdr = *last;
+}
+
+size_t ifcp_fill(struct fctcp_stream *stream, struct fctcp_tx *tx, u8 *buf, size_t room)
+{
+	struct fctcp_msg *msg = container_of(tx, struct fctcp_msg, tx);
+	struct ifcp_session *s = stream_session(stream);
+	u64 now = fctcp_clock_now(&s->clock);
+	size_t total = 0;
+
+	if (READ_ONCE(msg->cancelled) || (s->unbind_sent && !msg->session_control)) {
+		tx->finished = true;
+		return 0;
+	}
+
+	do {
+		struct fctcp_encap_head *head = (void *)(buf + total);
+		size_t len = fctcp_msg_next_frame(msg, head);
+
+		head->hdr.reserved = 0;
+		head->hdr.ls_command_acc = 0;
+		head->hdr.ifcp_flags = IFCP_FLAG_TRP;
+		if (likely(head->fh.fh_type != FC_TYPE_ELS))
+			encapsulate_plain(s, &head->hdr, len, now);
+		else if (msg->session_control)
+			encapsulate_control(s, head, len, now);
+		else
+			encapsulate_els(s, head, len, now);
+		total += len;
+		s->link.stats.tx_frames++;
+	} while (msg->next < msg->count && room - total >= FCTCP_ENCAP_MAX);
+
+	s->link.stats.tx_bytes += total;
+	tx->finished = msg->next == msg->count;
+	return total;
+}
+
+void ifcp_release(struct fctcp_stream *stream, struct fctcp_tx *tx)
+{
+	struct fctcp_msg *msg = container_of(tx, struct fctcp_msg, tx);
+
+	msg->done(msg);
+}

@@ -1,0 +1,101 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef _FCTCP_LINK_INTERNAL_H
+#define _FCTCP_LINK_INTERNAL_H
+
+#include <fctcp/ifcp.h>
+#include <fctcp/link.h>
+
+#include "clock.h"
+
+enum ifcp_state {
+	IFCP_CONNECTING,
+	IFCP_UNBOUND,		/* accepted, and waiting for a CBIND */
+	IFCP_PENDING,		/* waiting for the answer to our CBIND */
+	IFCP_OPEN,
+	IFCP_UNBINDING,		/* waiting for the answer to our UNBIND */
+	IFCP_CLOSING,		/* waiting for the peer's FIN */
+	IFCP_CLOSED,
+};
+
+/* A PLOGI or LOGO whose reply needs iFCP's attention */
+struct ifcp_pending_els {
+	u8 op;
+	u16 ox_id;
+	u32 d_id;
+};
+
+struct ifcp_session {
+	struct fctcp_link link;
+	struct list_head node;		/* in the list of all sessions */
+	struct fctcp_link_opts opts;
+	struct fctcp_clock clock;
+	struct delayed_work timer;
+
+	struct fctcp_portal *portal;	/* NULL if we connected */
+	struct hlist_node portal_node;
+	bool counted_as_bound;
+
+	spinlock_t lock;		/* for this group */
+	enum ifcp_state state;
+	unsigned long deadline;		/* for leaving the state, or the peer's next LTEST */
+	unsigned long next_ltest;
+	u32 ltests_sent;
+	u16 ltest_interval;		/* as the peer asked */
+	u16 handle;
+	struct ifcp_pending_els els_sent;
+	struct ifcp_pending_els els_received;
+
+	/* Owned by the tx thread */
+	struct fctcp_encap_hdr tx_hdr;	/* the last one sealed */
+	size_t tx_len;
+	bool unbind_sent;
+
+	/* Owned by the rx thread */
+	struct fctcp_frame frame;
+	struct fctcp_deferred frame_work;
+	u32 ltests_received;
+	bool heard;			/* a good header has arrived */
+	bool deaf;			/* frame boundaries are lost */
+	bool stale;			/* the current frame is */
+	struct fctcp_deframer deframer;
+};
+
+static inline struct ifcp_session *to_session(struct fctcp_link *link)
+{
+	return container_of(link, struct ifcp_session, link);
+}
+
+static inline struct ifcp_session *stream_session(struct fctcp_stream *stream)
+{
+	return container_of(stream, struct ifcp_session, link.stream);
+}
+
+struct fctcp_msg *fctcp_link_copy(struct fctcp_link *link, const struct fc_frame_header *fh,
+				  const void *payload, size_t len, gfp_t gfp);
+
+/* ifcp_session.c */
+struct ifcp_session *ifcp_session_accept(struct fctcp_portal *portal, struct socket *sock,
+					 const struct fctcp_link_opts *opts);
+void ifcp_session_start(struct ifcp_session *s);
+void ifcp_session_close(struct fctcp_link *link, int error);
+void ifcp_session_lost_sync(struct ifcp_session *s, int error);
+void ifcp_session_control(struct ifcp_session *s, const struct fctcp_frame *frame);
+
+/* ifcp_rx.c */
+size_t ifcp_recv(struct fctcp_stream *stream, const u8 *data, size_t len);
+
+/* ifcp_tx.c */
+int ifcp_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push);
+void ifcp_send_control(struct ifcp_session *s, const struct ifcp_control *ctl);
+size_t ifcp_fill(struct fctcp_stream *stream, struct fctcp_tx *tx, u8 *buf, size_t room);
+void ifcp_release(struct fctcp_stream *stream, struct fctcp_tx *tx);
+
+/* ifcp_els.c */
+bool ifcp_watch_els(struct ifcp_session *s, bool sending, const struct fc_frame_header *fh,
+		    u8 op, struct fctcp_encap_hdr *hdr);
+
+/* portal.c */
+int fctcp_portal_bind(struct ifcp_session *s);
+void fctcp_portal_forget(struct ifcp_session *s);
+
+#endif

@@ -1,0 +1,111 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Headers and link service replies that the switch and the ports have in common. */
+#include <linux/export.h>
+
+#include <fctcp/link.h>
+
+#define FCTCP_FC_PH_VERSION	0x20
+#define FCTCP_BB_CREDIT		16
+
+void fctcp_fill_header(struct fc_frame_header *fh, u8 r_ctl, u8 type, u32 s_id, u32 d_id,
+		       u32 f_ctl, u16 ox_id)
+{
+	*fh = (struct fc_frame_header){
+		.fh_r_ctl = r_ctl,
+		.fh_type = type,
+		.fh_ox_id = cpu_to_be16(ox_id),
+		.fh_rx_id = cpu_to_be16(FC_XID_UNKNOWN),
+	};
+	hton24(fh->fh_s_id, s_id);
+	hton24(fh->fh_d_id, d_id);
+	hton24(fh->fh_f_ctl, f_ctl);
+}
+
+void fctcp_fill_reply_header(struct fc_frame_header *fh, const struct fctcp_frame *request,
+			     u8 r_ctl)
+{
+	fctcp_fill_header(fh, r_ctl, request->fh.fh_type, fctcp_frame_did(request),
+			  fctcp_frame_sid(request), FCTCP_FCTL_REPLY, fctcp_frame_oxid(request));
+	fh->fh_rx_id = request->fh.fh_rx_id;
+}
+EXPORT_SYMBOL_GPL(fctcp_fill_reply_header);
+
+/* The service parameters of an N_Port that accepts a login */
+void fctcp_fill_login_acc(struct fc_els_flogi *acc, u64 port_name, u64 node_name)
+{
+	*acc = (struct fc_els_flogi){
+		.fl_cmd = ELS_LS_ACC,
+		.fl_csp = {
+			.sp_hi_ver = FCTCP_FC_PH_VERSION,
+			.sp_lo_ver = FCTCP_FC_PH_VERSION,
+			.sp_bb_cred = cpu_to_be16(FCTCP_BB_CREDIT),
+			.sp_features = cpu_to_be16(FC_SP_FT_CIRO),
+			.sp_bb_data = cpu_to_be16(FC_MAX_PAYLOAD),
+			.sp_tot_seq = cpu_to_be16(255),
+			.sp_rel_off = cpu_to_be16(BIT(FC_RCTL_DD_SOL_DATA)),
+			.sp_e_d_tov = cpu_to_be32(FC_DEF_E_D_TOV),
+		},
+		.fl_wwpn = cpu_to_be64(port_name),
+		.fl_wwnn = cpu_to_be64(node_name),
+		.fl_cssp[3 - 1] = {
+			.cp_class = cpu_to_be16(FC_CPC_VALID | FC_CPC_SEQ),
+			.cp_rdfs = cpu_to_be16(FC_MAX_PAYLOAD),
+			.cp_con_seq = cpu_to_be16(255),
+			.cp_open_seq = 1,
+		},
+	};
+}
+EXPORT_SYMBOL_GPL(fctcp_fill_login_acc);
+
+/* Answer a request, and end its exchange. May sleep for memory. */
+int fctcp_reply(const struct fctcp_frame *request, u8 r_ctl, const void *payload, size_t len)
+{
+	struct fc_frame_header fh;
+
+	fctcp_fill_reply_header(&fh, request, r_ctl);
+	return fctcp_link_send_copy(request->link, &fh, payload, len);
+}
+EXPORT_SYMBOL_GPL(fctcp_reply);
+
+void fctcp_els_accept(const struct fctcp_frame *request)
+{
+	struct fc_els_ls_acc acc = { .la_cmd = ELS_LS_ACC };
+
+	fctcp_reply(request, FC_RCTL_ELS_REP, &acc, sizeof(acc));
+}
+EXPORT_SYMBOL_GPL(fctcp_els_accept);
+
+void fctcp_els_accept_rtv(const struct fctcp_frame *request)
+{
+	struct fc_els_rtv_acc acc = {
+		.rtv_cmd = ELS_LS_ACC,
+		.rtv_r_a_tov = cpu_to_be32(FC_DEF_R_A_TOV),
+		.rtv_e_d_tov = cpu_to_be32(FC_DEF_E_D_TOV),
+	};
+
+	fctcp_reply(request, FC_RCTL_ELS_REP, &acc, sizeof(acc));
+}
+EXPORT_SYMBOL_GPL(fctcp_els_accept_rtv);
+
+void fctcp_els_accept_rls(const struct fctcp_frame *request)
+{
+	struct fc_els_rls_resp acc = {
+		.rls_cmd = ELS_LS_ACC,
+		.rls_lesb.lesb_inv_crc = cpu_to_be32(request->link->stats.bad_crc),
+	};
+
+	fctcp_reply(request, FC_RCTL_ELS_REP, &acc, sizeof(acc));
+}
+EXPORT_SYMBOL_GPL(fctcp_els_accept_rls);
+
+void fctcp_els_reject(const struct fctcp_frame *request, u8 reason, u8 explanation)
+{
+	struct fc_els_ls_rjt rjt = {
+		.er_cmd = ELS_LS_RJT,
+		.er_reason = reason,
+		.er_explan = explanation,
+	};
+
+	fctcp_reply(request, FC_RCTL_ELS_REP, &rjt, sizeof(rjt));
+}
+EXPORT_SYMBOL_GPL(fctcp_els_reject);

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The fctcp module: starts the layers, and stops them with a namespace or the machine. */
+#include <linux/module.h>
+#include <linux/proc_fs.h>
+#include <linux/reboot.h>
+#include <net/net_namespace.h>
+
+#include <fctcp/crc.h>
+#include <fctcp/fabric.h>
+#include <fctcp/host.h>
+#include <fctcp/name.h>
+
+#define MAX_CONNECT	16
+
+/* The kernel keeps a module's arguments until it is unloaded. */
+static const char *connect_requests[MAX_CONNECT];
+static unsigned int connect_count;
+
+static int add_connect_request(const char *request, const struct kernel_param *param)
+{
+	if (connect_count == MAX_CONNECT)
+		return -E2BIG;
+	connect_requests[connect_count++] = request;
+	return 0;
+}
+
+static const struct kernel_param_ops connect_ops = { .set = add_connect_request };
+module_param_cb(connect, &connect_ops, NULL, 0);
+MODULE_PARM_DESC(connect, "Gateway to connect to: ADDRESS[:PORT][,NAME=VALUE]... (repeatable)");
+
+/* Our sockets hold no reference to their namespace, so that it can be deleted. */
+static void fctcp_net_exit(struct net *net)
+{
+	fctcp_hosts_remove(net);
+	fctcp_fabric_net_exit(net);
+}
+
+static struct pernet_operations fctcp_net_ops = {
+	.pre_exit = fctcp_net_exit,
+};
+
+/* Left to the SCSI layer, a dead gateway would hold up power-off for dev_loss_tmo. */
+static int fctcp_reboot(struct notifier_block *block, unsigned long event, void *unused)
+{
+	fctcp_hosts_remove(NULL);
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block fctcp_reboot_block = {
+	.notifier_call	= fctcp_reboot,
+	.priority	= INT_MIN,	/* after whatever is stacked on our disks */
+};
+
+static int fctcp_proc_init(void)
+{
+	struct proc_dir_entry *dir = proc_mkdir("fctcp", NULL);
+
+	if (dir && proc_create_single("ports", 0444, dir, fctcp_hosts_show_ports) &&
+	    proc_create_single("sessions", 0444, dir, fctcp_ifcp_show_sessions) &&
+	    proc_create_single("portals", 0444, dir, fctcp_fabric_show_portals) &&
+	    proc_create_single("nameserver", 0444, dir, fctcp_fabric_show_nameserver))
+		return 0;
+	proc_remove(dir);
+	return -ENOMEM;
+}
+
+static int fctcp_connect_all(void)
+{
+	for (unsigned int i = 0; i < connect_count; i++) {
+		int err = fctcp_host_connect(connect_requests[i]);
+
+		if (err)
+			return err;
+	}
+	fctcp_hosts_wait_for_scans();
+	return 0;
+}
+
+static int __init fctcp_init(void)
+{
+	int err;
+
+	fctcp_crc_init();
+	err = fctcp_names_init();
+	if (err)
+		return err;
+	fctcp_wq = alloc_workqueue("fctcp", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
+	if (!fctcp_wq)
+		return -ENOMEM;
+
+	err = register_pernet_subsys(&fctcp_net_ops);
+	if (err)
+		goto destroy_wq;
+	err = fctcp_proc_init();
+	if (err)
+		goto unregister_net;
+	err = fctcp_hosts_init();
+	if (err)
+		goto remove_proc;
+	err = fctcp_connect_all() ?: fctcp_fabric_init();
+	if (err)
+		goto exit_hosts;
+	register_reboot_notifier(&fctcp_reboot_block);
+	return 0;
+
+exit_hosts:
+	fctcp_hosts_exit();
+remove_proc:
+	remove_proc_subtree("fctcp", NULL);
+unregister_net:
+	unregister_pernet_subsys(&fctcp_net_ops);
+destroy_wq:
+	destroy_workqueue(fctcp_wq);
+	fctcp_stream_drop_spare_threads();
+	return err;
+}
+module_init(fctcp_init);
+
+static void __exit fctcp_exit(void)
+{
+	unregister_reboot_notifier(&fctcp_reboot_block);
+	fctcp_fabric_exit();
+	fctcp_hosts_exit();
+	remove_proc_subtree("fctcp", NULL);
+	unregister_pernet_subsys(&fctcp_net_ops);
+	destroy_workqueue(fctcp_wq);
+	fctcp_stream_drop_spare_threads();
+}
+module_exit(fctcp_exit);
+
+MODULE_DESCRIPTION("Fibre Channel over TCP: SCSI initiator and switch");
+MODULE_LICENSE("GPL");
+MODULE_SOFTDEP("pre: sd_mod");

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Finding exchanges, and the headers and offsets of their sequences. */
+#include <linux/export.h>
+
+#include <fctcp/exch.h>
+
+#define SECTOR_BYTES	512
+
+/* The caller puts login->link when the login is over. */
+void fctcp_login_init(struct fctcp_login *login, struct fctcp_link *link, u32 local_id,
+		      u32 remote_id, u32 max_payload, bool responder)
+{
+	max_payload = clamp_t(u32, max_payload, FC_MIN_MAX_PAYLOAD, FC_MAX_PAYLOAD);
+
+	login->link = fctcp_link_get(link);
+	login->local_id = local_id;
+	login->remote_id = remote_id;
+	login->responder = responder;
+	/* Whole sectors, as adapters send: 2,048 bytes never straddle a page. */
+	login->frame_size = round_down(max_payload, max_payload < SECTOR_BYTES ? 4 : SECTOR_BYTES);
+	spin_lock_init(&login->lock);
+	hash_init(login->exchanges);
+}
+EXPORT_SYMBOL_GPL(fctcp_login_init);
+
+/* The open exchange of this login that both IDs of the frame fit */
+struct fctcp_exch *fctcp_exch_find(struct fctcp_login *login, const struct fctcp_frame *frame)
+{
+	u16 rx_id = be16_to_cpu(frame->fh.fh_rx_id);
+	u16 ox_id = fctcp_frame_oxid(frame);
+	struct fctcp_exch *exch;
+
+	lockdep_assert_held(&login->lock);
+
+	hlist_for_each_entry(exch, fctcp_exch_bucket(login, ox_id), node)
+		if (exch->ox_id == ox_id &&
+		    (exch->rx_id == rx_id || exch->rx_id == FC_XID_UNKNOWN ||
+		     rx_id == FC_XID_UNKNOWN))
+			return exch;
+	return NULL;
+}
+EXPORT_SYMBOL_GPL(fctcp_exch_find);
+
+/* Append a sequence to a message. @buf must last until the message is done. */
+struct fctcp_seq *fctcp_exch_add_seq(struct fctcp_login *login, struct fctcp_exch *exch,
+				     struct fctcp_msg *msg, u8 r_ctl, u32 f_ctl,
+				     const void *buf, u32 len)
+{
+	u8 type = r_ctl >= FC_RCTL_BA_NOP ? FC_TYPE_BLS : FC_TYPE_FCP;
+	struct fctcp_seq *seq = &msg->seq[msg->count++];
+
+	f_ctl |= FC_FC_END_SEQ | (login->responder ? FC_FC_EX_CTX : 0);
+	fctcp_fill_header(&seq->fh, r_ctl, type, login->local_id, login->remote_id, f_ctl,
+			  exch->ox_id);
+	seq->fh.fh_rx_id = cpu_to_be16(exch->rx_id);
+	seq->fh.fh_seq_id = exch->seq_id++;
+	seq->buf = buf;
+	seq->len = len;
+	return seq;
+}
+EXPORT_SYMBOL_GPL(fctcp_exch_add_seq);
+
+/* Append FCP_DATA: @len bytes, not zero, from @offset in @sgl. */
+void fctcp_exch_add_data(struct fctcp_login *login, struct fctcp_exch *exch,
+			 struct fctcp_msg *msg, u32 f_ctl, struct scatterlist *sgl,
+			 u32 offset, u32 len)
+{
+	struct fctcp_seq *seq = fctcp_exch_add_seq(login, exch, msg, FC_RCTL_DD_SOL_DATA,
+						   f_ctl | FC_FC_REL_OFF, NULL, len);
+
+	seq->fh.fh_parm_offset = cpu_to_be32(offset);
+	for (; offset >= sgl->length; sgl = sg_next(sgl))
+		offset -= sgl->length;
+	seq->pos = (struct fctcp_sg_pos){ sgl, offset };
+}
+EXPORT_SYMBOL_GPL(fctcp_exch_add_data);
+
+/*
+ * Links deliver in order, and logins ask for continuously increasing offsets. So
+ * ->received bytes have always arrived without a gap, and with good CRCs.
+ */
+enum fctcp_data_result fctcp_exch_recv_data(struct fctcp_exch *exch, struct fctcp_frame *frame)
+{
+	bool has_offset = fctcp_frame_fctl(frame) & FC_FC_REL_OFF;
+
+	if ((has_offset && be32_to_cpu(frame->fh.fh_parm_offset) != exch->received) ||
+	    frame->len > exch->expected - exch->received || frame->fh.fh_df_ctl)
+		return fctcp_frame_verify(frame) ? FCTCP_DATA_MISPLACED : FCTCP_DATA_DAMAGED;
+
+	if (!fctcp_frame_place(frame, &exch->in))
+		return FCTCP_DATA_DAMAGED;
+	exch->received += frame->len;
+	return FCTCP_DATA_PLACED;
+}
+EXPORT_SYMBOL_GPL(fctcp_exch_recv_data);

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef _FCTCP_STREAM_INTERNAL_H
+#define _FCTCP_STREAM_INTERNAL_H
+
+#include <fctcp/stream.h>
+
+struct fctcp_threads {
+	struct list_head node;
+	struct kthread_worker *rx;
+	struct kthread_worker *tx;
+};
+
+struct fctcp_threads *fctcp_threads_get(bool outgoing);
+void fctcp_threads_put(struct fctcp_threads *threads, bool outgoing);
+
+int fctcp_sock_create(struct net *net, int family, struct socket **sock);
+int fctcp_sock_set_opts(struct socket *sock, const struct fctcp_sock_opts *opts);
+void fctcp_sock_prepare(struct socket *sock, bool outgoing);
+int fctcp_addr_size(const struct sockaddr_storage *addr);
+void fctcp_addr_unmap(struct sockaddr_storage *addr);
+
+void fctcp_rx_init(struct fctcp_stream *stream);
+int fctcp_tx_init(struct fctcp_stream *stream);
+void fctcp_tx_destroy(struct fctcp_stream *stream);
+
+#endif

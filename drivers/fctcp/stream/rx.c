@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The rx thread: shows the owner received bytes where they lie in the skbs. */
+#include <linux/highmem.h>
+#include <linux/sched/mm.h>
+#include <net/sock.h>
+
+#include "internal.h"
+
+/* Bytes per round. The socket is locked meanwhile, and completions wait. */
+#define FCTCP_RX_BUDGET	SZ_256K
+
+struct rx_walk {
+	struct fctcp_stream *stream;
+	size_t skip;
+	size_t left;
+};
+
+/* Returns false when the walk is over. */
+static bool rx_walk_bytes(struct rx_walk *walk, const u8 *data, size_t len)
+{
+	struct fctcp_stream *stream = walk->stream;
+	size_t skip = min(walk->skip, len);
+
+	walk->skip -= skip;
+	data += skip;
+	len = min(len - skip, walk->left);
+	while (len && !stream->paused) {
+		size_t used = stream->ops->recv(stream, data, len);
+
+		data += used;
+		len -= used;
+		walk->left -= used;
+	}
+	return walk->left && !stream->paused;
+}
+
+static bool rx_walk_frag(struct rx_walk *walk, const skb_frag_t *frag)
+{
+	u32 offset, len, done;
+	struct page *page;
+
+	skb_frag_foreach_page(frag, skb_frag_off(frag), skb_frag_size(frag),
+			      page, offset, len, done) {
+		u8 *base = kmap_local_page(page);
+		bool more = rx_walk_bytes(walk, base + offset, len);
+
+		kunmap_local(base);
+		if (!more)
+			return false;
+	}
+	return true;
+}
+
+/* skb_seq_read() would do, but it forbids sleeping between its calls. */
+static bool rx_walk_skb(struct rx_walk *walk, const struct sk_buff *skb)
+{
+	const struct sk_buff *part;
+	int i;
+
+	if (!rx_walk_bytes(walk, skb->data, skb_headlen(skb)))
+		return false;
+	for (i = 0; i < skb_shinfo(skb)->nr_frags; i++)
+		if (!rx_walk_frag(walk, &skb_shinfo(skb)->frags[i]))
+			return false;
+	skb_walk_frags(skb, part)
+		if (!rx_walk_skb(walk, part))
+			return false;
+	return true;
+}
+
+static int rx_actor(read_descriptor_t *desc, struct sk_buff *skb, unsigned int offset, size_t len)
+{
+	struct rx_walk walk = { .stream = desc->arg.data, .skip = offset, .left = len };
+
+	rx_walk_skb(&walk, skb);
+	len -= walk.left;
+	desc->count -= walk.stream->paused ? desc->count : min(desc->count, len);
+	return len;
+}
+
+static void rx_run_deferred(struct fctcp_stream *stream)
+{
+	struct fctcp_deferred *deferred, *next;
+
+	list_for_each_entry_safe(deferred, next, &stream->deferred, node)
+		deferred->run(deferred);
+	INIT_LIST_HEAD(&stream->deferred);
+}
+
+static void rx_round(struct fctcp_stream *stream)
+{
+	read_descriptor_t desc = { .arg.data = stream, .count = FCTCP_RX_BUDGET };
+	struct sock *sk = stream->sock->sk;
+	int err = 0;
+
+	stream->paused = false;
+	lock_sock(sk);
+	stream->sock->ops->read_sock(sk, &desc, rx_actor);
+	if (desc.count && (sk->sk_err || sk->sk_shutdown & RCV_SHUTDOWN))
+		err = sock_error(sk) ?: -ESHUTDOWN;
+	release_sock(sk);
+
+	rx_run_deferred(stream);
+	if (err)
+		fctcp_stream_abort(stream, err);
+	else if (!desc.count)
+		kthread_queue_work(stream->threads->rx, &stream->rx_work);
+}
+
+static bool rx_check_connected(struct fctcp_stream *stream)
+{
+	struct sock *sk = stream->sock->sk;
+	int state = smp_load_acquire(&sk->sk_state); /* as inet_sk_state_load() does */
+
+	if (state == TCP_SYN_SENT || state == TCP_SYN_RECV)
+		return false;
+	if (state == TCP_CLOSE) {
+		fctcp_stream_abort(stream, sock_error(sk) ?: -ECONNRESET);
+		return false;
+	}
+
+	kernel_getsockname(stream->sock, (struct sockaddr *)&stream->local);
+	fctcp_addr_unmap(&stream->local);
+	stream->connected = true;
+	stream->ops->connected(stream);
+	return true;
+}
+
+static void rx_work(struct kthread_work *work)
+{
+	struct fctcp_stream *stream = container_of(work, typeof(*stream), rx_work);
+	unsigned int noio = memalloc_noio_save();
+
+	if (!READ_ONCE(stream->error) && (stream->connected || rx_check_connected(stream)))
+		rx_round(stream);
+	memalloc_noio_restore(noio);
+}
+
+void fctcp_rx_init(struct fctcp_stream *stream)
+{
+	kthread_init_work(&stream->rx_work, rx_work);
+	INIT_LIST_HEAD(&stream->deferred);
+}

@@ -1,0 +1,283 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The tx thread: has queued items write themselves into large pages, and gives
+ * those pages to the socket.
+ *
+ * The socket only ever refers to our pages, never to an item's own memory. An
+ * item is asked for bytes only when the socket can take them, so a stalled
+ * peer leaves at most one batch written and unsent.
+ *
+ * Items get their first turn in the order they were queued. One that needs
+ * more continues in the bulk queue, where later small items overtake it.
+ */
+#include <linux/sched/mm.h>
+#include <net/sock.h>
+
+#include "../compat.h"
+#include "internal.h"
+
+#define FCTCP_TX_ORDER		get_order(SZ_32K)
+#define FCTCP_TX_PAGE_SIZE	(PAGE_SIZE << FCTCP_TX_ORDER)
+#define FCTCP_TX_FIRST_TURN	(8 * FCTCP_FILL_MIN)
+#define FCTCP_TX_TICK		(HZ / 4)
+
+static struct page **tx_slot(struct fctcp_tx_pages *pages, unsigned int age)
+{
+	return &pages->ring[(pages->first + age) % FCTCP_TX_PAGES];
+}
+
+static struct page *tx_take_oldest(struct fctcp_tx_pages *pages)
+{
+	struct page *page = *tx_slot(pages, 0);
+
+	pages->first++;
+	pages->count--;
+	return page;
+}
+
+static void tx_trim_pages(struct fctcp_tx_pages *pages, unsigned int keep)
+{
+	while (pages->count > keep)
+		put_page(tx_take_oldest(pages));
+}
+
+/* The newest @in_batch pages hold bytes that the socket has not seen yet. */
+static struct page *tx_next_page(struct fctcp_tx_pages *pages, unsigned int in_batch)
+{
+	struct page *page;
+
+	if (pages->count > in_batch && page_ref_count(*tx_slot(pages, 0)) == 1) {
+		/* The network's last read of the page precedes our writes. */
+		smp_mb();
+		page = tx_take_oldest(pages);
+	} else {
+		page = alloc_pages(GFP_NOWAIT | __GFP_COMP | __GFP_NOWARN | __GFP_NOMEMALLOC,
+				   FCTCP_TX_ORDER);
+		if (!page)
+			return NULL;
+		tx_trim_pages(pages, FCTCP_TX_PAGES - 1);
+	}
+	*tx_slot(pages, pages->count++) = page;
+	pages->used = 0;
+	return page;
+}
+
+static size_t tx_turn(struct fctcp_stream *stream, struct list_head *queue, u8 *buf, size_t room)
+{
+	struct fctcp_tx *tx = list_first_entry(queue, struct fctcp_tx, node);
+	size_t len = stream->ops->fill(stream, tx, buf, room);
+
+	if (tx->finished) {
+		list_del(&tx->node);
+		stream->ops->release(stream, tx);
+	} else if (queue == &stream->fresh) {
+		list_move_tail(&tx->node, &stream->bulk);
+	}
+	return len;
+}
+
+static bool tx_has_items(struct fctcp_stream *stream)
+{
+	return !list_empty(&stream->fresh) || !list_empty(&stream->bulk);
+}
+
+/* @bulk_first keeps a flood of small items from starving the large ones. */
+static size_t tx_fill(struct fctcp_stream *stream, u8 *buf, size_t room, bool bulk_first)
+{
+	size_t len = 0;
+
+	while (room - len >= FCTCP_FILL_MIN && tx_has_items(stream)) {
+		if (list_empty(&stream->fresh) || (bulk_first && !list_empty(&stream->bulk)))
+			len += tx_turn(stream, &stream->bulk, buf + len, room - len);
+		else
+			len += tx_turn(stream, &stream->fresh, buf + len,
+				       min_t(size_t, room - len, FCTCP_TX_FIRST_TURN));
+	}
+	return len;
+}
+
+static size_t tx_fill_page(struct fctcp_stream *stream, struct page *page, size_t offset,
+			   size_t size)
+{
+	struct bio_vec *vec = &stream->batch[stream->batch_len++];
+
+	vec->bv_page = page;
+	vec->bv_offset = offset;
+	vec->bv_len = tx_fill(stream, page_address(page) + offset, size - offset,
+			      stream->batch_len == FCTCP_TX_BATCH);
+	return vec->bv_len;
+}
+
+static void tx_build_batch(struct fctcp_stream *stream)
+{
+	struct fctcp_tx_pages *pages = &stream->pages;
+	size_t total = 0, len;
+
+	stream->batch_len = 0;
+	while (stream->batch_len < FCTCP_TX_BATCH && tx_has_items(stream)) {
+		struct page *page;
+
+		if (pages->count && FCTCP_TX_PAGE_SIZE - pages->used >= FCTCP_FILL_MIN)
+			page = *tx_slot(pages, pages->count - 1);
+		else
+			page = tx_next_page(pages, stream->batch_len);
+		if (!page) {
+			if (!stream->batch_len)
+				total = tx_fill_page(stream, pages->reserve, 0, PAGE_SIZE);
+			break;
+		}
+		len = tx_fill_page(stream, page, pages->used, FCTCP_TX_PAGE_SIZE);
+		pages->used += len;
+		total += len;
+	}
+	iov_iter_bvec(&stream->unsent, ITER_SOURCE, stream->batch, stream->batch_len, total);
+}
+
+static int tx_send_batch(struct fctcp_stream *stream)
+{
+	struct msghdr msg = {
+		.msg_flags = MSG_DONTWAIT | MSG_NOSIGNAL,
+		.msg_iter = stream->unsent,
+	};
+	int sent;
+
+	/* The reserve page must be free again at once, so its bytes are copied. */
+	if (stream->batch[0].bv_page != stream->pages.reserve)
+		msg.msg_flags |= MSG_SPLICE_PAGES;
+
+	sent = sock_sendmsg(stream->sock, &msg);
+	if (sent < 0)
+		return sent;
+	iov_iter_advance(&stream->unsent, sent);
+	stream->tx_busy = true;
+	return 0;
+}
+
+/* Returns 0 when everything is sent. */
+static int tx_run(struct fctcp_stream *stream)
+{
+	bool finishing;
+	int err = 0;
+
+	while (!err && !READ_ONCE(stream->error)) {
+		if (!iov_iter_count(&stream->unsent)) {
+			spin_lock(&stream->lock);
+			list_splice_tail_init(&stream->queue, &stream->fresh);
+			finishing = stream->finishing;
+			spin_unlock(&stream->lock);
+
+			if (!tx_has_items(stream)) {
+				if (finishing)
+					kernel_sock_shutdown(stream->sock, SHUT_WR);
+				break;
+			}
+			tx_build_batch(stream);
+		}
+		if (iov_iter_count(&stream->unsent))
+			err = tx_send_batch(stream);
+		cond_resched();
+	}
+	return err;
+}
+
+static void tx_arm_tick(struct fctcp_stream *stream)
+{
+	if (stream->tick_armed || READ_ONCE(stream->error))
+		return;
+	stream->tick_armed = true;
+	kthread_queue_delayed_work(stream->threads->tx, &stream->tx_tick, FCTCP_TX_TICK);
+}
+
+static void tx_work(struct kthread_work *work)
+{
+	struct fctcp_stream *stream = container_of(work, typeof(*stream), tx_work);
+	unsigned int noio = memalloc_noio_save();
+	int err = tx_run(stream);
+
+	memalloc_noio_restore(noio);
+	if (err && err != -EAGAIN && err != -ENOMEM && err != -ENOBUFS)
+		fctcp_stream_abort(stream, err == -EPIPE ? -ECONNRESET : err);
+	else if (err || stream->pages.count > 1)
+		tx_arm_tick(stream);
+}
+
+/*
+ * Gives back the pages of an idle stream, and retries a send that failed for
+ * lack of memory, which no socket callback would report.
+ */
+static void tx_tick(struct kthread_work *work)
+{
+	struct fctcp_stream *stream = container_of(work, typeof(*stream), tx_tick.work);
+
+	stream->tick_armed = false;
+	if (iov_iter_count(&stream->unsent))
+		kthread_queue_work(stream->threads->tx, &stream->tx_work);
+	else if (stream->tx_busy)
+		tx_arm_tick(stream);
+	else
+		tx_trim_pages(&stream->pages, 1);
+	stream->tx_busy = false;
+}
+
+/*
+ * Queue an item. Unless this fails, ->release() is called for it once. Without
+ * @push it may wait until a later call, so that several go in one send.
+ */
+int fctcp_stream_queue(struct fctcp_stream *stream, struct fctcp_tx *tx, bool push)
+{
+	int err = -ENOTCONN;
+
+	tx->finished = false;
+	spin_lock(&stream->lock);
+	if (!stream->error && !stream->finishing) {
+		list_add_tail(&tx->node, &stream->queue);
+		if (push)
+			kthread_queue_work(stream->threads->tx, &stream->tx_work);
+		err = 0;
+	}
+	spin_unlock(&stream->lock);
+	return err;
+}
+
+void fctcp_stream_push(struct fctcp_stream *stream)
+{
+	spin_lock(&stream->lock);
+	if (!stream->error && !list_empty(&stream->queue))
+		kthread_queue_work(stream->threads->tx, &stream->tx_work);
+	spin_unlock(&stream->lock);
+}
+
+/* Send what is queued and then a FIN. The stream ends with the peer's FIN. */
+void fctcp_stream_finish(struct fctcp_stream *stream)
+{
+	spin_lock(&stream->lock);
+	stream->finishing = true;
+	if (!stream->error)
+		kthread_queue_work(stream->threads->tx, &stream->tx_work);
+	spin_unlock(&stream->lock);
+}
+
+int fctcp_tx_init(struct fctcp_stream *stream)
+{
+	INIT_LIST_HEAD(&stream->queue);
+	INIT_LIST_HEAD(&stream->fresh);
+	INIT_LIST_HEAD(&stream->bulk);
+	kthread_init_work(&stream->tx_work, tx_work);
+	kthread_init_delayed_work(&stream->tx_tick, tx_tick);
+	stream->pages.reserve = alloc_page(GFP_KERNEL);
+	return stream->pages.reserve ? 0 : -ENOMEM;
+}
+
+void fctcp_tx_destroy(struct fctcp_stream *stream)
+{
+	struct fctcp_tx *tx, *next;
+
+	list_splice_tail_init(&stream->fresh, &stream->bulk);
+	list_splice_tail_init(&stream->queue, &stream->bulk);
+	list_for_each_entry_safe(tx, next, &stream->bulk, node) {
+		list_del(&tx->node);
+		stream->ops->release(stream, tx);
+	}
+	tx_trim_pages(&stream->pages, 0);
+	put_page(stream->pages.reserve);
+}

@@ -1,0 +1,342 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The fctcp_target module: LIO's view of target ports, under
+ * /sys/kernel/config/target/fctcp. See Documentation/ABI/configfs-fctcp-target.
+ */
+#include <linux/module.h>
+#include <linux/utsname.h>
+
+#include "internal.h"
+
+/* A port's node name is its own, with this in place of the last byte. */
+#define NODE_NUMBER	0xf0
+
+struct workqueue_struct *fctcp_target_wq;
+
+static DEFINE_MUTEX(ports_lock);
+static LIST_HEAD(ports);
+
+#define PORT_SETTING(field, min, max, step) \
+	FCTCP_SETTING(struct fctcp_tport_opts, field, #field, min, max, step)
+
+static const struct fctcp_setting port_settings[] = {
+	PORT_SETTING(first_burst, 0, FCTCP_MAX_DATA_LEN, 512),
+	PORT_SETTING(max_logins, 1, 16384, 1),
+	PORT_SETTING(max_commands, 1, 16384, 1),
+	PORT_SETTING(max_buffered, SZ_64K, SZ_2G, 1),
+	{}
+};
+
+static struct fctcp_tport *attrib_to_port(struct config_item *item)
+{
+	return tpg_to_port(attrib_to_tpg(item));
+}
+
+static int setting_store(struct fctcp_tport *port, const char *name, const char *text)
+{
+	return capable(CAP_SYS_ADMIN) ? fctcp_setting_store(port_settings, &port->opts, name, text) :
+					-EPERM;
+}
+
+#define SETTING_ATTR(name)								\
+static ssize_t port_##name##_show(struct config_item *item, char *buf)			\
+{											\
+	return fctcp_setting_show(port_settings, &attrib_to_port(item)->opts, #name, buf); \
+}											\
+static ssize_t port_##name##_store(struct config_item *item, const char *buf, size_t len) \
+{											\
+	return setting_store(attrib_to_port(item), #name, buf) ?: len;			\
+}											\
+CONFIGFS_ATTR(port_, name)
+
+SETTING_ATTR(first_burst);
+SETTING_ATTR(max_logins);
+SETTING_ATTR(max_commands);
+SETTING_ATTR(max_buffered);
+
+static ssize_t port_fabric_show(struct config_item *item, char *buf)
+{
+	struct fctcp_tport *port = attrib_to_port(item);
+	ssize_t len;
+
+	mutex_lock(&port->config_lock);
+	len = sprintf(buf, "%s\n", port->fabric);
+	mutex_unlock(&port->config_lock);
+	return len;
+}
+
+static ssize_t port_fabric_store(struct config_item *item, const char *buf, size_t len)
+{
+	struct fctcp_tport *port = attrib_to_port(item);
+	size_t name_len = strcspn(buf, "\n");
+	bool busy;
+
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (!name_len || name_len >= sizeof(port->fabric))
+		return -EINVAL;
+
+	mutex_lock(&port->config_lock);
+	busy = port->enabled;
+	if (!busy)
+		strscpy(port->fabric, buf, name_len + 1);
+	mutex_unlock(&port->config_lock);
+	return busy ? -EBUSY : len;
+}
+CONFIGFS_ATTR(port_, fabric);
+
+static ssize_t port_allow_any_show(struct config_item *item, char *buf)
+{
+	return sprintf(buf, "%d\n", READ_ONCE(attrib_to_port(item)->allow_any));
+}
+
+static ssize_t port_allow_any_store(struct config_item *item, const char *buf, size_t len)
+{
+	struct fctcp_tport *port = attrib_to_port(item);
+	bool allow;
+
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (kstrtobool(buf, &allow))
+		return -EINVAL;
+	WRITE_ONCE(port->allow_any, allow);
+	if (!allow)
+		fctcp_tport_drop_guests(port);
+	return len;
+}
+CONFIGFS_ATTR(port_, allow_any);
+
+static struct configfs_attribute *port_attrib_attrs[] = {
+	&port_attr_fabric,
+	&port_attr_allow_any,
+	&port_attr_first_burst,
+	&port_attr_max_logins,
+	&port_attr_max_commands,
+	&port_attr_max_buffered,
+	NULL
+};
+
+#define COUNTER_ATTR(name)								\
+static ssize_t port_##name##_show(struct config_item *item, char *buf)			\
+{											\
+	return sprintf(buf, "%lu\n", atomic_long_read(&tpg_to_port(to_tpg(item))->name)); \
+}											\
+CONFIGFS_ATTR_RO(port_, name)
+
+COUNTER_ATTR(denied_logins);
+COUNTER_ATTR(refused_logins);
+COUNTER_ATTR(refused_commands);
+
+static struct configfs_attribute *port_base_attrs[] = {
+	&port_attr_denied_logins,
+	&port_attr_refused_logins,
+	&port_attr_refused_commands,
+	NULL
+};
+
+/* LIO compares names as text, and builds transport IDs from this one form. */
+static u64 parse_canonical_name(const char *text)
+{
+	u64 name = fctcp_name_parse(text);
+	char canonical[FCTCP_NAME_LEN];
+
+	return strcmp(text, fctcp_name_format(name, canonical)) ? 0 : name;
+}
+
+static int init_acl(struct se_node_acl *acl, const char *name)
+{
+	return parse_canonical_name(name) ? 0 : -EINVAL;
+}
+
+static int port_join_fabric(struct fctcp_tport *port)
+{
+	struct fctcp_ns_entry *ns = &port->fport.ns;
+
+	memset(&port->fport, 0, sizeof(port->fport));
+	port->fport.ops = &fctcp_tport_ops;
+	ns->port_name = port->port_name;
+	ns->node_name = (port->port_name & ~0xffULL) | NODE_NUMBER;
+	ns->fcp_features = FCP_FEAT_TARG;
+	fctcp_ns_set_type(ns, FC_TYPE_FCP);
+	snprintf(ns->symbolic_port, sizeof(ns->symbolic_port), "fctcp target on %s",
+		 init_utsname()->nodename);
+	return fctcp_fport_attach(&port->fport, port->fabric);
+}
+
+static int port_enable(struct fctcp_tport *port, bool enable)
+{
+	int err = 0;
+
+	mutex_lock(&port->config_lock);
+	if (enable && !port->enabled) {
+		err = port_join_fabric(port);
+	} else if (!enable && port->enabled) {
+		fctcp_fport_detach(&port->fport);
+		fctcp_tport_wait_for_nexuses(port);
+	}
+	if (!err)
+		port->enabled = enable;
+	mutex_unlock(&port->config_lock);
+	return err;
+}
+
+static int enable_tpg(struct se_portal_group *tpg, bool enable)
+{
+	return capable(CAP_SYS_ADMIN) ? port_enable(tpg_to_port(tpg), enable) : -EPERM;
+}
+
+/* An FC port is one SCSI target port, so it has exactly one portal group. */
+static struct se_portal_group *make_tpg(struct se_wwn *wwn, const char *name)
+{
+	struct fctcp_tport *port = container_of(wwn, struct fctcp_tport, wwn);
+	int err;
+
+	if (strcmp(name, "tpgt_1"))
+		return ERR_PTR(-EINVAL);
+	if (kref_read(&port->tpg.tpg_group.cg_item.ci_kref))
+		return ERR_PTR(-EBUSY);
+
+	memset(&port->tpg, 0, sizeof(port->tpg));
+	err = core_tpg_register(wwn, &port->tpg, SCSI_PROTOCOL_FCP);
+	return err ? ERR_PTR(err) : &port->tpg;
+}
+
+static void drop_tpg(struct se_portal_group *tpg)
+{
+	port_enable(tpg_to_port(tpg), false);
+	core_tpg_deregister(tpg);
+}
+
+static struct se_wwn *make_wwn(struct target_fabric_configfs *tf, struct config_group *group,
+			       const char *name)
+{
+	u64 port_name = parse_canonical_name(name);
+	struct fctcp_tport *port;
+
+	if (!port_name || !capable(CAP_SYS_ADMIN))
+		return ERR_PTR(-EINVAL);
+	port = kzalloc(sizeof(*port), GFP_KERNEL);
+	if (!port)
+		return ERR_PTR(-ENOMEM);
+
+	port->port_name = port_name;
+	fctcp_name_format(port_name, port->name);
+	port->opts = (struct fctcp_tport_opts){
+		.first_burst = SZ_256K,
+		.max_logins = 1024,
+		.max_commands = 1024,
+		.max_buffered = SZ_256M,
+	};
+	mutex_init(&port->config_lock);
+	mutex_init(&port->lock);
+	xa_init(&port->logins);
+	init_waitqueue_head(&port->nexus_gone);
+
+	mutex_lock(&ports_lock);
+	list_add(&port->node, &ports);
+	mutex_unlock(&ports_lock);
+	return &port->wwn;
+}
+
+static void drop_wwn(struct se_wwn *wwn)
+{
+	struct fctcp_tport *port = container_of(wwn, struct fctcp_tport, wwn);
+
+	mutex_lock(&ports_lock);
+	list_del(&port->node);
+	mutex_unlock(&ports_lock);
+	xa_destroy(&port->logins);
+	kfree(port);
+}
+
+/* The session may be gone already, so it cannot lead us to its port. */
+static void close_session(struct se_session *session)
+{
+	struct fctcp_tport *port;
+
+	mutex_lock(&ports_lock);
+	list_for_each_entry(port, &ports, node)
+		fctcp_tport_close_session(port, session);
+	mutex_unlock(&ports_lock);
+}
+
+static char *get_wwn(struct se_portal_group *tpg)
+{
+	return tpg_to_port(tpg)->name;
+}
+
+static u16 get_tag(struct se_portal_group *tpg)
+{
+	return 1;
+}
+
+static int allows_any(struct se_portal_group *tpg)
+{
+	return READ_ONCE(tpg_to_port(tpg)->allow_any);
+}
+
+/* Or a guest's reservations would go with each lost connection. */
+static int remembers_guests(struct se_portal_group *tpg)
+{
+	return 1;
+}
+
+static const struct target_core_fabric_ops fabric_ops = {
+	.module				= THIS_MODULE,
+	.fabric_name			= "fctcp",
+	.max_data_sg_nents		= FCTCP_MAX_DATA_LEN / PAGE_SIZE,
+	.tpg_get_wwn			= get_wwn,
+	.tpg_get_tag			= get_tag,
+	.tpg_check_demo_mode		= allows_any,
+	.tpg_check_demo_mode_cache	= remembers_guests,
+	.close_session			= close_session,
+	.write_pending			= fctcp_lio_write_pending,
+	.queue_data_in			= fctcp_lio_queue_data_in,
+	.queue_status			= fctcp_lio_queue_status,
+	.queue_tm_rsp			= fctcp_lio_queue_tm_rsp,
+	.aborted_task			= fctcp_lio_aborted_task,
+	.check_stop_free		= fctcp_lio_check_stop_free,
+	.release_cmd			= fctcp_lio_release_cmd,
+	.fabric_make_wwn		= make_wwn,
+	.fabric_drop_wwn		= drop_wwn,
+	.fabric_make_tpg		= make_tpg,
+	.fabric_enable_tpg		= enable_tpg,
+	.fabric_drop_tpg		= drop_tpg,
+	.fabric_init_nodeacl		= init_acl,
+	.tfc_tpg_base_attrs		= port_base_attrs,
+	.tfc_tpg_attrib_attrs		= port_attrib_attrs,
+	FCTCP_TARGET_COMPAT_OPS
+};
+
+static int __init fctcp_target_init(void)
+{
+	int err;
+
+	err = fctcp_tasks_init();
+	if (err)
+		return err;
+	err = -ENOMEM;
+	fctcp_target_wq = alloc_workqueue("fctcp_target", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (!fctcp_target_wq)
+		goto exit_tasks;
+	err = target_register_template(&fabric_ops);
+	if (!err)
+		return 0;
+
+	destroy_workqueue(fctcp_target_wq);
+exit_tasks:
+	fctcp_tasks_exit();
+	return err;
+}
+module_init(fctcp_target_init);
+
+static void __exit fctcp_target_exit(void)
+{
+	target_unregister_template(&fabric_ops);
+	destroy_workqueue(fctcp_target_wq);
+	fctcp_tasks_exit();
+}
+module_exit(fctcp_target_exit);
+
+MODULE_DESCRIPTION("Fibre Channel over TCP: LIO fabric driver");
+MODULE_LICENSE("GPL");

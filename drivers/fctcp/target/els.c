@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The extended link services of a target port.
+ *
+ * A target only ever answers, so it needs neither libfc's state machines nor the
+ * Scsi_Host that they come with. Nor could it use them: libfc passes PRLI to a
+ * single provider, and tcm_fc is that provider wherever it is loaded.
+ */
+#include "internal.h"
+
+struct els_request {
+	struct fctcp_tport *port;
+	struct fctcp_tnexus *nexus;
+	const struct fctcp_frame *frame;
+};
+
+/* PRLI and PRLO, with one page */
+struct process_login {
+	struct fc_els_prli head;
+	struct fc_els_spp spp;
+};
+
+static void accept_with(const struct els_request *req, const void *acc, size_t len)
+{
+	fctcp_reply(req->frame, FC_RCTL_ELS_REP, acc, len);
+}
+
+static void accept_login(const struct els_request *req)
+{
+	const struct fctcp_ns_entry *self = &req->port->fport.ns;
+	struct fc_els_flogi acc;
+
+	fctcp_fill_login_acc(&acc, self->port_name, self->node_name);
+	accept_with(req, &acc, sizeof(acc));
+}
+
+static void recv_plogi(const struct els_request *req)
+{
+	const struct fc_els_flogi *plogi = req->frame->payload;
+	const struct fc_els_cssp *class3 = &plogi->fl_cssp[3 - 1];
+	u64 host_name = be64_to_cpu(plogi->fl_wwpn);
+	struct fctcp_tport *port = req->port;
+	char peer[FCTCP_ADDR_LEN];
+	u32 max_payload;
+	int err;
+
+	max_payload = min_t(u32, be16_to_cpu(plogi->fl_csp.sp_bb_data) & FC_SP_BB_DATA_MASK,
+			    be16_to_cpu(class3->cp_rdfs));
+	if (!(be16_to_cpu(class3->cp_class) & FC_CPC_VALID) || max_payload < FC_MIN_MAX_PAYLOAD) {
+		fctcp_els_reject(req->frame, ELS_RJT_LOGIC, ELS_EXPL_SPP_OPT_ERR);
+		return;
+	}
+
+	err = fctcp_tnexus_create(port, req->frame, host_name, max_payload);
+	if (!err) {
+		accept_login(req);
+	} else if (err == -EACCES) {
+		atomic_long_inc(&port->denied_logins);
+		pr_notice_ratelimited("host 0x%016llx at %s is not allowed on port 0x%016llx\n",
+				      host_name,
+				      fctcp_addr_format(&req->frame->link->stream.peer, peer),
+				      port->port_name);
+		fctcp_els_reject(req->frame, ELS_RJT_UNAB, FCTCP_EXPL_NOT_ALLOWED);
+	} else {
+		atomic_long_inc(&port->refused_logins);
+		fctcp_els_reject(req->frame, ELS_RJT_UNAB, ELS_EXPL_INSUF_RES);
+	}
+}
+
+static void recv_logo(const struct els_request *req)
+{
+	if (req->nexus)
+		fctcp_tnexus_end(req->nexus);
+	fctcp_els_accept(req->frame);
+}
+
+/* Both PRLI and PRLO end the commands of the last process login. */
+static void set_process_login(struct fctcp_tnexus *nexus, bool established, u32 first_burst)
+{
+	spin_lock(&nexus->login.lock);
+	nexus->has_process_login = established;
+	WRITE_ONCE(nexus->first_burst, first_burst);
+	spin_unlock(&nexus->login.lock);
+	fctcp_tasks_abandon(nexus);
+}
+
+static struct process_login process_acc(const struct process_login *request, u8 flags)
+{
+	return (struct process_login){
+		.head.prli_cmd = ELS_LS_ACC,
+		.head.prli_spp_len = sizeof(request->spp),
+		.head.prli_len = cpu_to_be16(sizeof(*request)),
+		.spp.spp_type = request->spp.spp_type,
+		.spp.spp_flags = flags,
+	};
+}
+
+static void recv_prli(const struct els_request *req)
+{
+	const struct process_login *prli = req->frame->payload;
+	u32 wanted = be32_to_cpu(prli->spp.spp_params), first_burst = 0;
+	u32 params = FCP_SPPF_TARG_FCN | FCP_SPPF_RD_XRDY_DIS;
+	u8 establish = prli->spp.spp_flags & FC_SPP_EST_IMG_PAIR;
+	struct process_login acc;
+
+	if (prli->spp.spp_type != FC_TYPE_FCP) {
+		fctcp_els_reject(req->frame, ELS_RJT_UNAB, ELS_EXPL_UNSUPR);
+		return;
+	}
+	if (!(wanted & FCP_SPPF_INIT_FCN))
+		establish = 0;
+	if (wanted & FCP_SPPF_WR_XRDY_DIS)
+		first_burst = READ_ONCE(req->port->opts.first_burst);
+	if (first_burst)
+		params |= FCP_SPPF_WR_XRDY_DIS;
+	if (establish)
+		set_process_login(req->nexus, true, first_burst);
+
+	acc = process_acc(prli, establish | FC_SPP_RESP_ACK);
+	acc.spp.spp_params = cpu_to_be32(params);
+	accept_with(req, &acc, sizeof(acc));
+}
+
+static void recv_prlo(const struct els_request *req)
+{
+	const struct process_login *prlo = req->frame->payload;
+	bool is_fcp = prlo->spp.spp_type == FC_TYPE_FCP;
+	struct process_login acc = process_acc(prlo, is_fcp ? FC_SPP_RESP_ACK : FC_SPP_RESP_NO_PA);
+
+	if (is_fcp)
+		set_process_login(req->nexus, false, 0);
+	accept_with(req, &acc, sizeof(acc));
+}
+
+static void recv_adisc(const struct els_request *req)
+{
+	struct fc_els_adisc acc = {
+		.adisc_cmd = ELS_LS_ACC,
+		.adisc_wwpn = cpu_to_be64(req->port->fport.ns.port_name),
+		.adisc_wwnn = cpu_to_be64(req->port->fport.ns.node_name),
+	};
+
+	hton24(acc.adisc_port_id, req->nexus->login.local_id);
+	accept_with(req, &acc, sizeof(acc));
+}
+
+static void recv_rtv(const struct els_request *req)
+{
+	fctcp_els_accept_rtv(req->frame);
+}
+
+static void recv_rls(const struct els_request *req)
+{
+	fctcp_els_accept_rls(req->frame);
+}
+
+/* An aborted exchange is over when its BA_ACC is sent, so nothing is left to reinstate. */
+static void recv_rrq(const struct els_request *req)
+{
+	fctcp_els_accept(req->frame);
+}
+
+static const struct els_service {
+	u8 op;
+	bool needs_login;
+	size_t len;
+	void (*recv)(const struct els_request *req);
+} services[] = {
+	{ ELS_PLOGI,	false,	sizeof(struct fc_els_flogi),	recv_plogi },
+	{ ELS_LOGO,	false,	sizeof(struct fc_els_logo),	recv_logo },
+	{ ELS_PRLI,	true,	sizeof(struct process_login),	recv_prli },
+	{ ELS_PRLO,	true,	sizeof(struct process_login),	recv_prlo },
+	{ ELS_ADISC,	true,	sizeof(struct fc_els_adisc),	recv_adisc },
+	{ ELS_PDISC,	true,	sizeof(struct fc_els_flogi),	accept_login },
+	{ ELS_RTV,	true,	sizeof(struct fc_els_rtv),	recv_rtv },
+	{ ELS_RLS,	true,	sizeof(struct fc_els_rls),	recv_rls },
+	{ ELS_RRQ,	true,	sizeof(struct fc_els_rrq),	recv_rrq },
+};
+
+static void dispatch(const struct els_request *req)
+{
+	const struct els_service *service;
+
+	for (service = services; service < services + ARRAY_SIZE(services); service++) {
+		if (service->op != fctcp_frame_op(req->frame))
+			continue;
+		if (req->frame->len < service->len)
+			fctcp_els_reject(req->frame, ELS_RJT_PROT, ELS_EXPL_INV_LEN);
+		else if (service->needs_login && !req->nexus)
+			fctcp_els_reject(req->frame, ELS_RJT_UNAB, ELS_EXPL_PLOGI_REQD);
+		else
+			service->recv(req);
+		return;
+	}
+	fctcp_els_reject(req->frame, ELS_RJT_UNSUP, ELS_EXPL_NONE);
+}
+
+void fctcp_tport_recv_els(struct fctcp_tport *port, struct fctcp_frame *frame)
+{
+	struct els_request req = { .port = port, .frame = frame };
+
+	if (!fctcp_frame_is_els(frame, FC_RCTL_ELS_REQ)) {
+		fctcp_link_count_invalid(frame->link);
+		return;
+	}
+	req.nexus = fctcp_tnexus_find(port, fctcp_frame_sid(frame), frame->link);
+	dispatch(&req);
+	if (req.nexus)
+		fctcp_tnexus_put(req.nexus);
+}

@@ -1,0 +1,185 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A target port has a nexus for each host that is logged in, and a nexus has a
+ * task for each open exchange.
+ *
+ * A task has one owner at a time: the receiver while its data arrives, then LIO,
+ * then the link while the reply goes out. LIO gets a write only when all its data
+ * is here, and is done with a command before the reply is queued. So nothing in
+ * LIO ever waits for the network.
+ *
+ * Lock order: port->lock, nexus->login.lock, the orphans' lock.
+ */
+#ifndef _FCTCP_TARGET_INTERNAL_H
+#define _FCTCP_TARGET_INTERNAL_H
+
+#include <linux/xarray.h>
+#include <target/target_core_base.h>
+#include <target/target_core_fabric.h>
+
+#include <fctcp/exch.h>
+#include <fctcp/fabric.h>
+#include <fctcp/fcp.h>
+#include <fctcp/name.h>
+
+#define FCTCP_COMPAT_TARGET
+#include "../compat.h"
+
+#define FCTCP_MAX_DATA_LEN	SZ_16M
+#define FCTCP_INLINE_SG		2
+
+struct fctcp_tport_opts {
+	u32 first_burst;
+	u32 max_logins;
+	u32 max_commands;		/* of one host */
+	u32 max_buffered;		/* bytes, of one host */
+};
+
+struct fctcp_tport {
+	struct se_wwn wwn;
+	struct se_portal_group tpg;
+	struct list_head node;
+	u64 port_name;
+	char name[FCTCP_NAME_LEN];
+
+	struct mutex config_lock;	/* for this group */
+	char fabric[FCTCP_FABRIC_NAME_LEN];
+	bool allow_any;
+	bool enabled;
+	struct fctcp_tport_opts opts;
+	struct fctcp_fport fport;
+
+	struct mutex lock;		/* for changes to the next two */
+	struct xarray logins;		/* by the host's port ID; RCU for lookups */
+	unsigned int nexus_count;	/* with those that are draining */
+	wait_queue_head_t nexus_gone;
+
+	atomic_long_t denied_logins;
+	atomic_long_t refused_logins;
+	atomic_long_t refused_commands;
+};
+
+struct fctcp_tnexus {
+	struct fctcp_login login;
+	struct kref ref;
+	struct rcu_head rcu;
+	struct fctcp_tport *port;
+	u64 host_name;
+	struct se_session *session;
+	struct work_struct drain_work;
+	wait_queue_head_t task_gone;
+	struct xarray units;		/* by LUN: the device that this login has seen there */
+
+	/* Under login.lock */
+	bool has_process_login;
+	u32 first_burst;		/* zero unless agreed */
+	u16 last_rx_id;
+	unsigned int tasks;
+	unsigned int functions;		/* task management, among the tasks */
+	size_t buffered;
+};
+
+enum fctcp_task_owner {
+	FCTCP_TASK_RECEIVER,
+	FCTCP_TASK_SUBMITTER,		/* on its way to LIO, or to be answered by us */
+	FCTCP_TASK_LIO,
+	FCTCP_TASK_LINK,
+};
+
+struct fctcp_task {
+	struct fctcp_tnexus *nexus;
+	struct fctcp_exch exch;
+	refcount_t ref;			/* the owner's, and an unsent XFER_RDY's */
+
+	/* Under login.lock */
+	enum fctcp_task_owner owner;
+	bool aborted;			/* send no reply */
+	bool abts;			/* but a BA_ACC when it is over */
+	struct list_head orphan_node;
+
+	u64 lun;
+	u8 tmf;
+	u8 attribute;
+	u8 direction;
+	u8 cdb[FCTCP_CDB_MAX];
+	u32 len;
+	u32 charged;			/* to the nexus's buffered bytes */
+	struct sg_table data;
+	struct scatterlist inline_sg[FCTCP_INLINE_SG];
+
+	bool answered;			/* LIO has set the next two */
+	struct fctcp_rsp rsp;
+	u32 data_in;
+
+	struct fctcp_deferred submit;
+	struct fctcp_msg xfer_rdy;
+	struct fcp_txrdy xfer_rdy_iu;
+	struct fctcp_msg reply;
+	u8 reply_iu[FCTCP_RSP_MAX];
+	struct work_struct tmf_work;
+	struct completion *lio_done;
+	u8 tmr_response;
+
+	u8 sense[TRANSPORT_SENSE_BUFFER];
+	struct se_cmd cmd;
+};
+
+extern struct workqueue_struct *fctcp_target_wq;
+
+static inline struct fctcp_tport *tpg_to_port(struct se_portal_group *tpg)
+{
+	return container_of(tpg, struct fctcp_tport, tpg);
+}
+
+static inline struct fctcp_task *cmd_to_task(struct se_cmd *cmd)
+{
+	return container_of(cmd, struct fctcp_task, cmd);
+}
+
+/* els.c */
+void fctcp_tport_recv_els(struct fctcp_tport *port, struct fctcp_frame *frame);
+
+/* nexus.c */
+extern const struct fctcp_fport_ops fctcp_tport_ops;
+int fctcp_tnexus_create(struct fctcp_tport *port, const struct fctcp_frame *plogi, u64 host_name,
+			u32 max_payload);
+struct fctcp_tnexus *fctcp_tnexus_find(struct fctcp_tport *port, u32 id, struct fctcp_link *link);
+void fctcp_tnexus_put(struct fctcp_tnexus *nexus);
+void fctcp_tnexus_end(struct fctcp_tnexus *nexus);
+void fctcp_tport_close_session(struct fctcp_tport *port, struct se_session *session);
+void fctcp_tport_drop_guests(struct fctcp_tport *port);
+void fctcp_tport_wait_for_nexuses(struct fctcp_tport *port);
+
+/* task.c */
+int fctcp_tasks_init(void);
+void fctcp_tasks_exit(void);
+void fctcp_task_recv(struct fctcp_tnexus *nexus, struct fctcp_frame *frame);
+void fctcp_task_reply(struct fctcp_task *task);
+void fctcp_tasks_abort(struct fctcp_tnexus *nexus, const u64 *lun);
+void fctcp_tasks_abandon(struct fctcp_tnexus *nexus);
+bool fctcp_tasks_aborted_remain(struct fctcp_tnexus *nexus, const u64 *lun);
+
+/* buffer.c */
+int fctcp_buffer_alloc(struct fctcp_task *task, u32 len, bool zero);
+void fctcp_buffer_free(struct fctcp_task *task);
+
+/* lio.c */
+void fctcp_lio_submit(struct fctcp_task *task);
+int fctcp_lio_reset(struct fctcp_task *task, u64 lun);
+int fctcp_lio_write_pending(struct se_cmd *cmd);
+int fctcp_lio_queue_data_in(struct se_cmd *cmd);
+int fctcp_lio_queue_status(struct se_cmd *cmd);
+void fctcp_lio_queue_tm_rsp(struct se_cmd *cmd);
+void fctcp_lio_aborted_task(struct se_cmd *cmd);
+int fctcp_lio_check_stop_free(struct se_cmd *cmd);
+void fctcp_lio_release_cmd(struct se_cmd *cmd);
+
+/* fence.c */
+void fctcp_fence_add(struct fctcp_task *task);
+void fctcp_fence_remove(struct fctcp_task *task);
+bool fctcp_fence_blocks(struct fctcp_task *task);
+
+/* tmf.c */
+void fctcp_tmf_start(struct fctcp_task *task);
+
+#endif

@@ -1,0 +1,244 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Handing tasks to LIO, and taking them back with their results. */
+#include <target/target_core_backend.h>
+
+#include "internal.h"
+
+static enum dma_data_direction task_dma_direction(const struct fctcp_task *task)
+{
+	if (!task->direction)
+		return DMA_NONE;
+	return task->direction == FCP_CFL_WRDATA ? DMA_TO_DEVICE : DMA_FROM_DEVICE;
+}
+
+static int task_attribute(const struct fctcp_task *task)
+{
+	switch (task->attribute) {
+	case FCP_PTA_HEADQ:
+		return TCM_HEAD_TAG;
+	case FCP_PTA_ORDERED:
+		return TCM_ORDERED_TAG;
+	case FCP_PTA_ACA:
+		return TCM_ACA_TAG;
+	}
+	return TCM_SIMPLE_TAG;
+}
+
+/*
+ * LIO takes the direction from the transport, also to enforce a read-only mapping.
+ * A WRITE SAME that claimed to be a read would get past that.
+ */
+static bool direction_fits_cdb(const struct fctcp_task *task)
+{
+	switch (task->cdb[0]) {
+	case READ_6:
+	case READ_10:
+	case READ_12:
+	case READ_16:
+		return task->direction != FCP_CFL_WRDATA;
+	case WRITE_6:
+	case WRITE_10:
+	case WRITE_12:
+	case WRITE_16:
+	case WRITE_VERIFY:
+	case WRITE_VERIFY_12:
+	case WRITE_VERIFY_16:
+	case WRITE_SAME:
+	case WRITE_SAME_16:
+	case COMPARE_AND_WRITE:
+	case UNMAP:
+	case EXTENDED_COPY:
+	case MODE_SELECT:
+	case MODE_SELECT_10:
+	case PERSISTENT_RESERVE_OUT:
+		return task->direction != FCP_CFL_RDDATA;
+	case VARIABLE_LENGTH_CMD:
+		return task->direction != FCP_CFL_RDDATA ||
+		       get_unaligned_be16(task->cdb + 8) != WRITE_SAME_32;
+	}
+	return true;
+}
+
+static bool is_passthrough(const struct se_cmd *cmd)
+{
+	return cmd->se_dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH;
+}
+
+/*
+ * An administrator may put another device at a LUN while hosts are logged in, and
+ * LIO would not tell them. A host checks its LUNs after a login, so make it log in.
+ */
+static sense_reason_t check_same_unit(struct fctcp_task *task)
+{
+	void *unit = xa_mk_value(task->cmd.se_dev->dev_index), *seen;
+	struct fctcp_tnexus *nexus = task->nexus;
+
+	if (task->cmd.se_lun == nexus->port->tpg.tpg_virt_lun0)
+		return TCM_NO_SENSE;
+	seen = xa_load(&nexus->units, task->lun);
+	if (likely(seen == unit))
+		return TCM_NO_SENSE;
+	if (seen)
+		fctcp_link_close(nexus->login.link, -ECANCELED);
+	else if (!xa_insert(&nexus->units, task->lun, unit, GFP_NOIO))
+		return TCM_NO_SENSE;
+	return TCM_LUN_BUSY;
+}
+
+static sense_reason_t attach_buffer(struct fctcp_task *task)
+{
+	struct se_cmd *cmd = &task->cmd;
+	bool is_blocks = cmd->se_cmd_flags & SCF_SCSI_DATA_CDB && !is_passthrough(cmd);
+
+	if (is_blocks && cmd->data_length % cmd->se_dev->dev_attrib.block_size)
+		return TCM_INVALID_FIELD_IN_COMMAND_IU;
+	if (!cmd->data_length)
+		return TCM_NO_SENSE;
+
+	/* Only a read of blocks is sure to fill its buffer. */
+	if (task->direction == FCP_CFL_RDDATA &&
+	    fctcp_buffer_alloc(task, cmd->data_length, !is_blocks))
+		return TCM_OUT_OF_RESOURCES;
+	cmd->t_data_sg = task->data.sgl;
+	cmd->t_data_nents = task->data.nents;
+	cmd->se_cmd_flags |= SCF_PASSTHROUGH_SG_TO_MEM_NOALLOC;
+	return TCM_NO_SENSE;
+}
+
+/* Past this point a lost login makes the task an orphan; before it, the task never runs. */
+static sense_reason_t commit(struct fctcp_task *task)
+{
+	struct fctcp_login *login = &task->nexus->login;
+	bool blocked;
+
+	spin_lock(&login->lock);
+	blocked = task->aborted || fctcp_fence_blocks(task);
+	if (!blocked)
+		task->owner = FCTCP_TASK_LIO;
+	spin_unlock(&login->lock);
+	return blocked ? TCM_LUN_BUSY : TCM_NO_SENSE;
+}
+
+/* The Disconnect-Reconnect page describes the transport, and LIO has none. */
+static bool answer_burst_page(struct fctcp_task *task)
+{
+	u32 first_burst = READ_ONCE(task->nexus->first_burst);
+	u8 page[FCTCP_BURST_DATA_MAX];
+	u32 len;
+
+	if ((task->cdb[0] != MODE_SENSE && task->cdb[0] != MODE_SENSE_10) || !first_burst ||
+	    (task->cdb[2] & 0x3f) != FCTCP_BURST_PAGE || task->cdb[3] ||
+	    task->direction != FCP_CFL_RDDATA)
+		return false;
+
+	len = fctcp_burst_page_build(page, task->cdb, first_burst);
+	if (fctcp_buffer_alloc(task, sizeof(page), false)) {
+		task->rsp.status = SAM_STAT_TASK_SET_FULL;
+	} else {
+		task->data_in = min(len, task->len);
+		task->rsp.overrun = len - task->data_in;
+		sg_copy_from_buffer(task->data.sgl, task->data.nents, page, sizeof(page));
+	}
+	task->rsp.underrun = task->len - task->data_in;
+	task->answered = true;
+	return true;
+}
+
+/* However it goes, the task ends in fctcp_task_reply(). */
+void fctcp_lio_submit(struct fctcp_task *task)
+{
+	struct se_cmd *cmd = &task->cmd;
+	sense_reason_t reason;
+
+	if (answer_burst_page(task) ||
+	    target_init_cmd(cmd, task->nexus->session, task->sense, task->lun, task->len,
+			    task_attribute(task), task_dma_direction(task), 0)) {
+		fctcp_task_reply(task);
+		return;
+	}
+	cmd->tag = task->exch.ox_id;
+	if (target_submit_prep(cmd, task->cdb, NULL, 0, NULL, 0, NULL, 0, GFP_NOIO))
+		return;
+
+	reason = direction_fits_cdb(task) ? TCM_NO_SENSE : TCM_INVALID_FIELD_IN_COMMAND_IU;
+	reason = reason ?: check_same_unit(task) ?: attach_buffer(task) ?: commit(task);
+	if (reason)
+		transport_generic_request_failure(cmd, reason);
+	else
+		fctcp_target_submit(cmd);
+}
+
+/* Reset one logical unit, and wait for that. Returns LIO's TMR_* response. */
+int fctcp_lio_reset(struct fctcp_task *task, u64 lun)
+{
+	DECLARE_COMPLETION_ONSTACK(done);
+
+	memset(&task->cmd, 0, sizeof(task->cmd));
+	task->lio_done = &done;
+	task->tmr_response = TMR_FUNCTION_REJECTED;
+	if (!target_submit_tmr(&task->cmd, task->nexus->session, task->sense, lun, NULL,
+			       TMR_LUN_RESET, GFP_NOIO, 0, 0))
+		wait_for_completion(&done);
+	return task->tmr_response;
+}
+
+int fctcp_lio_write_pending(struct se_cmd *cmd)
+{
+	target_execute_cmd(cmd);
+	return 0;
+}
+
+int fctcp_lio_queue_status(struct se_cmd *cmd)
+{
+	struct fctcp_task *task = cmd_to_task(cmd);
+	struct fctcp_rsp *rsp = &task->rsp;
+
+	rsp->status = cmd->scsi_status;
+	if (cmd->se_cmd_flags & (SCF_TRANSPORT_TASK_SENSE | SCF_EMULATED_TASK_SENSE)) {
+		rsp->sense = task->sense;
+		rsp->sense_len = min_t(u32, 8 + task->sense[7], cmd->scsi_sense_length);
+	}
+
+	if (task->direction == FCP_CFL_RDDATA && task->data_in < task->len)
+		rsp->underrun = task->len - task->data_in;
+	else if (cmd->se_cmd_flags & SCF_OVERFLOW_BIT)
+		rsp->overrun = cmd->residual_count;
+	else if (cmd->se_cmd_flags & SCF_UNDERFLOW_BIT)
+		rsp->underrun = min(cmd->residual_count, task->len);
+	task->answered = true;
+	return 0;
+}
+
+int fctcp_lio_queue_data_in(struct se_cmd *cmd)
+{
+	struct fctcp_task *task = cmd_to_task(cmd);
+
+	if (task->direction == FCP_CFL_RDDATA && task->data.sgl)
+		task->data_in = min(cmd->data_length, task->len);
+	return fctcp_lio_queue_status(cmd);
+}
+
+void fctcp_lio_queue_tm_rsp(struct se_cmd *cmd)
+{
+	cmd_to_task(cmd)->tmr_response = cmd->se_tmr_req->response;
+}
+
+/* The task stays unanswered, and ends in silence. */
+void fctcp_lio_aborted_task(struct se_cmd *cmd)
+{
+}
+
+int fctcp_lio_check_stop_free(struct se_cmd *cmd)
+{
+	return transport_generic_free_cmd(cmd, 0);
+}
+
+void fctcp_lio_release_cmd(struct se_cmd *cmd)
+{
+	struct fctcp_task *task = cmd_to_task(cmd);
+
+	if (task->tmf)
+		complete(task->lio_done);
+	else
+		fctcp_task_reply(task);
+}

@@ -1,0 +1,441 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The target's side of an FCP exchange. */
+#include <linux/slab.h>
+#include <scsi/scsi_common.h>
+
+#include "internal.h"
+
+/* Task management functions that one host may have outstanding */
+#define MAX_FUNCTIONS	8
+
+static struct kmem_cache *task_cache;
+
+static struct fctcp_task *exch_to_task(struct fctcp_exch *exch)
+{
+	return container_of(exch, struct fctcp_task, exch);
+}
+
+static void task_put(struct fctcp_task *task)
+{
+	struct fctcp_tnexus *nexus = task->nexus;
+
+	if (!refcount_dec_and_test(&task->ref))
+		return;
+	fctcp_buffer_free(task);
+
+	/* The last wake-up lets the nexus go, so it comes inside the lock. */
+	spin_lock(&nexus->login.lock);
+	nexus->tasks--;
+	nexus->functions -= !!task->tmf;
+	nexus->buffered -= task->charged;
+	if (task->aborted || nexus->login.dead)
+		wake_up(&nexus->task_gone);
+	spin_unlock(&nexus->login.lock);
+	kmem_cache_free(task_cache, task);
+}
+
+static void task_sent_last(struct fctcp_msg *msg)
+{
+	task_put(container_of(msg, struct fctcp_task, reply));
+}
+
+static struct fc_ba_acc ba_acc_for(u16 ox_id, u16 rx_id)
+{
+	return (struct fc_ba_acc){
+		.ba_ox_id = cpu_to_be16(ox_id),
+		.ba_rx_id = cpu_to_be16(rx_id),
+		.ba_high_seq_cnt = cpu_to_be16(0xffff),
+	};
+}
+
+/*
+ * The owner's last act: the task can neither touch the medium nor send a frame of
+ * its own any more. Only now may the host hear that an abort has succeeded.
+ * Returns whether the caller is to put the task, after unlocking.
+ */
+static bool task_close(struct fctcp_task *task)
+{
+	struct fctcp_login *login = &task->nexus->login;
+	struct fc_ba_acc acc;
+
+	fctcp_exch_close(login, &task->exch);
+	if (task->aborted)
+		wake_up(&task->nexus->task_gone);
+	if (!task->abts)
+		return true;
+
+	acc = ba_acc_for(task->exch.ox_id, task->exch.rx_id);
+	memcpy(task->reply_iu, &acc, sizeof(acc));
+	fctcp_msg_init(&task->reply, login->frame_size, task_sent_last);
+	fctcp_exch_add_seq(login, &task->exch, &task->reply, FC_RCTL_BA_ACC, FCTCP_FCTL_REPLY,
+			   task->reply_iu, sizeof(acc));
+	return fctcp_link_send(login->link, &task->reply, true);
+}
+
+static void task_sent_reply(struct fctcp_msg *msg)
+{
+	struct fctcp_task *task = container_of(msg, struct fctcp_task, reply);
+	struct fctcp_login *login = &task->nexus->login;
+	bool put;
+
+	spin_lock(&login->lock);
+	put = task_close(task);
+	spin_unlock(&login->lock);
+	if (put)
+		task_put(task);
+}
+
+/* Send the data and status that the task's owner has set, in one message. */
+void fctcp_task_reply(struct fctcp_task *task)
+{
+	struct fctcp_login *login = &task->nexus->login;
+	size_t len = fctcp_rsp_build(&task->rsp, task->reply_iu);
+	bool put = false;
+
+	spin_lock(&login->lock);
+	fctcp_fence_remove(task);
+	task->owner = FCTCP_TASK_LINK;
+	fctcp_msg_init(&task->reply, login->frame_size, task_sent_reply);
+	if (task->data_in)
+		fctcp_exch_add_data(login, &task->exch, &task->reply, 0, task->data.sgl, 0,
+				    task->data_in);
+	fctcp_exch_add_seq(login, &task->exch, &task->reply, FC_RCTL_DD_CMD_STATUS,
+			   FCTCP_FCTL_REPLY, task->reply_iu, len);
+	if (task->aborted || !task->answered || fctcp_link_send(login->link, &task->reply, true))
+		put = task_close(task);
+	spin_unlock(&login->lock);
+	if (put)
+		task_put(task);
+}
+
+static void task_submit(struct fctcp_deferred *deferred)
+{
+	struct fctcp_task *task = container_of(deferred, struct fctcp_task, submit);
+
+	if (task->answered || READ_ONCE(task->aborted))
+		fctcp_task_reply(task);
+	else if (task->tmf)
+		fctcp_tmf_start(task);
+	else
+		fctcp_lio_submit(task);
+}
+
+/* The receiver lets go of the task. */
+static void task_pass_on(struct fctcp_task *task, struct fctcp_link *link)
+{
+	task->owner = FCTCP_TASK_SUBMITTER;
+	fctcp_link_defer(link, &task->submit, task_submit);
+	if (task->tmf)
+		fctcp_link_pause(link);
+}
+
+/* Returns whether the caller is to put the task, after unlocking. */
+static bool task_abort(struct fctcp_task *task)
+{
+	bool first = !task->aborted;
+
+	WRITE_ONCE(task->aborted, true);
+	fctcp_msg_cancel(&task->xfer_rdy);
+	if (task->owner == FCTCP_TASK_LINK)
+		fctcp_msg_cancel(&task->reply);
+	return first && task->owner == FCTCP_TASK_RECEIVER && task_close(task);
+}
+
+static void tasks_abort(struct fctcp_tnexus *nexus, const u64 *lun, bool abandon)
+{
+	struct fctcp_task *task, *next_task;
+	struct hlist_node *next;
+	LIST_HEAD(closed);
+	int bucket;
+
+	spin_lock(&nexus->login.lock);
+	hash_for_each_safe(nexus->login.exchanges, bucket, next, task, exch.node) {
+		if (!abandon && (task->tmf || (lun && task->lun != *lun)))
+			continue;
+		if (abandon && task->owner == FCTCP_TASK_LIO)
+			fctcp_fence_add(task);
+		if (task_abort(task))
+			list_add(&task->submit.node, &closed);
+	}
+	spin_unlock(&nexus->login.lock);
+
+	list_for_each_entry_safe(task, next_task, &closed, submit.node)
+		task_put(task);
+}
+
+/* Abort the commands for one LUN, or for all. Those in LIO run to their end in silence. */
+void fctcp_tasks_abort(struct fctcp_tnexus *nexus, const u64 *lun)
+{
+	tasks_abort(nexus, lun, false);
+}
+
+/* Abort every task, for a host that will not wait for them to end. */
+void fctcp_tasks_abandon(struct fctcp_tnexus *nexus)
+{
+	tasks_abort(nexus, NULL, true);
+}
+
+bool fctcp_tasks_aborted_remain(struct fctcp_tnexus *nexus, const u64 *lun)
+{
+	struct fctcp_task *task;
+	bool remain = false;
+	int bucket;
+
+	spin_lock(&nexus->login.lock);
+	hash_for_each(nexus->login.exchanges, bucket, task, exch.node)
+		remain |= task->aborted && !task->tmf && (!lun || task->lun == *lun);
+	spin_unlock(&nexus->login.lock);
+	return remain;
+}
+
+static void task_sent_xfer_rdy(struct fctcp_msg *msg)
+{
+	task_put(container_of(msg, struct fctcp_task, xfer_rdy));
+}
+
+/* The buffer is whole from the start, so one XFER_RDY asks for all the rest. */
+static void task_ask_for_data(struct fctcp_task *task)
+{
+	struct fctcp_login *login = &task->nexus->login;
+
+	task->exch.expected = task->len;
+	task->xfer_rdy_iu.ft_data_ro = cpu_to_be32(task->exch.received);
+	task->xfer_rdy_iu.ft_burst_len = cpu_to_be32(task->len - task->exch.received);
+	fctcp_msg_init(&task->xfer_rdy, login->frame_size, task_sent_xfer_rdy);
+	fctcp_exch_add_seq(login, &task->exch, &task->xfer_rdy, FC_RCTL_DD_DATA_DESC,
+			   FC_FC_SEQ_INIT, &task->xfer_rdy_iu, sizeof(task->xfer_rdy_iu));
+	refcount_inc(&task->ref);
+	if (fctcp_link_send(login->link, &task->xfer_rdy, true))
+		refcount_dec(&task->ref);
+}
+
+/* Nothing has been written, and the initiator's SCSI layer will try again. */
+static void task_fail_transfer(struct fctcp_task *task, struct fctcp_link *link)
+{
+	scsi_build_sense_buffer(0, task->sense, ABORTED_COMMAND, 0x4b, 0x05); /* data offset error */
+	task->rsp = (struct fctcp_rsp){
+		.status = SAM_STAT_CHECK_CONDITION,
+		.underrun = task->len,
+		.sense = task->sense,
+		.sense_len = 8 + task->sense[7],
+	};
+	task->answered = true;
+	fctcp_link_count_invalid(link);
+	task_pass_on(task, link);
+}
+
+static void recv_data(struct fctcp_task *task, struct fctcp_frame *frame)
+{
+	enum fctcp_data_result result = fctcp_exch_recv_data(&task->exch, frame);
+	bool our_turn = fctcp_frame_fctl(frame) & FC_FC_SEQ_INIT;
+
+	if (result == FCTCP_DATA_DAMAGED)
+		return;
+	if (result == FCTCP_DATA_MISPLACED)
+		task_fail_transfer(task, frame->link);
+	else if (task->exch.received == task->len)
+		task_pass_on(task, frame->link);
+	else if (our_turn && !task->xfer_rdy.count)
+		task_ask_for_data(task);
+	else if (our_turn)
+		task_fail_transfer(task, frame->link);
+}
+
+static void recv_abts(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
+{
+	u16 rx_id = be16_to_cpu(frame->fh.fh_rx_id);
+	struct fc_ba_acc acc = ba_acc_for(fctcp_frame_oxid(frame), rx_id);
+	struct fc_ba_rjt rjt = { .br_reason = FC_BA_RJT_LOG_ERR, .br_explan = FC_BA_RJT_INV_XID };
+	struct fctcp_exch *exch;
+	bool put = false;
+
+	spin_lock(&nexus->login.lock);
+	exch = fctcp_exch_find(&nexus->login, frame);
+	if (exch) {
+		exch_to_task(exch)->abts = true;
+		put = task_abort(exch_to_task(exch));
+	}
+	spin_unlock(&nexus->login.lock);
+
+	if (put)
+		task_put(exch_to_task(exch));
+	else if (!exch && rx_id == FC_XID_UNKNOWN)
+		fctcp_reply(frame, FC_RCTL_BA_ACC, &acc, sizeof(acc));
+	else if (!exch)
+		fctcp_reply(frame, FC_RCTL_BA_RJT, &rjt, sizeof(rjt));
+}
+
+/* Answer a command that gets no task. Its first burst will find no exchange. */
+static void refuse(const struct fctcp_frame *frame, const struct fctcp_rsp *rsp)
+{
+	u8 iu[FCTCP_RSP_MAX];
+
+	fctcp_reply(frame, FC_RCTL_DD_CMD_STATUS, iu, fctcp_rsp_build(rsp, iu));
+}
+
+static void refuse_as_full(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame,
+			   const struct fctcp_cmnd *cmnd)
+{
+	struct fctcp_rsp rsp = { .status = SAM_STAT_TASK_SET_FULL, .underrun = cmnd->data_len };
+
+	if (cmnd->tmf)
+		rsp = (struct fctcp_rsp){ .has_code = true, .code = FCP_TMF_REJECTED };
+	atomic_long_inc(&nexus->port->refused_commands);
+	refuse(frame, &rsp);
+}
+
+static bool cmnd_is_valid(const struct fctcp_cmnd *cmnd)
+{
+	if (cmnd->tmf)
+		return is_power_of_2(cmnd->tmf) && !cmnd->data_len;
+	return cmnd->direction != (FCP_CFL_RDDATA | FCP_CFL_WRDATA) &&
+	       (cmnd->direction || !cmnd->data_len) && cmnd->data_len <= FCTCP_MAX_DATA_LEN &&
+	       scsi_command_size(cmnd->cdb) <= min_t(u32, cmnd->cdb_len, FCTCP_CDB_MAX);
+}
+
+/* Count the task against its host's limits. One task is always within them. */
+static bool task_charge(struct fctcp_task *task)
+{
+	struct fctcp_tnexus *nexus = task->nexus;
+	const struct fctcp_tport_opts *opts = &nexus->port->opts;
+	u32 bytes = PAGE_ALIGN(task->len);
+	bool room;
+
+	spin_lock(&nexus->login.lock);
+	if (task->tmf)
+		room = nexus->functions < MAX_FUNCTIONS;
+	else
+		room = !nexus->tasks || (nexus->tasks < READ_ONCE(opts->max_commands) &&
+					 nexus->buffered + bytes <= READ_ONCE(opts->max_buffered));
+	if (room && !nexus->login.dead) {
+		nexus->tasks++;
+		nexus->functions += !!task->tmf;
+		nexus->buffered += bytes;
+		task->charged = bytes;
+	} else {
+		room = false;
+	}
+	spin_unlock(&nexus->login.lock);
+	return room;
+}
+
+static struct fctcp_task *task_create(struct fctcp_tnexus *nexus, struct fctcp_cmnd *cmnd)
+{
+	struct fctcp_task *task = kmem_cache_zalloc(task_cache, GFP_NOIO | __GFP_NOWARN);
+
+	if (!task)
+		return NULL;
+	task->nexus = nexus;
+	refcount_set(&task->ref, 1);
+	INIT_LIST_HEAD(&task->orphan_node);
+	task->lun = scsilun_to_int(&cmnd->lun);
+	task->tmf = cmnd->tmf;
+	task->attribute = cmnd->attribute;
+	task->len = cmnd->data_len;
+	task->direction = task->len ? cmnd->direction : 0;
+	memcpy(task->cdb, cmnd->cdb, min_t(u32, cmnd->cdb_len, FCTCP_CDB_MAX));
+
+	if (!task_charge(task)) {
+		kmem_cache_free(task_cache, task);
+		return NULL;
+	}
+	if (task->direction == FCP_CFL_WRDATA && fctcp_buffer_alloc(task, task->len, false)) {
+		task_put(task);
+		return NULL;
+	}
+	return task;
+}
+
+static int task_open(struct fctcp_task *task, const struct fctcp_frame *frame)
+{
+	struct fctcp_tnexus *nexus = task->nexus;
+
+	if (nexus->login.dead || !nexus->has_process_login)
+		return -ENOTCONN;
+	if (fctcp_exch_find(&nexus->login, frame))
+		return -EEXIST;
+
+	nexus->last_rx_id = (nexus->last_rx_id + 1) % FC_XID_UNKNOWN;
+	fctcp_exch_init(&task->exch, fctcp_frame_oxid(frame), nexus->last_rx_id);
+	fctcp_exch_open(&nexus->login, &task->exch);
+
+	if (task->direction != FCP_CFL_WRDATA) {
+		task_pass_on(task, frame->link);
+		return 0;
+	}
+	task->exch.in.sg = task->data.sgl;
+	task->exch.expected = min(task->len, nexus->first_burst);
+	if (!nexus->first_burst || fctcp_frame_fctl(frame) & FC_FC_SEQ_INIT)
+		task_ask_for_data(task);
+	return 0;
+}
+
+static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
+{
+	static const struct fctcp_rsp invalid = {
+		.has_code = true,
+		.code = FCP_CMND_FIELDS_INVALID,
+	};
+	struct fctcp_task *task;
+	struct fctcp_cmnd cmnd;
+	int err;
+
+	if (frame->fh.fh_df_ctl || frame->fh.fh_rx_id != cpu_to_be16(FC_XID_UNKNOWN) ||
+	    fctcp_cmnd_parse(&cmnd, frame->payload, frame->len) || !cmnd_is_valid(&cmnd)) {
+		fctcp_link_count_invalid(frame->link);
+		refuse(frame, &invalid);
+		return;
+	}
+	task = task_create(nexus, &cmnd);
+	if (!task) {
+		if (!READ_ONCE(nexus->login.dead))
+			refuse_as_full(nexus, frame, &cmnd);
+		return;
+	}
+
+	spin_lock(&nexus->login.lock);
+	err = task_open(task, frame);
+	spin_unlock(&nexus->login.lock);
+	if (!err)
+		return;
+
+	/* With one OX_ID for two commands, any reply could be taken for the other's. */
+	fctcp_link_count_invalid(frame->link);
+	if (err == -EEXIST)
+		fctcp_link_close(frame->link, -EPROTO);
+	task_put(task);
+}
+
+/* An I/O frame, with the socket locked */
+void fctcp_task_recv(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
+{
+	const struct fc_frame_header *fh = &frame->fh;
+	struct fctcp_exch *exch;
+
+	if (fctcp_frame_fctl(frame) & (FC_FC_EX_CTX | FC_FC_SEQ_CTX)) {
+		fctcp_link_count_invalid(frame->link);
+	} else if (fctcp_frame_is_data(frame)) {
+		spin_lock(&nexus->login.lock);
+		exch = fctcp_exch_find(&nexus->login, frame);
+		if (exch && exch_to_task(exch)->owner == FCTCP_TASK_RECEIVER)
+			recv_data(exch_to_task(exch), frame);
+		spin_unlock(&nexus->login.lock);
+	} else if (fh->fh_type == FC_TYPE_FCP && fh->fh_r_ctl == FC_RCTL_DD_UNSOL_CMD) {
+		recv_command(nexus, frame);
+	} else if (fh->fh_type == FC_TYPE_BLS && fh->fh_r_ctl == FC_RCTL_BA_ABTS) {
+		recv_abts(nexus, frame);
+	} else {
+		fctcp_link_count_invalid(frame->link);
+	}
+}
+
+int fctcp_tasks_init(void)
+{
+	task_cache = KMEM_CACHE(fctcp_task, SLAB_HWCACHE_ALIGN);
+	return task_cache ? 0 : -ENOMEM;
+}
+
+void fctcp_tasks_exit(void)
+{
+	kmem_cache_destroy(task_cache);
+}

@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * FC frame encapsulation (RFC 3643), and the cutting of a byte stream into
+ * encapsulated frames. Pure functions over bytes.
+ */
+#ifndef _FCTCP_ENCAP_H
+#define _FCTCP_ENCAP_H
+
+#include <linux/kernel.h>
+#include <scsi/fc/fc_fs.h>
+
+#define FCTCP_PROTO_IFCP	2
+#define FCTCP_ENCAP_VERSION	1
+#define FCTCP_ENCAP_CRCV	0x01
+
+struct fctcp_encap_hdr {
+	u8 protocol;
+	u8 version;
+	u8 not_protocol;
+	u8 not_version;
+	__be32 reserved;
+	u8 ls_command_acc;		/* this word is as iFCP uses it */
+	u8 ifcp_flags;
+	u8 sof;
+	u8 eof;
+	__be16 flags_len;		/* 6 bits of flags, 10 of length in words */
+	__be16 not_flags_len;
+	__be32 seconds;
+	__be32 fraction;
+	__le32 crc;
+};
+
+/* What comes before a frame's payload, and what follows it */
+struct fctcp_encap_head {
+	struct fctcp_encap_hdr hdr;
+	__be32 sof;
+	struct fc_frame_header fh;
+};
+
+struct fctcp_encap_tail {
+	__le32 fc_crc;
+	__be32 eof;
+};
+
+#define FCTCP_ENCAP_OVERHEAD	(sizeof(struct fctcp_encap_head) + sizeof(struct fctcp_encap_tail))
+#define FCTCP_ENCAP_MAX		(FCTCP_ENCAP_OVERHEAD + FC_MAX_PAYLOAD)
+
+/* A delimiter word holds its code twice, then the complement twice. */
+static inline __be32 fctcp_delimiter(u8 code)
+{
+	return cpu_to_be32((code * 0x01010101U) ^ 0x0000ffff);
+}
+
+/* A time stamp is 32 bits of seconds since 1900, and 32 bits of fraction. */
+static inline u64 fctcp_encap_stamp(const struct fctcp_encap_hdr *hdr)
+{
+	return (u64)be32_to_cpu(hdr->seconds) << 32 | be32_to_cpu(hdr->fraction);
+}
+
+void fctcp_encap_seal(struct fctcp_encap_hdr *hdr, u8 protocol, size_t len, u64 stamp);
+int fctcp_encap_check(const struct fctcp_encap_hdr *hdr, u8 protocol);
+
+/**
+ * struct fctcp_deframer - finds the frames in a byte stream
+ * @protocol: The protocol number to expect. Zero the rest to begin.
+ * @hdr: The checked header of the current frame.
+ * @len: The length of that frame, with its encapsulation.
+ * @staged: How many of its bytes are in @stage.
+ * @stage: Collects a frame that comes in pieces.
+ */
+struct fctcp_deframer {
+	u8 protocol;
+	struct fctcp_encap_hdr hdr;
+	u32 len;
+	u32 staged;
+	u8 stage[FCTCP_ENCAP_MAX] __aligned(8);
+};
+
+int fctcp_deframe(struct fctcp_deframer *d, const u8 *data, size_t len, const u8 **frame);
+
+#endif

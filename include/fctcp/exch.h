@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* FCP exchanges and their sequences, for the initiator and the target alike. */
+#ifndef _FCTCP_EXCH_H
+#define _FCTCP_EXCH_H
+
+#include <fctcp/link.h>
+
+/* Two ports that have logged in to each other, and their open exchanges */
+struct fctcp_login {
+	struct fctcp_link *link;
+	u32 local_id;
+	u32 remote_id;
+	u16 frame_size;
+	bool responder;
+
+	spinlock_t lock;		/* for the rest, and for the exchanges */
+	bool dead;
+	DECLARE_HASHTABLE(exchanges, 8);
+};
+
+struct fctcp_exch {
+	struct hlist_node node;
+	u16 ox_id;
+	u16 rx_id;
+	u8 seq_id;
+	struct fctcp_sg_pos in;		/* where the next data goes */
+	u32 received;
+	u32 expected;			/* no data beyond this offset */
+};
+
+enum fctcp_data_result {
+	FCTCP_DATA_PLACED,
+	FCTCP_DATA_DAMAGED,		/* as if it had never come */
+	FCTCP_DATA_MISPLACED,		/* an intact frame at a wrong offset: data is missing */
+};
+
+void fctcp_login_init(struct fctcp_login *login, struct fctcp_link *link, u32 local_id,
+		      u32 remote_id, u32 max_payload, bool responder);
+struct fctcp_exch *fctcp_exch_find(struct fctcp_login *login, const struct fctcp_frame *frame);
+struct fctcp_seq *fctcp_exch_add_seq(struct fctcp_login *login, struct fctcp_exch *exch,
+				     struct fctcp_msg *msg, u8 r_ctl, u32 f_ctl,
+				     const void *buf, u32 len);
+void fctcp_exch_add_data(struct fctcp_login *login, struct fctcp_exch *exch,
+			 struct fctcp_msg *msg, u32 f_ctl, struct scatterlist *sgl,
+			 u32 offset, u32 len);
+enum fctcp_data_result fctcp_exch_recv_data(struct fctcp_exch *exch, struct fctcp_frame *frame);
+
+static inline void fctcp_exch_init(struct fctcp_exch *exch, u16 ox_id, u16 rx_id)
+{
+	*exch = (struct fctcp_exch){ .ox_id = ox_id, .rx_id = rx_id };
+}
+
+static inline struct hlist_head *fctcp_exch_bucket(struct fctcp_login *login, u16 ox_id)
+{
+	return &login->exchanges[ox_id % HASH_SIZE(login->exchanges)];
+}
+
+static inline void fctcp_exch_open(struct fctcp_login *login, struct fctcp_exch *exch)
+{
+	lockdep_assert_held(&login->lock);
+	hlist_add_head(&exch->node, fctcp_exch_bucket(login, exch->ox_id));
+}
+
+static inline void fctcp_exch_close(struct fctcp_login *login, struct fctcp_exch *exch)
+{
+	lockdep_assert_held(&login->lock);
+	hlist_del_init(&exch->node);
+}
+
+static inline bool fctcp_exch_is_open(const struct fctcp_exch *exch)
+{
+	return !hlist_unhashed(&exch->node);
+}
+
+#endif

@@ -1,0 +1,183 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Frames as the layers above a link see them: received one at a time, and sent
+ * as whole sequences that are cut into frames only on their way to the socket.
+ */
+#ifndef _FCTCP_FRAME_H
+#define _FCTCP_FRAME_H
+
+#include <linux/scatterlist.h>
+#include <scsi/fc_frame.h>
+#include <scsi/fc/fc_els.h>
+
+#include <fctcp/encap.h>
+#include <fctcp/stream.h>
+
+/* F_CTL in the last frame of a request, and of a reply that ends its exchange */
+#define FCTCP_FCTL_REQUEST	(FC_FC_FIRST_SEQ | FC_FC_END_SEQ | FC_FC_SEQ_INIT)
+#define FCTCP_FCTL_REPLY	(FC_FC_EX_CTX | FC_FC_LAST_SEQ | FC_FC_END_SEQ | FC_FC_SEQ_INIT)
+
+/* The LS_RJT explanation that goes to a port with no access: authentication required */
+#define FCTCP_EXPL_NOT_ALLOWED	0x48
+
+struct fctcp_link;
+
+/* A place in a scatterlist */
+struct fctcp_sg_pos {
+	struct scatterlist *sg;
+	u32 offset;
+};
+
+enum fctcp_crc_state {
+	FCTCP_CRC_UNCHECKED,
+	FCTCP_CRC_GOOD,
+	FCTCP_CRC_BAD,
+};
+
+/**
+ * struct fctcp_frame - a received frame, valid during the call that it is passed to
+ * @fh: The header.
+ * @payload: The payload, at any alignment in an FCP_DATA frame.
+ * @len: Its length without fill bytes.
+ * @fill: The number of fill bytes.
+ * @sof: The start delimiter.
+ * @eof: The end delimiter.
+ * @crc: The CRC that came with the frame.
+ * @crc_state: FCP_DATA arrives unchecked, so that it is checked and placed in one
+ *	pass. Nothing in it counts until fctcp_frame_place() or fctcp_frame_verify()
+ *	has succeeded. Every other frame arrives checked.
+ * @link: Where it came from.
+ */
+struct fctcp_frame {
+	struct fc_frame_header fh;
+	const void *payload;
+	u32 len;
+	u8 fill;
+	u8 sof;
+	u8 eof;
+	u32 crc;
+	enum fctcp_crc_state crc_state;
+	struct fctcp_link *link;
+};
+
+static inline u32 fctcp_frame_sid(const struct fctcp_frame *frame)
+{
+	return ntoh24(frame->fh.fh_s_id);
+}
+
+static inline u32 fctcp_frame_did(const struct fctcp_frame *frame)
+{
+	return ntoh24(frame->fh.fh_d_id);
+}
+
+static inline u32 fctcp_frame_fctl(const struct fctcp_frame *frame)
+{
+	return ntoh24(frame->fh.fh_f_ctl);
+}
+
+static inline u16 fctcp_frame_oxid(const struct fctcp_frame *frame)
+{
+	return be16_to_cpu(frame->fh.fh_ox_id);
+}
+
+/* The payload if it has at least @len bytes, else NULL */
+static inline const void *fctcp_frame_payload(const struct fctcp_frame *frame, size_t len)
+{
+	return frame->len >= len ? frame->payload : NULL;
+}
+
+static inline u8 fctcp_frame_op(const struct fctcp_frame *frame)
+{
+	return frame->len ? *(const u8 *)frame->payload : 0;
+}
+
+static inline bool fctcp_frame_is_els(const struct fctcp_frame *frame, u8 r_ctl)
+{
+	return frame->fh.fh_type == FC_TYPE_ELS && frame->fh.fh_r_ctl == r_ctl;
+}
+
+/* FCP and basic link services take the fast path; see struct fctcp_link_user. */
+static inline bool fctcp_frame_is_io(const struct fctcp_frame *frame)
+{
+	return frame->fh.fh_type == FC_TYPE_FCP || frame->fh.fh_type == FC_TYPE_BLS;
+}
+
+static inline bool fctcp_frame_is_data(const struct fctcp_frame *frame)
+{
+	return frame->fh.fh_type == FC_TYPE_FCP && frame->fh.fh_r_ctl == FC_RCTL_DD_SOL_DATA;
+}
+
+bool fctcp_frame_place(struct fctcp_frame *frame, struct fctcp_sg_pos *pos);
+bool fctcp_frame_verify(struct fctcp_frame *frame);
+bool fctcp_frame_detach(struct fctcp_frame *frame, void *buf);
+
+/**
+ * struct fctcp_seq - a sequence to send
+ * @fh: The header of its next frame. F_CTL is that of its last frame.
+ * @buf: The bytes, if they are contiguous.
+ * @pos: The bytes, if @buf is NULL.
+ * @len: How many are still to send.
+ */
+struct fctcp_seq {
+	struct fc_frame_header fh;
+	const u8 *buf;
+	struct fctcp_sg_pos pos;
+	u32 len;
+};
+
+/**
+ * struct fctcp_msg - sequences that go out one after the other
+ * @tx: For the stream.
+ * @done: Called once, in process context, when the link has no more use for the
+ *	message and its memory, whether or not it was sent.
+ * @frame_size: The largest payload of a frame.
+ * @count: How many of @seq are in use.
+ * @next: The one being sent.
+ * @started: Part of it may have reached the peer.
+ * @cancelled: Send no more of it. May be set at any time.
+ * @session_control: It is for the link's other end, not for a port.
+ * @seq: Two, for a command with its data, or data with its status.
+ */
+struct fctcp_msg {
+	struct fctcp_tx tx;
+	void (*done)(struct fctcp_msg *msg);
+	u16 frame_size;
+	u8 count;
+	u8 next;
+	bool started;
+	bool cancelled;
+	bool session_control;
+	struct fctcp_seq seq[2];
+};
+
+static inline void fctcp_msg_init(struct fctcp_msg *msg, u16 frame_size,
+				  void (*done)(struct fctcp_msg *msg))
+{
+	msg->done = done;
+	msg->frame_size = frame_size;
+	msg->count = 0;
+	msg->next = 0;
+	msg->started = false;
+	msg->cancelled = false;
+	msg->session_control = false;
+}
+
+static inline void fctcp_msg_cancel(struct fctcp_msg *msg)
+{
+	WRITE_ONCE(msg->cancelled, true);
+}
+
+size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head);
+
+void fctcp_fill_header(struct fc_frame_header *fh, u8 r_ctl, u8 type, u32 s_id, u32 d_id,
+		       u32 f_ctl, u16 ox_id);
+void fctcp_fill_reply_header(struct fc_frame_header *fh, const struct fctcp_frame *request,
+			     u8 r_ctl);
+void fctcp_fill_login_acc(struct fc_els_flogi *acc, u64 port_name, u64 node_name);
+int fctcp_reply(const struct fctcp_frame *request, u8 r_ctl, const void *payload, size_t len);
+void fctcp_els_accept(const struct fctcp_frame *request);
+void fctcp_els_accept_rtv(const struct fctcp_frame *request);
+void fctcp_els_accept_rls(const struct fctcp_frame *request);
+void fctcp_els_reject(const struct fctcp_frame *request, u8 reason, u8 explanation);
+
+#endif

@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* iFCP's wire formats (RFC 4172). Pure functions over bytes. */
+#ifndef _FCTCP_IFCP_H
+#define _FCTCP_IFCP_H
+
+#include <fctcp/encap.h>
+
+#define IFCP_PORT		3420
+#define IFCP_VERSION		1
+#define IFCP_MODE_TRANSPARENT	1
+
+/* A CBIND to this name asks for the gateway's F_Port, whose name is unknown. */
+#define IFCP_NAME_FABRIC	0
+
+#define IFCP_FLAG_SPC		0x01
+#define IFCP_FLAG_TRP		0x02
+#define IFCP_FLAG_SES		0x04
+
+enum ifcp_command {
+	IFCP_CBIND		= 0xe0,
+	IFCP_UNBIND		= 0xe4,
+	IFCP_LTEST		= 0xe5,
+};
+
+enum ifcp_status {
+	IFCP_SUCCESS		= 0,
+	IFCP_UNSPECIFIED	= 16,
+	IFCP_NO_DEVICE		= 17,
+	IFCP_SESSION_EXISTS	= 18,
+	IFCP_BAD_HANDLE		= 18,	/* of an UNBIND */
+	IFCP_NO_RESOURCES	= 19,
+	IFCP_BAD_MODE		= 20,
+	IFCP_BAD_VERSION	= 21,
+	IFCP_UNSYNCHRONIZED	= 22,
+};
+
+#define IFCP_CONTROL_MAX	36
+
+/* A session control message (section 6). Each uses some of the fields. */
+struct ifcp_control {
+	u8 command;
+	bool response;
+	u8 mode;
+	u8 version;
+	u16 interval;
+	u16 status;
+	u16 handle;
+	u32 user_info;
+	u32 count;
+	u64 source;
+	u64 destination;
+};
+
+size_t ifcp_control_build(const struct ifcp_control *ctl, u8 buf[IFCP_CONTROL_MAX]);
+int ifcp_control_parse(struct ifcp_control *ctl, u8 r_ctl, const u8 *buf, size_t len);
+
+enum ifcp_verdict {
+	IFCP_ACCEPT,
+	IFCP_ENCAP_ERROR,	/* ends the session with UNBIND */
+	IFCP_MODE_ERROR,	/* resets the connection */
+	IFCP_BAD_DELIMITER,	/* discards the frame */
+};
+
+enum ifcp_verdict ifcp_check_frame(const struct fctcp_encap_hdr *hdr, __be32 sof, __be32 eof);
+
+#endif

@@ -1,0 +1,103 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * An N_Port that attaches to a gateway over iFCP. libfc logs in and discovers;
+ * the port gives it sessions, keeps them up, and hands each finished FCP login
+ * to the layer above.
+ */
+#ifndef _FCTCP_PORT_H
+#define _FCTCP_PORT_H
+
+#include <scsi/libfc.h>
+
+#include <fctcp/exch.h>
+
+/* Exchange IDs below the first are the FCP layer's; libfc has those above the second. */
+#define FCTCP_XID_PRLO		0x7fff
+#define FCTCP_XID_LIBFC		0x8000
+
+struct fctcp_port;
+struct fctcp_peer;
+
+struct fctcp_port_opts {
+	struct fctcp_link_opts link;
+	u32 frame_size;
+	u32 reconnect_delay;		/* the longest wait between attempts, in seconds */
+};
+
+/**
+ * struct fctcp_port_ops - the FCP layer above a port
+ * @login: A target has accepted PRLI with these service parameters. Returns the
+ *	login, which must outlive an RCU grace period after @logout, or NULL.
+ * @start: Frames for that login now reach @recv.
+ * @logout: That login is over.
+ * @recv: An I/O frame for the login. It must not sleep.
+ */
+struct fctcp_port_ops {
+	struct fctcp_login *(*login)(struct fctcp_port *port, struct fc_rport *rport,
+				     struct fctcp_link *link, u32 service_params);
+	void (*start)(struct fctcp_login *login);
+	void (*logout)(struct fctcp_login *login);
+	void (*recv)(struct fctcp_login *login, struct fctcp_frame *frame);
+};
+
+enum fctcp_port_state {
+	FCTCP_PORT_CONNECTING,		/* the attempt that was asked for has not ended */
+	FCTCP_PORT_ONLINE,		/* in the fabric, and every target has been tried */
+	FCTCP_PORT_OFFLINE,		/* not in the fabric, and trying again */
+};
+
+struct fctcp_port {
+	/* Set by the owner before fctcp_port_init() */
+	struct fc_lport *lport;
+	const struct fctcp_port_ops *ops;
+	struct net *net;
+	struct sockaddr_storage gateway;
+	struct fctcp_port_opts opts;	/* under ->lock; each session takes a copy */
+
+	/* For reading only */
+	enum fctcp_port_state state;
+	int error;			/* why it is offline, or a target is not logged in */
+	wait_queue_head_t changed;
+
+	struct mutex lock;		/* see port/internal.h */
+	struct list_head peers;
+	spinlock_t down_lock;		/* see peer_down() */
+	struct sk_buff_head from_libfc;
+	unsigned long requests;
+
+	/* Owned by the port's thread */
+	struct kthread_worker *worker;
+	struct kthread_work work;
+	struct kthread_delayed_work tick;
+	struct fctcp_peer *fabric;
+	u32 instance;
+	int round_error;
+	unsigned int failures;		/* in a row, for the back-off */
+	unsigned long retry_at;
+	unsigned long busy_since;
+	bool retry;
+	bool busy;
+	bool left_fabric;
+	bool stopped;
+	struct fc_rport_priv *name_server;
+	void (*libfc_disc_start)(void (*done)(struct fc_lport *lport, enum fc_disc_event event),
+				 struct fc_lport *lport);
+};
+
+/* The port is the first member of libfc's private area. */
+static inline struct fctcp_port *lport_to_port(struct fc_lport *lport)
+{
+	return lport_priv(lport);
+}
+
+/* Init before scsi_add_host() and start after it; stop before its removal and destroy after. */
+int fctcp_port_init(struct fctcp_port *port, u64 port_name, u64 node_name);
+void fctcp_port_start(struct fctcp_port *port);
+void fctcp_port_begin_stop(struct fctcp_port *port);
+void fctcp_port_stop(struct fctcp_port *port);
+void fctcp_port_destroy(struct fctcp_port *port);
+
+void fctcp_port_reconnect(struct fctcp_port *port);
+void fctcp_port_discover(struct fctcp_port *port);
+
+#endif

@@ -1,0 +1,156 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A stream is one kernel TCP socket with an rx and a tx thread. It moves bytes
+ * in batches and knows nothing about what they mean.
+ */
+#ifndef _FCTCP_STREAM_H
+#define _FCTCP_STREAM_H
+
+#include <linux/bvec.h>
+#include <linux/kthread.h>
+#include <linux/socket.h>
+#include <linux/workqueue.h>
+
+#define FCTCP_CONGESTION_LEN	16
+#define FCTCP_ADDR_LEN		64	/* "[address%scope]:port" */
+
+/* ->fill() is always offered at least this much room. */
+#define FCTCP_FILL_MIN		2176
+
+#define FCTCP_TX_BATCH		4	/* pages in one sendmsg() */
+#define FCTCP_TX_PAGES		32	/* pages kept for reuse while busy */
+
+struct fctcp_stream;
+
+/* For teardown and timers. It makes progress under memory pressure. */
+extern struct workqueue_struct *fctcp_wq;
+
+/* Zero and the empty string leave the system's defaults in place. */
+struct fctcp_sock_opts {
+	char congestion_control[FCTCP_CONGESTION_LEN];
+	u32 send_buffer;
+	u32 receive_buffer;
+	u32 dscp;
+};
+
+/* Something to send. Its owner turns it into bytes when its turn comes. */
+struct fctcp_tx {
+	struct list_head node;
+	bool finished;
+};
+
+/* Work that ->recv() puts off until the socket is unlocked. */
+struct fctcp_deferred {
+	struct list_head node;
+	void (*run)(struct fctcp_deferred *deferred);
+};
+
+/**
+ * struct fctcp_stream_ops - what a stream asks of its owner
+ * @connected: The TCP connection is up. In the rx thread.
+ * @recv: Take some of these bytes and return how many. In the rx thread with
+ *	the socket locked, so it may wait for memory but for nothing else.
+ * @fill: Write the next part of @tx and return its length. Sets ->finished
+ *	with the last part. In the tx thread.
+ * @release: The stream no longer refers to @tx. For a finished item this comes
+ *	before the peer can see its last byte.
+ * @closed: The last call. Both threads are idle, the socket is gone and every
+ *	item has been released.
+ */
+struct fctcp_stream_ops {
+	void (*connected)(struct fctcp_stream *stream);
+	size_t (*recv)(struct fctcp_stream *stream, const u8 *data, size_t len);
+	size_t (*fill)(struct fctcp_stream *stream, struct fctcp_tx *tx, u8 *buf, size_t room);
+	void (*release)(struct fctcp_stream *stream, struct fctcp_tx *tx);
+	void (*closed)(struct fctcp_stream *stream);
+};
+
+/* The pages that bytes are sent from, oldest first. */
+struct fctcp_tx_pages {
+	struct page *ring[FCTCP_TX_PAGES];
+	unsigned int first;
+	unsigned int count;
+	unsigned int used;		/* bytes taken from the newest page */
+	struct page *reserve;		/* for when no other can be had */
+};
+
+struct fctcp_stream {
+	const struct fctcp_stream_ops *ops;
+	struct socket *sock;
+	struct fctcp_threads *threads;
+	struct sockaddr_storage local;
+	struct sockaddr_storage peer;
+	bool outgoing;
+	struct work_struct teardown;
+
+	spinlock_t lock;		/* for the next three */
+	struct list_head queue;
+	int error;			/* set once, and ends the stream */
+	bool finishing;
+
+	/* Owned by the rx thread */
+	struct kthread_work rx_work;
+	struct list_head deferred;
+	bool connected;
+	bool paused;
+
+	/* Owned by the tx thread */
+	struct kthread_work tx_work;
+	struct kthread_delayed_work tx_tick;
+	struct list_head fresh;		/* items that have not had a turn */
+	struct list_head bulk;		/* items that one turn did not finish */
+	struct fctcp_tx_pages pages;
+	struct bio_vec batch[FCTCP_TX_BATCH];
+	unsigned int batch_len;
+	struct iov_iter unsent;
+	bool tx_busy;			/* has sent since the last tick */
+	bool tick_armed;
+
+	void (*saved_data_ready)(struct sock *sk);
+	void (*saved_write_space)(struct sock *sk);
+	void (*saved_state_change)(struct sock *sk);
+};
+
+/* If these fail, no operation is ever called. Accepting consumes @sock. */
+int fctcp_stream_connect(struct fctcp_stream *stream, const struct fctcp_stream_ops *ops,
+			 struct net *net, const struct sockaddr_storage *peer,
+			 const struct fctcp_sock_opts *opts);
+int fctcp_stream_accept(struct fctcp_stream *stream, const struct fctcp_stream_ops *ops,
+			struct socket *sock, const struct fctcp_sock_opts *opts);
+void fctcp_stream_start(struct fctcp_stream *stream);
+
+int fctcp_stream_queue(struct fctcp_stream *stream, struct fctcp_tx *tx, bool push);
+void fctcp_stream_push(struct fctcp_stream *stream);
+void fctcp_stream_finish(struct fctcp_stream *stream);
+void fctcp_stream_abort(struct fctcp_stream *stream, int error);
+
+/* From ->recv(): run the deferred work before reading any further. */
+static inline void fctcp_stream_pause(struct fctcp_stream *stream)
+{
+	stream->paused = true;
+}
+
+void fctcp_stream_drop_spare_threads(void);
+
+struct fctcp_listener {
+	struct socket *sock;
+	struct delayed_work work;
+	void (*accepted)(struct fctcp_listener *listener, struct socket *sock,
+			 const struct sockaddr_storage *peer);
+	void (*saved_data_ready)(struct sock *sk);
+};
+
+int fctcp_listener_start(struct fctcp_listener *listener, struct net *net,
+			 const struct sockaddr_storage *addr, const struct fctcp_sock_opts *opts);
+void fctcp_listener_stop(struct fctcp_listener *listener);
+
+void fctcp_sock_release(struct socket *sock);
+int fctcp_sock_check_opts(const struct fctcp_sock_opts *opts);
+
+int fctcp_addr_parse(struct net *net, const char *text, u16 default_port,
+		     struct sockaddr_storage *addr);
+char *fctcp_addr_format(const struct sockaddr_storage *addr, char buf[FCTCP_ADDR_LEN]);
+bool fctcp_addr_same_host(const struct sockaddr_storage *a, const struct sockaddr_storage *b);
+bool fctcp_addr_equal(const struct sockaddr_storage *a, const struct sockaddr_storage *b);
+
+#endif

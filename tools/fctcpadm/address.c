@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+/* From HOST[:PORT] to addresses in the form that the kernel shows. */
+#include <netdb.h>
+#include <netinet/in.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "fctcpadm.h"
+
+static void split(const char *given, char **host, const char **port)
+{
+	char *colon;
+
+	*host = text("%s", given);
+	*port = IFCP_PORT;
+	if (**host == '[') {
+		char *end = strchr(++*host, ']');
+
+		if (!end || (end[1] && end[1] != ':'))
+			fail("'%s' is not an address; write IPv6 as [ADDRESS] or [ADDRESS]:PORT",
+			     given);
+		*end = '\0';
+		if (end[1])
+			*port = end + 2;
+		return;
+	}
+
+	/* More than one colon is an IPv6 address without a port. */
+	colon = strchr(*host, ':');
+	if (colon && !strchr(colon + 1, ':')) {
+		*colon = '\0';
+		*port = colon + 1;
+	}
+}
+
+static char *format_address(const struct addrinfo *info, long port)
+{
+	struct sockaddr_in6 in6;
+	char host[NI_MAXHOST];
+
+	if (getnameinfo(info->ai_addr, info->ai_addrlen, host, sizeof(host), NULL, 0,
+			NI_NUMERICHOST))
+		fail("cannot format an address");
+	if (info->ai_family == AF_INET)
+		return text("%s:%ld", host, port);
+
+	in6 = *(const struct sockaddr_in6 *)(const void *)info->ai_addr;
+	if (IN6_IS_ADDR_V4MAPPED(&in6.sin6_addr))
+		return text("%s:%ld", strrchr(host, ':') + 1, port);
+	host[strcspn(host, "%")] = '\0';
+	if (in6.sin6_scope_id)
+		return text("[%s%%%u]:%ld", host, in6.sin6_scope_id, port);
+	return text("[%s]:%ld", host, port);
+}
+
+/* Never empty. A listener may leave out the host, for all addresses. */
+struct list resolve(const char *host_and_port, bool listening)
+{
+	struct addrinfo hints = { .ai_socktype = SOCK_STREAM }, *results;
+	struct list addresses = {};
+	const char *port_text;
+	char *host, *end;
+	long port;
+	int err;
+
+	split(host_and_port, &host, &port_text);
+	port = strtol(port_text, &end, 10);
+	if (*end || port < 1 || port > UINT16_MAX)
+		fail("'%s' is not a TCP port (1 to 65535)", port_text);
+	if (!*host && !listening)
+		fail("'%s' names no host", host_and_port);
+
+	err = getaddrinfo(*host ? host : "::", NULL, &hints, &results);
+	if (err)
+		fail("cannot resolve '%s': %s", host, gai_strerror(err));
+	for (const struct addrinfo *info = results; info; info = info->ai_next)
+		list_add(&addresses, format_address(info, port));
+	freeaddrinfo(results);
+	return addresses;
+}

@@ -1,0 +1,291 @@
+// SPDX-License-Identifier: GPL-2.0
+/* connect and disconnect. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <fctcp/name.h>
+
+#include "fctcpadm.h"
+
+/* Seconds. The kernel's own timeouts end an attempt well before the first. */
+#define LOGIN_PATIENCE		120
+#define STALE_LOGIN_PATIENCE	15
+#define DEVICE_PATIENCE		30
+
+/* The ports of one machine, which differ in the last byte of their names */
+#define MAX_PORTS		64
+
+static const struct {
+	const char *error;
+	const char *cause;
+} causes[] = {
+	{ "refused", "connection refused; is anything exported there?" },
+	{ "timed-out", "timed out" },
+	{ "unreachable", "no route to it" },
+	{ "not-ifcp", "not an iFCP peer: it answered in another protocol" },
+	{ "no-answer", "no answer to CBIND: not an iFCP peer, or it has too many connections" },
+	{ "incompatible", "its iFCP version, address mode or port type is not ours" },
+	{ "name-in-use", "another host is logged in under this WWPN; is the machine ID a copy?" },
+	{ "peer-full", "the gateway has reached its limit of sessions or logins" },
+	{ "rejected", "the gateway rejected the login" },
+	{ "no-such-port", "the gateway has no such port" },
+	{ "reset", "the connection was reset" },
+	{ "closed", "the gateway closed the connection" },
+	{ "silent", "timed out: the gateway fell silent" },
+	{ "protocol-error", "the gateway broke the protocol" },
+	{ "damaged-frame", "frames arrive damaged" },
+	{ "no-memory", "out of memory" },
+	{ "none", "it exports no LUN to this host" },
+};
+
+static volatile sig_atomic_t interrupted;
+
+static void note_interrupt(int signal)
+{
+	interrupted = signal;
+}
+
+static char *explain(const char *host)
+{
+	char *error = get(host, "link_error"), *name = host_port_name(host);
+
+	if (interrupted)
+		return text("interrupted");
+	if (is(host, "link_state", "connecting"))
+		return text("timed out");
+	if (!strcmp(error, "not-allowed"))
+		return text("this host (WWPN %s) is not allowed. On the gateway, run:\n"
+			    "  fctcpadm export PATH --allow %s", name, name);
+	for (size_t i = 0; i < ARRAY_SIZE(causes); i++)
+		if (!strcmp(causes[i].error, error))
+			return text("%s", causes[i].cause);
+	return error;
+}
+
+/* Those of this network namespace. A @wwpn of 0 matches any. */
+static struct list find_connections(const char *address, uint64_t wwpn)
+{
+	struct list hosts = fctcp_hosts(), found = {};
+
+	for_each(host, hosts)
+		if (is(host, "gateway", address) && is(host, "netns", own_netns()) &&
+		    (!wwpn || fctcp_name_parse(host_port_name(host)) == wwpn))
+			list_add(&found, host);
+	return found;
+}
+
+static bool name_is_held_here(const char *own)
+{
+	struct list hosts = fctcp_hosts();
+
+	for_each(host, hosts)
+		if (strcmp(host, own) != 0 && !strcmp(host_port_name(host), host_port_name(own)))
+			return true;
+	return false;
+}
+
+static void wait_for_login(const char *host)
+{
+	double start = seconds_now();
+
+	while (!interrupted && seconds_now() - start < LOGIN_PATIENCE) {
+		/* After a reboot, our last session may have yet to time out. */
+		bool stale = is(host, "link_error", "name-in-use") && !name_is_held_here(host) &&
+			     seconds_now() - start < STALE_LOGIN_PATIENCE;
+
+		if (!is(host, "link_state", "connecting") && !stale)
+			return;
+		pause_briefly();
+	}
+}
+
+static char *create_host(const char *address, uint64_t wwpn, const struct options *options)
+{
+	char *request = text("%s,wwpn=%016" PRIx64, address, wwpn);
+	struct list hosts;
+	int err;
+
+	for_each(setting, options->settings)
+		request = text("%s,%s", request, setting);
+	err = try_set(CLASS_DIR, "connect", request);
+	if (err == EINVAL)
+		fail("a --set has an unknown name or a value out of range: %s",
+		     strchr(strchr(request, ',') + 1, ',') + 1);
+	if (err && err != EEXIST)
+		fail("cannot connect to %s: %s", address, strerror(err));
+
+	hosts = find_connections(address, wwpn);
+	if (!hosts.count)
+		fail("cannot connect to %s: the connection was removed", address);
+	wait_for_login(hosts.items[0]);
+	return hosts.items[0];
+}
+
+static void remove_host(const char *host)
+{
+	int err = try_set(CLASS_DIR, "disconnect", last_part(host));
+
+	if (err && err != ENOENT)
+		fail("cannot remove %s: %s", last_part(host), strerror(err));
+}
+
+/* A second way into the same fabric needs a second port, as on a dual-port adapter. */
+static char *log_in(const char *address, const struct options *options)
+{
+	uint64_t first = fctcp_name_parse(get(CLASS_DIR, "port_name"));
+	char *host;
+
+	if (options->wwpn)
+		return create_host(address, options->wwpn, options);
+	for (int port = 0;; port++) {
+		host = create_host(address, first + port, options);
+		if (port == MAX_PORTS || !is(host, "link_error", "name-in-use") ||
+		    !name_is_held_here(host))
+			return host;
+		remove_host(host);
+	}
+}
+
+/* Without this, a scan would leave a device whose LUN has gone in its successor's way. */
+static void remove_stale_devices(const char *host)
+{
+	struct list devices = host_devices(host);
+
+	for_each(device, devices) {
+		char *identity = get(device, "identity");
+
+		if (!strcmp(identity, "replaced") || !strcmp(identity, "absent"))
+			set(device, "delete", "1");
+	}
+}
+
+static void print_device(const char *device, double deadline)
+{
+	bool is_disk = is(device, "type", "0");
+	char *node;
+
+	if (is(device, "type", "1"))
+		load_module("st");
+	else if (!is_disk)
+		load_module("sg");
+
+	/* Drivers bind in the background. */
+	while (!(node = device_node(device)) || (!exists("%s", node) && exists("/dev/null"))) {
+		if (interrupted || seconds_now() > deadline)
+			fail("LUN %s of port %s did not become a device (see dmesg)",
+			     device_lun(device), device_target(device));
+		pause_briefly();
+	}
+	puts(node);
+}
+
+/* Returns whether there are any. */
+static bool print_devices(const char *host)
+{
+	struct list devices;
+	double deadline;
+
+	if (!is(host, "link_state", "online") || interrupted)
+		return false;
+	set(host, "scan", "- - -");
+	devices = host_devices(host);
+	deadline = seconds_now() + DEVICE_PATIENCE + (double)devices.count;
+	for_each(device, devices)
+		print_device(device, deadline);
+
+	if (devices.count && !is(host, "link_error", "none"))
+		fprintf(stderr, "fctcpadm: there is another target port, but %s\n", explain(host));
+	return devices.count;
+}
+
+static void refresh(const char *host, const struct options *options)
+{
+	for_each(setting, options->settings) {
+		char *name = text("%.*s", (int)strcspn(setting, "="), setting);
+
+		if (strchr(name, '/') || try_set(host, name, strchr(setting, '=') + 1))
+			fail("a --set has an unknown name or a value out of range: %s", setting);
+	}
+	set(host, "discover", "1");
+	wait_for_login(host);
+	remove_stale_devices(host);
+	if (!print_devices(host))
+		fail("%s: %s", options->operand, explain(host));
+}
+
+void connect_gateway(const struct options *options)
+{
+	struct list addresses = resolve(options->operand, false);
+	char *cause = NULL;
+
+	need_root();
+	load_module("fctcp");
+	signal(SIGINT, note_interrupt);
+	signal(SIGTERM, note_interrupt);
+
+	for_each(address, addresses) {
+		struct list hosts = find_connections(address, options->wwpn);
+
+		if (hosts.count) {
+			refresh(hosts.items[0], options);
+			return;
+		}
+	}
+
+	for_each(address, addresses) {
+		char *host = log_in(address, options);
+		bool answered = is(host, "link_state", "online");
+
+		if (print_devices(host))
+			return;
+		cause = explain(host);
+		remove_host(host);
+		if (answered || interrupted)
+			break;
+	}
+	fail("cannot connect to %s: %s", options->operand, cause);
+}
+
+static void check_unused(const char *host)
+{
+	struct list devices = host_devices(host);
+
+	for_each(device, devices) {
+		struct list disks = find("%s/block/*", device);
+		char *node = disks.count ? device_node(device) : NULL;
+		int fd = node ? open(node, O_RDONLY | O_EXCL | O_NONBLOCK | O_CLOEXEC) : -1;
+
+		if (fd >= 0)
+			close(fd);
+		else if (node && errno == EBUSY)
+			fail("%s: device in use (mounted, or held by another driver); release it, or use --force",
+			     node);
+	}
+}
+
+void disconnect_gateway(const struct options *options)
+{
+	struct list addresses = resolve(options->operand, false), hosts = {};
+
+	need_root();
+	for_each(address, addresses) {
+		struct list found = find_connections(address, options->wwpn);
+
+		for_each(host, found)
+			list_add(&hosts, host);
+	}
+	if (!hosts.count)
+		fail("not connected to %s", options->operand);
+
+	if (!options->force)
+		for_each(host, hosts)
+			check_unused(host);
+	for_each(host, hosts)
+		remove_host(host);
+}

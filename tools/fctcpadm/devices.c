@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Our SCSI hosts and their devices, as folders in sysfs. */
+#include <string.h>
+
+#include "fctcpadm.h"
+
+struct list fctcp_hosts(void)
+{
+	struct list all = find("/sys/class/scsi_host/host*"), ours = {};
+
+	for_each(host, all)
+		if (is(host, "proc_name", "fctcp"))
+			list_add(&ours, host);
+	return ours;
+}
+
+char *host_port_name(const char *host)
+{
+	return get(text("/sys/class/fc_host/%s", last_part(host)), "port_name");
+}
+
+struct list host_devices(const char *host)
+{
+	return find("%s/device/rport-*/target*/*:*:*:*", host);
+}
+
+/* What users open: /dev/sdX, /dev/stN or /dev/sgN. NULL until its driver has bound. */
+char *device_node(const char *device)
+{
+	struct list nodes = find("%s/block/*", device);
+
+	if (!nodes.count)
+		nodes = find("%s/scsi_tape/st*", device);
+	if (!nodes.count && !is(device, "type", "0") && !is(device, "type", "1"))
+		nodes = find("%s/scsi_generic/*", device);
+	return nodes.count ? text("/dev/%s", last_part(nodes.items[0])) : NULL;
+}
+
+char *device_target(const char *device)
+{
+	return get(text("/sys/class/fc_transport/%s", last_part(parent_of(device))), "port_name");
+}
+
+const char *device_lun(const char *device)
+{
+	return strrchr(device, ':') + 1;
+}

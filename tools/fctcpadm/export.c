@@ -1,0 +1,332 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * export and unexport.
+ *
+ * Each listening address gets a fabric of its own, so that two of them are two
+ * paths. LIO opens a whole target port to any host or none of it, so a fabric has
+ * up to two: one for named hosts, and one for exports with "--allow any".
+ */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <fctcp/name.h>
+
+#include "fctcpadm.h"
+
+enum port_number {
+	NAMED_PORT = 1,
+	OPEN_PORT = 2,
+};
+
+struct export {
+	const struct options *options;
+	char *path;
+	char *backstore;
+	char *portal;
+	char *fabric;
+	long lun;
+};
+
+static char *listen_address(const char *given)
+{
+	int probe;
+
+	if (given)
+		return resolve(given, true).items[0];
+	probe = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	if (probe < 0)
+		return text("0.0.0.0:" IFCP_PORT);
+	close(probe);
+	return text("[::]:" IFCP_PORT);
+}
+
+/* One that listens in this network namespace, or else one whose namespace has gone */
+static char *find_portal(const char *address)
+{
+	struct list portals = find(FABRICS_DIR "/*/ifcp@%s", address);
+
+	for_each(portal, portals)
+		if (is(portal, "netns", own_netns()))
+			return portal;
+	for_each(portal, portals)
+		if (is(portal, "enable", "0"))
+			return portal;
+	return NULL;
+}
+
+/* The fabric's WWNs come from its name, so the name must not depend on chance. */
+static char *make_portal(const char *address, bool is_default)
+{
+	const char *name = is_default ? "default" : address;
+	char *fabric = text(FABRICS_DIR "/%s", name), *portal;
+
+	for (int twin = 2; !make_dir(fabric); twin++)
+		fabric = text(FABRICS_DIR "/%s+%d", name, twin);
+	portal = text("%s/ifcp@%s", fabric, address);
+	make_dir(portal);
+	return portal;
+}
+
+static void enable_portal(const char *portal)
+{
+	const char *address = strchr(last_part(portal), '@') + 1;
+	int err = try_set(portal, "enable", "1");
+
+	if (err == EADDRINUSE)
+		fail("cannot listen on %s: address in use, perhaps by an export on all addresses",
+		     address);
+	if (err == EADDRNOTAVAIL)
+		fail("cannot listen on %s: this machine has no such address", address);
+	if (err)
+		fail("cannot listen on %s: %s", address, strerror(err));
+}
+
+static uint64_t port_name(const char *fabric, enum port_number number)
+{
+	return fctcp_name_parse(get(fabric, "name")) | number;
+}
+
+static char *port_dir(const char *fabric, enum port_number number)
+{
+	return text(TARGETS_DIR "/%s/tpgt_1", wwn_with_colons(port_name(fabric, number)));
+}
+
+static struct list fabric_luns(const char *fabric)
+{
+	struct list luns = find("%s/lun/lun_*", port_dir(fabric, NAMED_PORT));
+	struct list open = find("%s/lun/lun_*", port_dir(fabric, OPEN_PORT));
+
+	for_each(lun, open)
+		list_add(&luns, lun);
+	return luns;
+}
+
+static long lun_number(const char *lun)
+{
+	return strtol(last_part(lun) + strlen("lun_"), NULL, 10);
+}
+
+static char *lun_at(const char *fabric, long number)
+{
+	char *named = text("%s/lun/lun_%ld", port_dir(fabric, NAMED_PORT), number);
+	char *open = text("%s/lun/lun_%ld", port_dir(fabric, OPEN_PORT), number);
+
+	if (exists("%s", named))
+		return named;
+	return exists("%s", open) ? open : NULL;
+}
+
+/* A number means one export in the whole fabric. */
+static long choose_lun(const struct export *e, bool is_new)
+{
+	struct list luns = fabric_luns(e->fabric);
+	long wanted = e->options->lun, number = 0;
+	char *other;
+
+	for_each(lun, luns) {
+		if (is_new || strcmp(link_in(lun), e->backstore) != 0)
+			continue;
+		if (wanted >= 0 && wanted != lun_number(lun))
+			fail("%s is already LUN %ld; unexport it first", e->path, lun_number(lun));
+		return lun_number(lun);
+	}
+
+	other = wanted >= 0 ? lun_at(e->fabric, wanted) : NULL;
+	if (other)
+		fail("LUN %ld is in use by %s", wanted, get(link_in(other), "udev_path"));
+	if (wanted >= 0)
+		return wanted;
+
+	for (bool taken = true; taken;) {
+		taken = false;
+		for_each(lun, luns) {
+			if (lun_number(lun) == number) {
+				number++;
+				taken = true;
+			}
+		}
+	}
+	return number;
+}
+
+static void allow_host(const struct export *e, const char *port, const char *lun, const char *host)
+{
+	char *acl = text("%s/acls/%s", port, host);
+	char *mapping = text("%s/lun_%ld", acl, e->lun);
+
+	make_dir(acl);
+	if (make_dir(mapping))
+		make_link(lun, text("%s/lun", mapping));
+	if (e->options->read_only)
+		set(mapping, "write_protect", "1");
+	else
+		try_set(mapping, "write_protect", "0"); /* fails for a read-only device */
+}
+
+static char *add_to_port(const struct export *e, enum port_number number)
+{
+	char *port = port_dir(e->fabric, number);
+	char *lun = text("%s/lun/lun_%ld", port, e->lun);
+
+	make_dir(TARGETS_DIR);
+	make_dir(parent_of(port));
+	if (make_dir(port)) {
+		set(port, "attrib/fabric", last_part(e->fabric));
+		set(port, "attrib/allow_any", number == OPEN_PORT ? "1" : "0");
+	}
+	if (make_dir(lun))
+		make_link(e->backstore, text("%s/backstore", lun));
+	if (number == NAMED_PORT)
+		for_each(host, e->options->allow)
+			allow_host(e, port, lun, host);
+	return port;
+}
+
+static void check_unchanged(const struct export *e)
+{
+	const struct options *options = e->options;
+
+	if ((options->block_size &&
+	     !is(e->backstore, "attrib/block_size", text("%u", options->block_size))) ||
+	    (options->serial && strcmp(backstore_serial(e->backstore), options->serial) != 0))
+		fail("%s is exported with another block size or serial number; unexport it first",
+		     e->path);
+}
+
+static void open_config(void)
+{
+	need_root();
+	load_module("fctcp");
+	load_module("fctcp_target");
+	open_gateway_config();
+}
+
+void export_path(const struct options *options)
+{
+	struct export e = { .options = options, .path = canonical_path(options->operand) };
+	char *address = listen_address(options->listen), *port;
+	enum port_number number = options->allow_any ? OPEN_PORT : NAMED_PORT;
+	bool is_new;
+
+	open_config();
+	e.backstore = backstore_find(e.path);
+	is_new = !e.backstore;
+	if (is_new)
+		e.backstore = backstore_create(e.path, options);
+	else
+		check_unchanged(&e);
+
+	e.portal = find_portal(address);
+	if (!e.portal)
+		e.portal = make_portal(address, !options->listen);
+	e.fabric = parent_of(e.portal);
+	e.lun = choose_lun(&e, is_new);
+
+	/* What is open to all stays so, and naming a host as well would give it two paths. */
+	if (exists("%s/lun/lun_%ld", port_dir(e.fabric, OPEN_PORT), e.lun)) {
+		if (options->allow.count && !options->allow_any)
+			fail("%s is open to any host; unexport it to restrict it", e.path);
+		number = OPEN_PORT;
+	}
+	port = add_to_port(&e, number);
+
+	/* Hosts come last, so that none finds a half-made target. */
+	set(port, "enable", "1");
+	enable_portal(e.portal);
+	keep_changes();
+
+	printf("%s is LUN %ld of port 0x%016" PRIx64 " at %s\n", e.path, e.lun,
+	       port_name(e.fabric, number), address);
+	if (number == NAMED_PORT && !find("%s/acls/*/lun_%ld", port, e.lun).count)
+		printf("No host has access yet. Repeat this with --allow WWPN, the name that\n"
+		       "'fctcpadm list' shows on the host, or with --allow any.\n");
+}
+
+static void remove_lun(const char *port, const char *lun)
+{
+	struct list mappings = find("%s/acls/*/lun_*", port);
+
+	for_each(mapping, mappings) {
+		if (strcmp(link_in(mapping), lun) != 0)
+			continue;
+		remove_links(mapping);
+		remove_dir(mapping);
+		if (!find("%s/lun_*", parent_of(mapping)).count)
+			remove_dir(parent_of(mapping));
+	}
+	remove_links(lun);
+	remove_dir(lun);
+}
+
+static void remove_port(const char *port)
+{
+	char *name = get(port, "attrib/fabric");
+	struct list acls = find("%s/acls/*", port);
+	struct list ports, portals;
+
+	for_each(acl, acls)
+		remove_dir(acl);
+	remove_dir(port);
+	remove_dir(parent_of(port));
+	/* LIO holds our module for as long as this folder exists. */
+	if (!find(TARGETS_DIR "/*:*").count)
+		remove_dir(TARGETS_DIR);
+
+	ports = find(TARGETS_DIR "/*/tpgt_1");
+	for_each(other, ports)
+		if (is(other, "attrib/fabric", name))
+			return;
+	if (!*name || !exists(FABRICS_DIR "/%s", name))
+		return;
+	portals = find(FABRICS_DIR "/%s/*@*", name);
+	for_each(portal, portals)
+		remove_dir(portal);
+	remove_dir(text(FABRICS_DIR "/%s", name));
+}
+
+void unexport_path(const struct options *options)
+{
+	char *path = canonical_path(options->operand), *backstore, *portal = NULL;
+	bool removed = false, remains = false;
+	struct list luns;
+
+	open_config();
+	backstore = backstore_find(path);
+	if (!backstore)
+		fail("%s is not exported", path);
+	if (options->listen)
+		portal = find_portal(listen_address(options->listen));
+
+	luns = find(TARGETS_DIR "/*/tpgt_1/lun/lun_*");
+	for_each(lun, luns) {
+		char *port = parent_of(parent_of(lun));
+		bool last;
+
+		if (strcmp(link_in(lun), backstore) != 0)
+			continue;
+		if (options->listen &&
+		    (!portal || !is(port, "attrib/fabric", last_part(parent_of(portal))))) {
+			remains = true;
+			continue;
+		}
+
+		/* Hosts wait for a port that has gone, but fail I/O to a LUN that has. */
+		last = find("%s/lun/lun_*", port).count == 1;
+		if (last)
+			set(port, "enable", "0");
+		remove_lun(port, lun);
+		if (last)
+			remove_port(port);
+		removed = true;
+	}
+
+	if (options->listen && !removed)
+		fail("%s is not exported at %s", path, options->listen);
+	if (!remains)
+		backstore_remove(backstore);
+}

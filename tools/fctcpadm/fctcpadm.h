@@ -1,0 +1,103 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef FCTCPADM_H
+#define FCTCPADM_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/stat.h>
+
+#define ARRAY_SIZE(array)	(sizeof(array) / sizeof((array)[0]))
+#define PRINTF(n)		__attribute__((format(printf, n, (n) + 1)))
+
+#define CLASS_DIR	"/sys/class/fctcp"
+#define CONFIGFS	"/sys/kernel/config"
+#define FABRICS_DIR	CONFIGFS "/fctcp"
+#define TARGETS_DIR	CONFIGFS "/target/fctcp"
+#define BACKSTORES_DIR	CONFIGFS "/target/core"
+
+#define IFCP_PORT	"3420"
+#define EXIT_USAGE	2
+
+/* A list of strings, as glob() makes them */
+struct list {
+	char **items;
+	size_t count;
+};
+
+#define for_each(item, list) \
+	for (char **each_##item = (list).items, *(item); \
+	     each_##item && ((item) = *each_##item); each_##item++)
+
+struct options {
+	const char *operand;
+	const char *listen;
+	const char *serial;
+	long lun;			/* negative to choose one */
+	unsigned int block_size;
+	uint64_t wwpn;
+	struct list allow;		/* with colons */
+	struct list settings;
+	bool allow_any;
+	bool read_only;
+	bool force;
+	bool json;
+};
+
+/* util.c. Strings and lists last until the program ends. */
+_Noreturn void fail(const char *format, ...) PRINTF(1);
+char *text(const char *format, ...) PRINTF(1);
+void list_add(struct list *list, const char *item);
+const char *last_part(const char *path);
+char *parent_of(const char *path);
+char *wwn_with_colons(uint64_t wwn);
+uint64_t hash_text(uint64_t seed, const char *string);
+void pause_briefly(void);
+double seconds_now(void);
+
+/* kernel.c */
+void need_root(void);
+void load_module(const char *name);
+void open_gateway_config(void);
+struct list find(const char *format, ...) PRINTF(1);
+bool exists(const char *format, ...) PRINTF(1);
+char *get(const char *dir, const char *name);
+bool is(const char *dir, const char *name, const char *value);
+int try_set(const char *dir, const char *name, const char *value);
+void set(const char *dir, const char *name, const char *value);
+bool make_dir(const char *path);
+void make_link(const char *target, const char *path);
+void remove_dir(const char *path);
+void remove_links(const char *dir);
+char *link_in(const char *dir);
+void keep_changes(void);
+void undo_changes(void);
+char *own_netns(void);
+
+/* address.c */
+struct list resolve(const char *host_and_port, bool listening);
+
+/* backstore.c */
+char *canonical_path(const char *path);
+char *backstore_find(const char *path);
+char *backstore_create(const char *path, const struct options *options);
+char *backstore_serial(const char *backstore);
+void backstore_remove(const char *backstore);
+
+/* devices.c */
+struct list fctcp_hosts(void);
+char *host_port_name(const char *host);
+struct list host_devices(const char *host);
+char *device_node(const char *device);
+char *device_target(const char *device);
+const char *device_lun(const char *device);
+
+/* The commands */
+void export_path(const struct options *options);
+void unexport_path(const struct options *options);
+void connect_gateway(const struct options *options);
+void disconnect_gateway(const struct options *options);
+void list_all(const struct options *options);
+
+#endif

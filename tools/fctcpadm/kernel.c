@@ -1,0 +1,255 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Modules, and the files of sysfs and configfs. */
+#include <errno.h>
+#include <fcntl.h>
+#include <glob.h>
+#include <libkmod.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/mount.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "fctcpadm.h"
+
+/* The folders and links that this run has made, oldest first */
+static struct list changes;
+
+void need_root(void)
+{
+	if (geteuid())
+		fail("this needs root");
+}
+
+static int probe_module(struct kmod_ctx *kmod, const char *name)
+{
+	struct kmod_list *matches = NULL;
+	struct kmod_module *module;
+	int err;
+
+	err = kmod_module_new_from_lookup(kmod, name, &matches);
+	if (err || !matches)
+		return err ? err : -ENOENT;
+	module = kmod_module_get_module(matches);
+	err = kmod_module_probe_insert_module(module, 0, NULL, NULL, NULL, NULL);
+	kmod_module_unref(module);
+	kmod_module_unref_list(matches);
+	return err;
+}
+
+void load_module(const char *name)
+{
+	struct kmod_ctx *kmod;
+	struct utsname system;
+	int err;
+
+	if (exists("/sys/module/%s/initstate", name))
+		return;
+	kmod = kmod_new(NULL, NULL);
+	if (!kmod)
+		fail("out of memory");
+	err = probe_module(kmod, name);
+	kmod_unref(kmod);
+
+	uname(&system);
+	if (err == -ENOENT)
+		fail("module %s is not installed for kernel %s; run 'make install'", name,
+		     system.release);
+	if (err == -EKEYREJECTED)
+		fail("cannot load module %s: the kernel wants it signed", name);
+	if (err)
+		fail("cannot load module %s: %s", name, strerror(-err));
+}
+
+/* Mounts configfs, which "ip netns exec" hides, and keeps other runs out until we exit. */
+void open_gateway_config(void)
+{
+	int dir;
+
+	if (!exists(FABRICS_DIR) && mount("configfs", CONFIGFS, "configfs", 0, NULL))
+		fail("cannot mount configfs on " CONFIGFS ": %s", strerror(errno));
+	dir = open(FABRICS_DIR, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	if (dir < 0 || flock(dir, LOCK_EX))
+		fail("cannot lock " FABRICS_DIR ": %s", strerror(errno));
+}
+
+static int by_version(const void *a, const void *b)
+{
+	return strverscmp(*(char *const *)a, *(char *const *)b);
+}
+
+/*
+ * The paths that match a pattern, with numbers in order. Only "*" is special, since
+ * the names of portals hold brackets. A final slash asks for folders, and is removed.
+ */
+struct list find(const char *format, ...)
+{
+	char plain[PATH_MAX], pattern[2 * PATH_MAX], *out = pattern;
+	struct list found = {};
+	glob_t matches;
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(plain, sizeof(plain), format, args);
+	va_end(args);
+	for (const char *in = plain; *in; in++) {
+		if (strchr("[]?\\", *in))
+			*out++ = '\\';
+		*out++ = *in;
+	}
+	*out = '\0';
+
+	if (glob(pattern, GLOB_NOSORT, NULL, &matches))
+		return found;
+	qsort(matches.gl_pathv, matches.gl_pathc, sizeof(char *), by_version);
+	for (size_t i = 0; i < matches.gl_pathc; i++) {
+		char *path = matches.gl_pathv[i];
+
+		list_add(&found, *last_part(path) ? path : parent_of(path));
+	}
+	globfree(&matches);
+	return found;
+}
+
+bool exists(const char *format, ...)
+{
+	char path[PATH_MAX];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(path, sizeof(path), format, args);
+	va_end(args);
+	return !access(path, F_OK);
+}
+
+static int open_in(const char *dir, const char *name, int flags)
+{
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s/%s", dir, name);
+	return open(path, flags | O_CLOEXEC);
+}
+
+/* A file's text without blanks at its end. A file that has gone is empty. */
+char *get(const char *dir, const char *name)
+{
+	int fd = open_in(dir, name, O_RDONLY);
+	char value[4096];
+	ssize_t len;
+
+	if (fd < 0)
+		return text("%s", "");
+	len = read(fd, value, sizeof(value));
+	close(fd);
+	while (len > 0 && strchr(" \n", value[len - 1]))
+		len--;
+	return text("%.*s", len < 0 ? 0 : (int)len, value);
+}
+
+bool is(const char *dir, const char *name, const char *value)
+{
+	char *actual = get(dir, name);
+	bool same = !strcmp(actual, value);
+
+	free(actual);
+	return same;
+}
+
+/* Returns 0 or an errno. */
+int try_set(const char *dir, const char *name, const char *value)
+{
+	int fd = open_in(dir, name, O_WRONLY);
+	int err;
+
+	if (fd < 0)
+		return errno;
+	err = write(fd, value, strlen(value)) < 0 ? errno : 0;
+	close(fd);
+	return err;
+}
+
+void set(const char *dir, const char *name, const char *value)
+{
+	int err = try_set(dir, name, value);
+
+	if (err)
+		fail("cannot write '%s' to %s/%s: %s", value, dir, name, strerror(err));
+}
+
+/* Returns whether it is new. */
+bool make_dir(const char *path)
+{
+	if (mkdir(path, 0755)) {
+		if (errno != EEXIST)
+			fail("cannot make %s: %s", path, strerror(errno));
+		return false;
+	}
+	list_add(&changes, path);
+	return true;
+}
+
+void make_link(const char *target, const char *path)
+{
+	if (symlink(target, path))
+		fail("cannot link %s to %s: %s", path, target, strerror(errno));
+	list_add(&changes, path);
+}
+
+void remove_dir(const char *path)
+{
+	if (rmdir(path))
+		fail("cannot remove %s: %s", path, strerror(errno));
+}
+
+static char *first_link(const char *dir)
+{
+	struct list entries = find("%s/*", dir);
+	struct stat info;
+
+	for_each(entry, entries)
+		if (!lstat(entry, &info) && S_ISLNK(info.st_mode))
+			return entry;
+	return NULL;
+}
+
+/* A LUN's folder has one link, under any name. Returns where it leads, or "". */
+char *link_in(const char *dir)
+{
+	char *link = first_link(dir);
+	char *target = link ? realpath(link, NULL) : NULL;
+
+	return target ? target : text("%s", "");
+}
+
+void remove_links(const char *dir)
+{
+	char *link;
+
+	while ((link = first_link(dir)))
+		if (unlink(link))
+			fail("cannot remove %s: %s", link, strerror(errno));
+}
+
+void keep_changes(void)
+{
+	changes = (struct list){};
+}
+
+void undo_changes(void)
+{
+	while (changes.count)
+		remove(changes.items[--changes.count]);
+}
+
+/* As the kernel's "netns" files show it */
+char *own_netns(void)
+{
+	struct stat info;
+
+	if (stat("/proc/self/ns/net", &info))
+		fail("cannot identify the network namespace: %s", strerror(errno));
+	return text("%ju", (uintmax_t)info.st_ino);
+}

@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: GPL-2.0
+/* list: this host's names, its connections and devices, and its exports. */
+#include <inttypes.h>
+#include <libsmartcols.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <fctcp/name.h>
+
+#include "fctcpadm.h"
+
+#define STRING	SCOLS_JSON_STRING
+#define NUMBER	SCOLS_JSON_NUMBER
+#define ARRAY	SCOLS_JSON_ARRAY_STRING
+
+struct column {
+	const char *name;
+	int type;
+};
+
+struct section {
+	const char *name;
+	const char *title;
+	void (*fill)(struct libscols_table *table);
+	struct column columns[10];
+};
+
+static void add_row(struct libscols_table *table, const char *const *cells)
+{
+	struct libscols_line *line = scols_table_new_line(table, NULL);
+
+	for (size_t i = 0; i < scols_table_get_ncols(table); i++)
+		if (!line || (cells[i] && *cells[i] && scols_line_set_data(line, i, cells[i])))
+			fail("out of memory");
+}
+
+#define ROW(table, ...)	add_row(table, (const char *const []){ __VA_ARGS__ })
+
+static void fill_host(struct libscols_table *table)
+{
+	ROW(table, get(CLASS_DIR, "port_name"), get(CLASS_DIR, "node_name"));
+}
+
+static void fill_connections(struct libscols_table *table)
+{
+	struct list hosts = fctcp_hosts();
+
+	for_each(host, hosts)
+		ROW(table, last_part(host), get(host, "gateway"), get(host, "protocol"),
+		    host_port_name(host), get(host, "link_state"),
+		    is(host, "link_error", "none") ? NULL : get(host, "link_error"));
+}
+
+static char *device_size(const char *device, bool exact)
+{
+	static const char units[] = "KMGTPE";
+	struct list disks = find("%s/block/*", device);
+	const char *unit = units;
+	uintmax_t bytes;
+	double size;
+
+	if (!disks.count)
+		return NULL;
+	bytes = strtoumax(get(disks.items[0], "size"), NULL, 10) * 512;
+	if (exact)
+		return text("%ju", bytes);
+	for (size = (double)bytes / 1024; size >= 1024 && unit[1]; unit++)
+		size /= 1024;
+	return text("%.4g%c", size, *unit);
+}
+
+static void fill_devices(struct libscols_table *table)
+{
+	struct list hosts = fctcp_hosts();
+
+	for_each(host, hosts) {
+		struct list devices = host_devices(host);
+
+		for_each(device, devices)
+			ROW(table, device_node(device), last_part(host), device_target(device),
+			    device_lun(device), device_size(device, scols_table_is_json(table)),
+			    get(device, "state"), get(device, "wwid"));
+	}
+}
+
+static char *add_line(char *lines, const char *line)
+{
+	return lines ? text("%s\n%s", lines, line) : text("%s", line);
+}
+
+static char *hex_name(const char *name)
+{
+	return text("0x%016" PRIx64, (uint64_t)fctcp_name_parse(name));
+}
+
+static char *port_listeners(const char *port)
+{
+	struct list portals = find(FABRICS_DIR "/%s/*@*", get(port, "attrib/fabric"));
+	char *lines = NULL;
+
+	for_each(portal, portals)
+		if (is(portal, "enable", "1"))
+			lines = add_line(lines, strchr(last_part(portal), '@') + 1);
+	return lines;
+}
+
+static void add_export(struct libscols_table *table, const char *port, const char *lun,
+		       struct list mappings, struct list mapped_to)
+{
+	char *allow = is(port, "attrib/allow_any", "1") ? text("any") : NULL, *read_only = NULL;
+	char *backstore = link_in(lun);
+	char *serial = backstore_serial(backstore);
+
+	for (size_t i = 0; i < mappings.count; i++) {
+		char *host;
+
+		if (strcmp(mapped_to.items[i], lun) != 0)
+			continue;
+		host = hex_name(last_part(parent_of(mappings.items[i])));
+		allow = add_line(allow, host);
+		if (is(mappings.items[i], "write_protect", "1"))
+			read_only = add_line(read_only, host);
+	}
+	ROW(table, get(backstore, "udev_path"), last_part(lun) + strlen("lun_"),
+	    hex_name(last_part(parent_of(port))), port_listeners(port), "ifcp", allow, read_only,
+	    serial);
+}
+
+static void fill_exports(struct libscols_table *table)
+{
+	struct list ports;
+
+	if (!exists("/sys/module/fctcp_target"))
+		return;
+	if (!geteuid())
+		open_gateway_config();
+
+	ports = find(TARGETS_DIR "/*/tpgt_1");
+	for_each(port, ports) {
+		struct list luns = find("%s/lun/lun_*", port);
+		struct list mappings = find("%s/acls/*/lun_*", port), mapped_to = {};
+
+		for_each(mapping, mappings)
+			list_add(&mapped_to, link_in(mapping));
+		for_each(lun, luns)
+			add_export(table, port, lun, mappings, mapped_to);
+	}
+}
+
+static const struct section sections[] = {
+	{ "host", "This host", fill_host,
+	  { { "WWPN", STRING }, { "WWNN", STRING } } },
+	{ "connections", "Connections", fill_connections,
+	  { { "HOST", STRING }, { "GATEWAY", STRING }, { "PROTOCOL", STRING }, { "WWPN", STRING },
+	    { "STATE", STRING }, { "ERROR", STRING } } },
+	{ "devices", "Devices", fill_devices,
+	  { { "DEVICE", STRING }, { "HOST", STRING }, { "TARGET", STRING }, { "LUN", NUMBER },
+	    { "SIZE", NUMBER }, { "STATE", STRING }, { "WWID", STRING } } },
+	{ "exports", "Exports", fill_exports,
+	  { { "PATH", STRING }, { "LUN", NUMBER }, { "TARGET", STRING }, { "LISTEN", ARRAY },
+	    { "PROTOCOL", STRING }, { "ALLOW", ARRAY }, { "READ_ONLY", ARRAY },
+	    { "SERIAL", STRING } } },
+};
+
+static struct libscols_table *make_table(const struct section *section, bool json)
+{
+	struct libscols_table *table = scols_new_table();
+
+	if (!table)
+		fail("out of memory");
+	scols_table_enable_json(table, json);
+	scols_table_set_name(table, section->name);
+	for (const struct column *c = section->columns; c->name; c++) {
+		int flags = c->type == ARRAY ? SCOLS_FL_WRAP : c->type == NUMBER ? SCOLS_FL_RIGHT : 0;
+		struct libscols_column *column = scols_table_new_column(table, c->name, 0, flags);
+
+		if (!column)
+			fail("out of memory");
+		scols_column_set_json_type(column, c->type);
+		if (c->type == ARRAY) {
+			scols_column_set_wrapfunc(column, scols_wrapnl_chunksize,
+						  scols_wrapnl_nextchunk, NULL);
+			scols_column_set_safechars(column, "\n");
+		}
+	}
+	section->fill(table);
+	return table;
+}
+
+/* libsmartcols makes a document of each table. Take the member out of its braces. */
+static void print_json_member(struct libscols_table *table, const char *name)
+{
+	char *document;
+
+	if (scols_table_is_empty(table)) {
+		printf("\n   \"%s\": []", name);
+		return;
+	}
+	if (scols_print_table_to_string(table, &document))
+		fail("out of memory");
+	strrchr(document, ']')[1] = '\0';
+	fputs(strchr(document, '{') + 1, stdout);
+	free(document);
+}
+
+void list_all(const struct options *options)
+{
+	load_module("fctcp");
+	for (size_t i = 0; i < ARRAY_SIZE(sections); i++) {
+		struct libscols_table *table = make_table(&sections[i], options->json);
+
+		if (options->json) {
+			putchar(i ? ',' : '{');
+			print_json_member(table, sections[i].name);
+		} else if (!scols_table_is_empty(table)) {
+			printf("%s%s\n", i ? "\n" : "", sections[i].title);
+			scols_print_table(table);
+		}
+		scols_unref_table(table);
+	}
+	if (options->json)
+		puts("\n}");
+}

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Errors, strings and time. */
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "fctcpadm.h"
+
+#define FNV_PRIME	0x100000001b3ULL
+
+/* Takes back what the command has made so far, and exits. */
+_Noreturn void fail(const char *format, ...)
+{
+	va_list args;
+
+	fflush(stdout);
+	fputs("fctcpadm: ", stderr);
+	va_start(args, format);
+	vfprintf(stderr, format, args);
+	va_end(args);
+	fputc('\n', stderr);
+	undo_changes();
+	exit(EXIT_FAILURE);
+}
+
+char *text(const char *format, ...)
+{
+	va_list args;
+	char *string;
+	int len;
+
+	va_start(args, format);
+	len = vasprintf(&string, format, args);
+	va_end(args);
+	if (len < 0)
+		fail("out of memory");
+	return string;
+}
+
+void list_add(struct list *list, const char *item)
+{
+	char **items = reallocarray(list->items, list->count + 2, sizeof(*items));
+
+	if (!items)
+		fail("out of memory");
+	items[list->count++] = text("%s", item);
+	items[list->count] = NULL;
+	list->items = items;
+}
+
+const char *last_part(const char *path)
+{
+	const char *slash = strrchr(path, '/');
+
+	return slash ? slash + 1 : path;
+}
+
+char *parent_of(const char *path)
+{
+	const char *slash = strrchr(path, '/');
+
+	return slash ? text("%.*s", (int)(slash - path), path) : text(".");
+}
+
+char *wwn_with_colons(uint64_t wwn)
+{
+	char *string = text("%02x", (unsigned int)(wwn >> 56));
+
+	for (int shift = 48; shift >= 0; shift -= 8)
+		string = text("%s:%02x", string, (unsigned int)(wwn >> shift) & 0xff);
+	return string;
+}
+
+/* FNV-1a. Serial numbers come from this, so it must never change. */
+uint64_t hash_text(uint64_t seed, const char *string)
+{
+	for (; *string; string++)
+		seed = (seed ^ (unsigned char)*string) * FNV_PRIME;
+	return seed;
+}
+
+void pause_briefly(void)
+{
+	nanosleep(&(struct timespec){ .tv_nsec = 10L * 1000 * 1000 }, NULL);
+}
+
+double seconds_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
