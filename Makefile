@@ -11,6 +11,8 @@ endif
 PREFIX ?= /usr
 SBINDIR ?= $(PREFIX)/sbin
 MODDIR ?= /lib/modules/$(KVER)/updates
+# LIO fails persistent reservations unless it has a folder "pr" in here.
+LIO_STATE ?= /var/target
 
 CFLAGS ?= -O2 -g
 TOOL_LIBS := libkmod smartcols
@@ -48,6 +50,7 @@ tool-flags:
 install: all
 	install -D -m 644 -t $(DESTDIR)$(MODDIR) $(MODULES)
 	install -D -m 755 -t $(DESTDIR)$(SBINDIR) build/fctcpadm
+	install -d $(DESTDIR)$(LIO_STATE)/pr
 	$(if $(DESTDIR),,depmod $(KVER))
 
 clean:

@@ -25,6 +25,13 @@
 #define FCTCP_CLASS_CONST const
 #endif
 
+/* Earlier, an atomic sk_allocation said the same. */
+#if FCTCP_KERNEL_BEFORE(6, 2)
+#define fctcp_sk_no_task_frag(sk)	((void)(sk))
+#else
+#define fctcp_sk_no_task_frag(sk)	((sk)->sk_use_task_frag = false)
+#endif
+
 #ifdef FCTCP_COMPAT_TARGET
 #if FCTCP_KERNEL_BEFORE(6, 7)
 /* LIO had no choice of submission, and no defaults for these callbacks. */

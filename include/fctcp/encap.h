@@ -12,6 +12,7 @@
 #define FCTCP_PROTO_IFCP	2
 #define FCTCP_ENCAP_VERSION	1
 #define FCTCP_ENCAP_CRCV	0x01
+#define FCTCP_ENCAP_LEN_BITS	10
 
 struct fctcp_encap_hdr {
 	u8 protocol;
@@ -57,6 +58,19 @@ static inline u64 fctcp_encap_stamp(const struct fctcp_encap_hdr *hdr)
 	return (u64)be32_to_cpu(hdr->seconds) << 32 | be32_to_cpu(hdr->fraction);
 }
 
+static inline size_t fctcp_encap_len(const struct fctcp_encap_hdr *hdr)
+{
+	return (be16_to_cpu(hdr->flags_len) & ((1 << FCTCP_ENCAP_LEN_BITS) - 1)) * 4;
+}
+
+/* For remembering recent headers: first, middle and last data frames, and short ones */
+#define FCTCP_ENCAP_SLOTS	8
+
+static inline unsigned int fctcp_encap_slot(u8 sof, u8 eof, size_t len)
+{
+	return (sof >> 4 & 1) | (eof & 2) | (len < 256) << 2;
+}
+
 void fctcp_encap_seal(struct fctcp_encap_hdr *hdr, u8 protocol, size_t len, u64 stamp);
 int fctcp_encap_check(const struct fctcp_encap_hdr *hdr, u8 protocol);
 
@@ -66,6 +80,7 @@ int fctcp_encap_check(const struct fctcp_encap_hdr *hdr, u8 protocol);
  * @hdr: The checked header of the current frame.
  * @len: The length of that frame, with its encapsulation.
  * @staged: How many of its bytes are in @stage.
+ * @known: Recent headers that passed.
  * @stage: Collects a frame that comes in pieces.
  */
 struct fctcp_deframer {
@@ -73,6 +88,7 @@ struct fctcp_deframer {
 	struct fctcp_encap_hdr hdr;
 	u32 len;
 	u32 staged;
+	struct fctcp_encap_hdr known[FCTCP_ENCAP_SLOTS];
 	u8 stage[FCTCP_ENCAP_MAX] __aligned(8);
 };
 

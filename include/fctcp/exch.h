@@ -15,6 +15,7 @@ struct fctcp_login {
 
 	spinlock_t lock;		/* for the rest, and for the exchanges */
 	bool dead;
+	unsigned int open;
 	DECLARE_HASHTABLE(exchanges, 8);
 };
 
@@ -58,12 +59,14 @@ static inline struct hlist_head *fctcp_exch_bucket(struct fctcp_login *login, u1
 static inline void fctcp_exch_open(struct fctcp_login *login, struct fctcp_exch *exch)
 {
 	lockdep_assert_held(&login->lock);
+	login->open++;
 	hlist_add_head(&exch->node, fctcp_exch_bucket(login, exch->ox_id));
 }
 
 static inline void fctcp_exch_close(struct fctcp_login *login, struct fctcp_exch *exch)
 {
 	lockdep_assert_held(&login->lock);
+	login->open -= !hlist_unhashed(&exch->node);
 	hlist_del_init(&exch->node);
 }
 

@@ -47,6 +47,10 @@ enum fctcp_crc_state {
  *	pass. Nothing in it counts until fctcp_frame_place() or fctcp_frame_verify()
  *	has succeeded. Every other frame arrives checked.
  * @link: Where it came from.
+ * @count: How many frames this has been; see fctcp_frame_advance().
+ * @encap: The checked encapsulation header and SOF word, for the same.
+ * @following: The bytes after it in the stream, for the same.
+ * @following_len: How many of them are at hand.
  */
 struct fctcp_frame {
 	struct fc_frame_header fh;
@@ -58,6 +62,13 @@ struct fctcp_frame {
 	u32 crc;
 	enum fctcp_crc_state crc_state;
 	struct fctcp_link *link;
+	u32 count;
+	struct {
+		struct fctcp_encap_hdr hdr;
+		__be32 sof;
+	} encap;
+	const void *following;
+	size_t following_len;
 };
 
 static inline u32 fctcp_frame_sid(const struct fctcp_frame *frame)
@@ -108,6 +119,7 @@ static inline bool fctcp_frame_is_data(const struct fctcp_frame *frame)
 }
 
 bool fctcp_frame_place(struct fctcp_frame *frame, struct fctcp_sg_pos *pos);
+bool fctcp_frame_advance(struct fctcp_frame *frame);
 bool fctcp_frame_verify(struct fctcp_frame *frame);
 bool fctcp_frame_detach(struct fctcp_frame *frame, void *buf);
 
@@ -115,21 +127,23 @@ bool fctcp_frame_detach(struct fctcp_frame *frame, void *buf);
  * struct fctcp_seq - a sequence to send
  * @fh: The header of its next frame. F_CTL is that of its last frame.
  * @buf: The bytes, if they are contiguous.
- * @pos: The bytes, if @buf is NULL.
+ * @pos: The bytes, if @buf is NULL. Their frames have relative offsets.
  * @len: How many are still to send.
+ * @begun: Its first frame has gone. SEQ_CNT cannot tell, because it may wrap.
  */
 struct fctcp_seq {
 	struct fc_frame_header fh;
 	const u8 *buf;
 	struct fctcp_sg_pos pos;
 	u32 len;
+	bool begun;
 };
 
 /**
  * struct fctcp_msg - sequences that go out one after the other
  * @tx: For the stream.
  * @done: Called once, in process context, when the link has no more use for the
- *	message and its memory, whether or not it was sent.
+ *	message and its memory, whether or not it was sent. It must not sleep.
  * @frame_size: The largest payload of a frame.
  * @count: How many of @seq are in use.
  * @next: The one being sent.
@@ -168,6 +182,8 @@ static inline void fctcp_msg_cancel(struct fctcp_msg *msg)
 }
 
 size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head);
+unsigned int fctcp_msg_more_frames(struct fctcp_msg *msg, struct fctcp_encap_head *model,
+				   size_t room);
 
 void fctcp_fill_header(struct fc_frame_header *fh, u8 r_ctl, u8 type, u32 s_id, u32 d_id,
 		       u32 f_ctl, u16 ox_id);

@@ -38,7 +38,7 @@ struct fctcp_link_ops {
 	void (*free)(struct fctcp_link *link);
 };
 
-/* Each is written by one thread only. */
+/* Each has one writer at a time. */
 struct fctcp_link_stats {
 	u64 tx_frames;
 	u64 tx_bytes;
@@ -58,6 +58,7 @@ struct fctcp_link {
 	u64 local_name;
 	u64 remote_name;
 	u32 instance;			/* the same for all links of one remote host */
+	u32 ip_tov;			/* seconds after which it discards a frame */
 	int error;
 	atomic_t backlog;		/* bytes in unsent copies */
 	struct fctcp_link_stats stats;
@@ -80,6 +81,12 @@ static inline int fctcp_link_send(struct fctcp_link *link, struct fctcp_msg *msg
 static inline void fctcp_link_push(struct fctcp_link *link)
 {
 	fctcp_stream_push(&link->stream);
+}
+
+/* As a push, but may call ->done(). The caller needs a reference of its own. */
+static inline void fctcp_link_flush(struct fctcp_link *link)
+{
+	fctcp_stream_flush(&link->stream);
 }
 
 int fctcp_link_send_copy(struct fctcp_link *link, const struct fc_frame_header *fh,

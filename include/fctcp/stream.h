@@ -8,6 +8,7 @@
 
 #include <linux/bvec.h>
 #include <linux/kthread.h>
+#include <linux/mutex.h>
 #include <linux/socket.h>
 #include <linux/workqueue.h>
 
@@ -18,7 +19,7 @@
 #define FCTCP_FILL_MIN		2176
 
 #define FCTCP_TX_BATCH		4	/* pages in one sendmsg() */
-#define FCTCP_TX_PAGES		32	/* pages kept for reuse while busy */
+#define FCTCP_TX_PAGES		128	/* pages kept for reuse while busy */
 
 struct fctcp_stream;
 
@@ -51,9 +52,9 @@ struct fctcp_deferred {
  * @recv: Take some of these bytes and return how many. In the rx thread with
  *	the socket locked, so it may wait for memory but for nothing else.
  * @fill: Write the next part of @tx and return its length. Sets ->finished
- *	with the last part. In the tx thread.
+ *	with the last part. Calls never overlap.
  * @release: The stream no longer refers to @tx. For a finished item this comes
- *	before the peer can see its last byte.
+ *	before the peer can see its last byte. Neither this nor @fill may sleep.
  * @closed: The last call. Both threads are idle, the socket is gone and every
  *	item has been released.
  */
@@ -93,8 +94,11 @@ struct fctcp_stream {
 	struct list_head deferred;
 	bool connected;
 	bool paused;
+	bool pinned;
+	unsigned int light_rounds;
 
-	/* Owned by the tx thread */
+	/* Owned by the sender: the tx thread, or a caller of fctcp_stream_flush() */
+	struct mutex tx_lock;
 	struct kthread_work tx_work;
 	struct kthread_delayed_work tx_tick;
 	struct list_head fresh;		/* items that have not had a turn */
@@ -121,6 +125,7 @@ void fctcp_stream_start(struct fctcp_stream *stream);
 
 int fctcp_stream_queue(struct fctcp_stream *stream, struct fctcp_tx *tx, bool push);
 void fctcp_stream_push(struct fctcp_stream *stream);
+void fctcp_stream_flush(struct fctcp_stream *stream);
 void fctcp_stream_finish(struct fctcp_stream *stream);
 void fctcp_stream_abort(struct fctcp_stream *stream, int error);
 

@@ -72,7 +72,7 @@ struct list resolve(const char *host_and_port, bool listening)
 
 	err = getaddrinfo(*host ? host : "::", NULL, &hints, &results);
 	if (err)
-		fail("cannot resolve '%s': %s", host, gai_strerror(err));
+		fail("cannot look up '%s': %s", host, gai_strerror(err));
 	for (const struct addrinfo *info = results; info; info = info->ai_next)
 		list_add(&addresses, format_address(info, port));
 	freeaddrinfo(results);

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* LIO backstores for block devices, files and tape drives. */
+#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <linux/fs.h>
+#include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/statfs.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -17,6 +20,7 @@
 /* LIO groups backstores in numbered "adapters". This number marks ours. */
 #define ADAPTER		"3420"
 #define LIO_PATH_MAX	255
+#define WWID_DIGITS	25
 #define FNV_BASIS	0xcbf29ce484222325ULL
 
 /* Also for a file or device that has gone since it was exported */
@@ -30,32 +34,69 @@ char *canonical_path(const char *path)
 	return real ? text("%s/%s", real, last_part(path)) : text("%s", path);
 }
 
-static bool same_storage(const char *a, const char *b)
+/* What the path leads to now, for as long as the machine runs. A backstore's alias holds it. */
+static char *current_object(const char *path)
 {
-	struct stat x, y;
+	struct stat info;
 
-	if (!strcmp(a, b))
-		return true;
-	if (stat(a, &x) || stat(b, &y) || (x.st_mode ^ y.st_mode) & S_IFMT)
-		return false;
-	return S_ISREG(x.st_mode) ? x.st_dev == y.st_dev && x.st_ino == y.st_ino :
-				    x.st_rdev == y.st_rdev;
+	if (stat(path, &info))
+		return text("nothing");
+	if (S_ISREG(info.st_mode))
+		return text("file %ju %ju", (uintmax_t)info.st_dev, (uintmax_t)info.st_ino);
+	return text("%s %ju", S_ISBLK(info.st_mode) ? "block" : "other", (uintmax_t)info.st_rdev);
 }
 
+static struct list all_backstores(void)
+{
+	return find(BACKSTORES_DIR "/*_" ADAPTER "/fctcp_*");
+}
+
+/* By the name that it was exported under, or else by any other name */
 char *backstore_find(const char *path)
 {
-	struct list backstores = find(BACKSTORES_DIR "/*_" ADAPTER "/fctcp_*");
+	struct list backstores = all_backstores();
+	char *object = current_object(path);
 
 	for_each(backstore, backstores)
-		if (same_storage(get(backstore, "udev_path"), path))
+		if (is(backstore, "udev_path", path))
+			return backstore;
+	for_each(backstore, backstores)
+		if (is(backstore, "alias", object))
 			return backstore;
 	return NULL;
+}
+
+/* For a path that is being exported once more */
+void backstore_check(const char *backstore, const char *path, const struct options *options)
+{
+	if (!is(backstore, "alias", current_object(path)))
+		fail("%s is no longer what was exported under that name; unexport it first", path);
+	if ((options->block_size &&
+	     !is(backstore, "attrib/block_size", text("%u", options->block_size))) ||
+	    (options->serial && strcmp(backstore_serial(backstore), options->serial) != 0))
+		fail("%s is exported with another block size or serial number; unexport it first",
+		     path);
 }
 
 static char *sysfs_dir(const struct stat *info)
 {
 	return text("/sys/dev/%s/%u:%u", S_ISBLK(info->st_mode) ? "block" : "char",
 		    major(info->st_rdev), minor(info->st_rdev));
+}
+
+/*
+ * A new file under an old name is another disk. But a file in memory is new after
+ * every boot, and is still meant to be the same one.
+ */
+static char *file_identity(const char *path)
+{
+	struct statx file;
+	struct statfs fs;
+
+	if (statfs(path, &fs) || fs.f_type == TMPFS_MAGIC || fs.f_type == RAMFS_MAGIC ||
+	    statx(AT_FDCWD, path, 0, STATX_BTIME, &file) || !(file.stx_mask & STATX_BTIME))
+		return text("%s", path);
+	return text("%s %jd.%u", path, (intmax_t)file.stx_btime.tv_sec, file.stx_btime.tv_nsec);
 }
 
 /* After a reboot /dev/sdb may be another disk, so prefer what names the disk itself. */
@@ -67,7 +108,7 @@ static char *storage_identity(const char *path, const struct stat *info)
 	char *dir, *partition;
 
 	if (!S_ISBLK(info->st_mode))
-		return text("%s", path);
+		return file_identity(path);
 	dir = sysfs_dir(info);
 	partition = get(dir, "partition");
 	if (*partition)
@@ -77,12 +118,12 @@ static char *storage_identity(const char *path, const struct stat *info)
 		char *name = get(dir, sources[i]);
 
 		if (*name)
-			return text("%s %s %s", sources[i], name, partition);
+			return text("%s %s %s %s", sources[i], name, get(dir, "loop/offset"),
+				    partition);
 	}
 	return text("%s", path);
 }
 
-/* LIO makes the disk's WWID from the first 25 hex digits. */
 static char *default_serial(const char *path, const struct stat *info)
 {
 	uint64_t machine = fctcp_name_parse(get(CLASS_DIR, "node_name"));
@@ -90,6 +131,31 @@ static char *default_serial(const char *path, const struct stat *info)
 	uint64_t first = hash_text(FNV_BASIS ^ machine, identity);
 
 	return text("%016" PRIx64 "%016" PRIx64, first, hash_text(first, identity));
+}
+
+/* LIO's WWID has a serial number's first hex digits, padded with zeros. */
+static char *wwid_digits(const char *serial)
+{
+	char *digits = text("%0*d", WWID_DIGITS, 0), *next = digits;
+
+	for (; *serial && *next; serial++)
+		if (isxdigit((unsigned char)*serial))
+			*next++ = tolower((unsigned char)*serial);
+	return digits;
+}
+
+/* Multipath would take two disks with one WWID for two paths to one disk. */
+static void set_serial(const char *backstore, const char *serial)
+{
+	struct list backstores = all_backstores();
+	char *digits = wwid_digits(serial);
+
+	for_each(other, backstores)
+		if (strcmp(other, backstore) != 0 &&
+		    !strcmp(wwid_digits(backstore_serial(other)), digits))
+			fail("serial number %s would give the WWID of %s; choose one with --serial",
+			     serial, get(other, "udev_path"));
+	set(backstore, "wwn/vpd_unit_serial", serial);
 }
 
 static char *make_backstore(const char *kind, const char *path)
@@ -100,6 +166,7 @@ static char *make_backstore(const char *kind, const char *path)
 	make_dir(adapter);
 	make_dir(backstore);
 	set(backstore, "udev_path", path);
+	set(backstore, "alias", current_object(path));
 	return backstore;
 }
 
@@ -209,8 +276,7 @@ char *backstore_create(const char *path, const struct options *options)
 	else
 		fail("%s is not a block device, a regular file or a tape drive", path);
 
-	set(backstore, "wwn/vpd_unit_serial",
-	    options->serial ? options->serial : default_serial(path, &info));
+	set_serial(backstore, options->serial ? options->serial : default_serial(path, &info));
 	/* LIO refuses UNMAP for a device that cannot discard, which is as it should be. */
 	if (S_ISREG(info.st_mode) || exists("%s/partition", sysfs_dir(&info)) ||
 	    !is(sysfs_dir(&info), "queue/discard_max_bytes", "0"))

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* connect and disconnect. */
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include <fctcp/name.h>
 
@@ -160,7 +158,12 @@ static void remove_stale_devices(const char *host)
 	for_each(device, devices) {
 		char *identity = get(device, "identity");
 
-		if (!strcmp(identity, "replaced") || !strcmp(identity, "absent"))
+		if (strcmp(identity, "replaced") != 0 && strcmp(identity, "absent") != 0)
+			continue;
+		if (device_in_use(device))
+			fprintf(stderr, "fctcpadm: %s is in use and stays, though its LUN is %s\n",
+				device_node(device), identity);
+		else
 			set(device, "delete", "1");
 	}
 }
@@ -175,7 +178,9 @@ static void print_device(const char *device, double deadline)
 	else if (!is_disk)
 		load_module("sg");
 
-	/* Drivers bind in the background. */
+	/* sd binds in the background. Asking for that again waits until the disk can be used. */
+	if (is_disk)
+		try_set("/sys/bus/scsi/drivers/sd", "bind", last_part(device));
 	while (!(node = device_node(device)) || (!exists("%s", node) && exists("/dev/null"))) {
 		if (interrupted || seconds_now() > deadline)
 			fail("LUN %s of port %s did not become a device (see dmesg)",
@@ -189,6 +194,7 @@ static void print_device(const char *device, double deadline)
 static bool print_devices(const char *host)
 {
 	struct list devices;
+	bool any = false;
 	double deadline;
 
 	if (!is(host, "link_state", "online") || interrupted)
@@ -196,22 +202,29 @@ static bool print_devices(const char *host)
 	set(host, "scan", "- - -");
 	devices = host_devices(host);
 	deadline = seconds_now() + DEVICE_PATIENCE + (double)devices.count;
-	for_each(device, devices)
-		print_device(device, deadline);
+	for_each(device, devices) {
+		if (is(device, "identity", "verified") || is(device, "identity", "checking")) {
+			print_device(device, deadline);
+			any = true;
+		}
+	}
 
-	if (devices.count && !is(host, "link_error", "none"))
+	if (any && !is(host, "link_error", "none"))
 		fprintf(stderr, "fctcpadm: there is another target port, but %s\n", explain(host));
-	return devices.count;
+	return any;
 }
 
 static void refresh(const char *host, const struct options *options)
 {
 	for_each(setting, options->settings) {
 		char *name = text("%.*s", (int)strcspn(setting, "="), setting);
+		char *before = strchr(name, '/') ? NULL : get(host, name);
 
-		if (strchr(name, '/') || try_set(host, name, strchr(setting, '=') + 1))
+		if (!before || !*before || try_set(host, name, strchr(setting, '=') + 1))
 			fail("a --set has an unknown name or a value out of range: %s", setting);
+		set_on_failure(host, name, before);
 	}
+	keep_changes();
 	set(host, "discover", "1");
 	wait_for_login(host);
 	remove_stale_devices(host);
@@ -242,9 +255,11 @@ void connect_gateway(const struct options *options)
 		char *host = log_in(address, options);
 		bool answered = is(host, "link_state", "online");
 
+		set_on_failure(CLASS_DIR, "disconnect", last_part(host));
 		if (print_devices(host))
 			return;
 		cause = explain(host);
+		keep_changes();
 		remove_host(host);
 		if (answered || interrupted)
 			break;
@@ -256,17 +271,10 @@ static void check_unused(const char *host)
 {
 	struct list devices = host_devices(host);
 
-	for_each(device, devices) {
-		struct list disks = find("%s/block/*", device);
-		char *node = disks.count ? device_node(device) : NULL;
-		int fd = node ? open(node, O_RDONLY | O_EXCL | O_NONBLOCK | O_CLOEXEC) : -1;
-
-		if (fd >= 0)
-			close(fd);
-		else if (node && errno == EBUSY)
-			fail("%s: device in use (mounted, or held by another driver); release it, or use --force",
-			     node);
-	}
+	for_each(device, devices)
+		if (device_in_use(device))
+			fail("%s: device in use; unmount or release it, or use --force",
+			     device_node(device));
 }
 
 void disconnect_gateway(const struct options *options)

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Our SCSI hosts and their devices, as folders in sysfs. */
+#include <errno.h>
+#include <fcntl.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "fctcpadm.h"
 
@@ -34,6 +37,24 @@ char *device_node(const char *device)
 	if (!nodes.count && !is(device, "type", "0") && !is(device, "type", "1"))
 		nodes = find("%s/scsi_generic/*", device);
 	return nodes.count ? text("/dev/%s", last_part(nodes.items[0])) : NULL;
+}
+
+/* A disk that is mounted or held by another driver, or a tape that is open */
+bool device_in_use(const char *device)
+{
+	struct list nodes = find("%s/block/*", device);
+	int fd;
+
+	if (!nodes.count)
+		nodes = find("%s/scsi_tape/nst*", device);
+	if (!nodes.count)
+		return false;
+	fd = open(text("/dev/%s", last_part(nodes.items[0])),
+		  O_RDONLY | O_EXCL | O_NONBLOCK | O_CLOEXEC);
+	if (fd < 0)
+		return errno == EBUSY;
+	close(fd);
+	return false;
 }
 
 char *device_target(const char *device)

@@ -27,9 +27,9 @@ struct export {
 	const struct options *options;
 	char *path;
 	char *backstore;
-	char *portal;
 	char *fabric;
 	long lun;
+	bool is_new;
 };
 
 static char *listen_address(const char *given)
@@ -78,8 +78,7 @@ static void enable_portal(const char *portal)
 	int err = try_set(portal, "enable", "1");
 
 	if (err == EADDRINUSE)
-		fail("cannot listen on %s: address in use, perhaps by an export on all addresses",
-		     address);
+		fail("cannot listen on %s: address in use (see 'fctcpadm list')", address);
 	if (err == EADDRNOTAVAIL)
 		fail("cannot listen on %s: this machine has no such address", address);
 	if (err)
@@ -122,14 +121,14 @@ static char *lun_at(const char *fabric, long number)
 }
 
 /* A number means one export in the whole fabric. */
-static long choose_lun(const struct export *e, bool is_new)
+static long choose_lun(const struct export *e)
 {
 	struct list luns = fabric_luns(e->fabric);
 	long wanted = e->options->lun, number = 0;
 	char *other;
 
 	for_each(lun, luns) {
-		if (is_new || strcmp(link_in(lun), e->backstore) != 0)
+		if (e->is_new || strcmp(link_in(lun), e->backstore) != 0)
 			continue;
 		if (wanted >= 0 && wanted != lun_number(lun))
 			fail("%s is already LUN %ld; unexport it first", e->path, lun_number(lun));
@@ -162,10 +161,9 @@ static void allow_host(const struct export *e, const char *port, const char *lun
 	make_dir(acl);
 	if (make_dir(mapping))
 		make_link(lun, text("%s/lun", mapping));
-	if (e->options->read_only)
-		set(mapping, "write_protect", "1");
 	else
-		try_set(mapping, "write_protect", "0"); /* fails for a read-only device */
+		set_on_failure(mapping, "write_protect", get(mapping, "write_protect"));
+	set(mapping, "write_protect", e->options->read_only ? "1" : "0");
 }
 
 static char *add_to_port(const struct export *e, enum port_number number)
@@ -187,64 +185,12 @@ static char *add_to_port(const struct export *e, enum port_number number)
 	return port;
 }
 
-static void check_unchanged(const struct export *e)
-{
-	const struct options *options = e->options;
-
-	if ((options->block_size &&
-	     !is(e->backstore, "attrib/block_size", text("%u", options->block_size))) ||
-	    (options->serial && strcmp(backstore_serial(e->backstore), options->serial) != 0))
-		fail("%s is exported with another block size or serial number; unexport it first",
-		     e->path);
-}
-
 static void open_config(void)
 {
 	need_root();
 	load_module("fctcp");
 	load_module("fctcp_target");
 	open_gateway_config();
-}
-
-void export_path(const struct options *options)
-{
-	struct export e = { .options = options, .path = canonical_path(options->operand) };
-	char *address = listen_address(options->listen), *port;
-	enum port_number number = options->allow_any ? OPEN_PORT : NAMED_PORT;
-	bool is_new;
-
-	open_config();
-	e.backstore = backstore_find(e.path);
-	is_new = !e.backstore;
-	if (is_new)
-		e.backstore = backstore_create(e.path, options);
-	else
-		check_unchanged(&e);
-
-	e.portal = find_portal(address);
-	if (!e.portal)
-		e.portal = make_portal(address, !options->listen);
-	e.fabric = parent_of(e.portal);
-	e.lun = choose_lun(&e, is_new);
-
-	/* What is open to all stays so, and naming a host as well would give it two paths. */
-	if (exists("%s/lun/lun_%ld", port_dir(e.fabric, OPEN_PORT), e.lun)) {
-		if (options->allow.count && !options->allow_any)
-			fail("%s is open to any host; unexport it to restrict it", e.path);
-		number = OPEN_PORT;
-	}
-	port = add_to_port(&e, number);
-
-	/* Hosts come last, so that none finds a half-made target. */
-	set(port, "enable", "1");
-	enable_portal(e.portal);
-	keep_changes();
-
-	printf("%s is LUN %ld of port 0x%016" PRIx64 " at %s\n", e.path, e.lun,
-	       port_name(e.fabric, number), address);
-	if (number == NAMED_PORT && !find("%s/acls/*/lun_%ld", port, e.lun).count)
-		printf("No host has access yet. Repeat this with --allow WWPN, the name that\n"
-		       "'fctcpadm list' shows on the host, or with --allow any.\n");
 }
 
 static void remove_lun(const char *port, const char *lun)
@@ -289,6 +235,114 @@ static void remove_port(const char *port)
 	remove_dir(text(FABRICS_DIR "/%s", name));
 }
 
+/* Hosts wait for a port that has gone, but fail I/O to a LUN that has. */
+static void withdraw(const char *lun)
+{
+	char *port = parent_of(parent_of(lun));
+	bool last = find("%s/lun/lun_*", port).count == 1;
+
+	if (last)
+		set(port, "enable", "0");
+	remove_lun(port, lun);
+	if (last)
+		remove_port(port);
+}
+
+static struct list named_hosts(const struct export *e)
+{
+	return find("%s/acls/*/lun_%ld", port_dir(e->fabric, NAMED_PORT), e->lun);
+}
+
+static enum port_number choose_port(const struct export *e)
+{
+	struct list mappings = named_hosts(e);
+
+	if (e->options->allow_any) {
+		for_each(mapping, mappings)
+			if (is(mapping, "write_protect", "1"))
+				fail("%s is read-only for %s; unexport it to open it to any host",
+				     e->path, last_part(parent_of(mapping)));
+		return OPEN_PORT;
+	}
+	if (!exists("%s/lun/lun_%ld", port_dir(e->fabric, OPEN_PORT), e->lun))
+		return NAMED_PORT;
+	if (e->options->allow.count)
+		fail("%s is open to any host; unexport it to restrict it", e->path);
+	return OPEN_PORT;
+}
+
+static void export_at(struct export *e, char *portal)
+{
+	enum port_number number;
+	char *named_lun;
+
+	e->fabric = parent_of(portal);
+	e->lun = choose_lun(e);
+	number = choose_port(e);
+
+	/* Hosts come last, so that none finds a half-made target. */
+	set(add_to_port(e, number), "enable", "1");
+	enable_portal(portal);
+	keep_changes();
+	printf("%s is LUN %ld of port 0x%016" PRIx64 " at %s\n", e->path, e->lun,
+	       port_name(e->fabric, number), strchr(last_part(portal), '@') + 1);
+
+	named_lun = text("%s/lun/lun_%ld", port_dir(e->fabric, NAMED_PORT), e->lun);
+	if (number == NAMED_PORT && !named_hosts(e).count)
+		printf("No host has access yet. Repeat this with --allow WWPN, the name that\n"
+		       "'fctcpadm list' shows on the host, or with --allow any.\n");
+	else if (number == OPEN_PORT && named_hosts(e).count)
+		printf("The hosts that were allowed by name now have two paths to it.\n");
+	else if (number == OPEN_PORT && exists("%s", named_lun))
+		withdraw(named_lun);
+}
+
+/* The listening portals through which it is exported already */
+static struct list current_portals(const struct export *e)
+{
+	struct list portals = find(FABRICS_DIR "/*/*@*"), found = {};
+
+	for_each(portal, portals) {
+		struct list luns = fabric_luns(parent_of(portal));
+		bool exported = false;
+
+		for_each(lun, luns)
+			exported = exported || !strcmp(link_in(lun), e->backstore);
+		if (exported && is(portal, "enable", "1"))
+			list_add(&found, portal);
+	}
+	return found;
+}
+
+void export_path(const struct options *options)
+{
+	struct export e = { .options = options, .path = canonical_path(options->operand) };
+	char *address = listen_address(options->listen), *portal;
+	struct list portals = {};
+	struct stat info;
+
+	open_config();
+	e.backstore = backstore_find(e.path);
+	/* Commands such as ERASE carry no data, and LIO would let them through. */
+	if (options->read_only && !stat(e.path, &info) && S_ISCHR(info.st_mode))
+		fail("a tape drive cannot be exported read-only; protect the cartridge instead");
+	e.is_new = !e.backstore;
+	if (e.is_new)
+		e.backstore = backstore_create(e.path, options);
+	else
+		backstore_check(e.backstore, e.path, options);
+
+	/* Allowing one more host must not also open one more address. */
+	if (!e.is_new && !options->listen)
+		portals = current_portals(&e);
+	if (!portals.count) {
+		portal = find_portal(address);
+		list_add(&portals, portal ? portal : make_portal(address, !options->listen));
+	}
+	for_each(each, portals)
+		export_at(&e, each);
+}
+
 void unexport_path(const struct options *options)
 {
 	char *path = canonical_path(options->operand), *backstore, *portal = NULL;
@@ -305,7 +359,6 @@ void unexport_path(const struct options *options)
 	luns = find(TARGETS_DIR "/*/tpgt_1/lun/lun_*");
 	for_each(lun, luns) {
 		char *port = parent_of(parent_of(lun));
-		bool last;
 
 		if (strcmp(link_in(lun), backstore) != 0)
 			continue;
@@ -314,14 +367,7 @@ void unexport_path(const struct options *options)
 			remains = true;
 			continue;
 		}
-
-		/* Hosts wait for a port that has gone, but fail I/O to a LUN that has. */
-		last = find("%s/lun/lun_*", port).count == 1;
-		if (last)
-			set(port, "enable", "0");
-		remove_lun(port, lun);
-		if (last)
-			remove_port(port);
+		withdraw(lun);
 		removed = true;
 	}
 

@@ -71,6 +71,7 @@ void make_link(const char *target, const char *path);
 void remove_dir(const char *path);
 void remove_links(const char *dir);
 char *link_in(const char *dir);
+void set_on_failure(const char *dir, const char *name, const char *value);
 void keep_changes(void);
 void undo_changes(void);
 char *own_netns(void);
@@ -81,6 +82,7 @@ struct list resolve(const char *host_and_port, bool listening);
 /* backstore.c */
 char *canonical_path(const char *path);
 char *backstore_find(const char *path);
+void backstore_check(const char *backstore, const char *path, const struct options *options);
 char *backstore_create(const char *path, const struct options *options);
 char *backstore_serial(const char *backstore);
 void backstore_remove(const char *backstore);
@@ -90,6 +92,7 @@ struct list fctcp_hosts(void);
 char *host_port_name(const char *host);
 struct list host_devices(const char *host);
 char *device_node(const char *device);
+bool device_in_use(const char *device);
 char *device_target(const char *device);
 const char *device_lun(const char *device);
 

@@ -15,8 +15,14 @@
 
 #include "fctcpadm.h"
 
-/* The folders and links that this run has made, oldest first */
-static struct list changes;
+/* What takes back this run's changes, oldest first: a value to write, or "" to remove */
+static struct list undo_paths, undo_values;
+
+static void undo_with(const char *path, const char *value)
+{
+	list_add(&undo_paths, path);
+	list_add(&undo_values, value);
+}
 
 void need_root(void)
 {
@@ -144,7 +150,7 @@ char *get(const char *dir, const char *name)
 		return text("%s", "");
 	len = read(fd, value, sizeof(value));
 	close(fd);
-	while (len > 0 && strchr(" \n", value[len - 1]))
+	while (len > 0 && strchr("\n ", value[len - 1]))
 		len--;
 	return text("%.*s", len < 0 ? 0 : (int)len, value);
 }
@@ -187,7 +193,7 @@ bool make_dir(const char *path)
 			fail("cannot make %s: %s", path, strerror(errno));
 		return false;
 	}
-	list_add(&changes, path);
+	undo_with(path, "");
 	return true;
 }
 
@@ -195,7 +201,7 @@ void make_link(const char *target, const char *path)
 {
 	if (symlink(target, path))
 		fail("cannot link %s to %s: %s", path, target, strerror(errno));
-	list_add(&changes, path);
+	undo_with(path, "");
 }
 
 void remove_dir(const char *path)
@@ -233,15 +239,28 @@ void remove_links(const char *dir)
 			fail("cannot remove %s: %s", link, strerror(errno));
 }
 
+void set_on_failure(const char *dir, const char *name, const char *value)
+{
+	undo_with(text("%s/%s", dir, name), value);
+}
+
 void keep_changes(void)
 {
-	changes = (struct list){};
+	undo_paths = (struct list){};
+	undo_values = (struct list){};
 }
 
 void undo_changes(void)
 {
-	while (changes.count)
-		remove(changes.items[--changes.count]);
+	while (undo_paths.count) {
+		const char *path = undo_paths.items[--undo_paths.count];
+		const char *value = undo_values.items[--undo_values.count];
+
+		if (*value)
+			try_set("", path, value);
+		else
+			remove(path);
+	}
 }
 
 /* As the kernel's "netns" files show it */

@@ -113,7 +113,7 @@ static void add_export(struct libscols_table *table, const char *port, const cha
 	char *backstore = link_in(lun);
 	char *serial = backstore_serial(backstore);
 
-	for (size_t i = 0; i < mappings.count; i++) {
+	for (size_t i = 0; i < mapped_to.count; i++) {
 		char *host;
 
 		if (strcmp(mapped_to.items[i], lun) != 0)
@@ -173,7 +173,8 @@ static struct libscols_table *make_table(const struct section *section, bool jso
 	scols_table_enable_json(table, json);
 	scols_table_set_name(table, section->name);
 	for (const struct column *c = section->columns; c->name; c++) {
-		int flags = c->type == ARRAY ? SCOLS_FL_WRAP : c->type == NUMBER ? SCOLS_FL_RIGHT : 0;
+		int flags = (c->type == ARRAY ? SCOLS_FL_WRAP : 0) |
+			    (c->type == NUMBER ? SCOLS_FL_RIGHT : 0);
 		struct libscols_column *column = scols_table_new_column(table, c->name, 0, flags);
 
 		if (!column)

@@ -129,7 +129,8 @@ static long parse_number(const char *option, const char *value, long min, long m
 	long number = strtol(value, &end, 10);
 
 	if (end == value || *end || number < min || number > max)
-		usage_error("--%s takes a number from %ld to %ld, not '%s'", option, min, max, value);
+		usage_error("--%s takes a number from %ld to %ld, not '%s'", option, min, max,
+			    value);
 	return number;
 }
 
@@ -199,6 +200,8 @@ static void set_option(struct options *options, int option, const char *value)
 	case 's':
 		if (!strchr(value, '=') || strchr(value, ','))
 			usage_error("--set takes one NAME=VALUE, not '%s'", value);
+		if (!strncmp(value, "wwpn=", 5) || !strncmp(value, "protocol=", 9))
+			usage_error("use --%s, not --set", value);
 		list_add(&options->settings, value);
 		break;
 	case 'w':
@@ -223,7 +226,8 @@ static void parse_options(const struct command *command, int argc, char **argv,
 		if (option == '?')
 			usage_error("unknown option %s", argv[optind - 1]);
 		if (!strchr(command->accepts, option))
-			usage_error("%s has no option --%s", command->name, long_options[index].name);
+			usage_error("%s has no option --%s", command->name,
+				    long_options[index].name);
 		set_option(options, option, optarg);
 	}
 

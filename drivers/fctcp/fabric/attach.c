@@ -15,14 +15,16 @@
 struct pair {
 	struct fctcp_link *link;
 	struct fctcp_fport *local;
+	struct fctcp_fport *host;	/* until it logs out */
 	u32 local_id;
 	u32 host_id;
 	struct list_head at_local;
-	struct list_head at_host;	/* until the host logs out */
+	struct list_head at_host;
 };
 
 static void pair_close(struct pair *pair)
 {
+	pair->host = NULL;
 	list_del_init(&pair->at_host);
 	fctcp_link_close(pair->link, -ECANCELED);
 }
@@ -66,6 +68,18 @@ static void pair_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 	}
 }
 
+/* The wrong address mode resets every session with the peer (RFC 4172, 4.5.2). */
+static void check_mode_error(struct fctcp_fport *host, const struct fctcp_link *ended)
+{
+	struct pair *pair;
+
+	if (!host || ended->error != -EPROTOTYPE)
+		return;
+	fctcp_link_abort(host->link, ended->error);
+	list_for_each_entry(pair, &host->pairs, at_host)
+		fctcp_link_abort(pair->link, ended->error);
+}
+
 static void pair_down(struct fctcp_link *link)
 {
 	struct pair *pair = link->priv;
@@ -74,6 +88,7 @@ static void pair_down(struct fctcp_link *link)
 	pair->local->ops->link_down(pair->local, link, pair->host_id);
 
 	mutex_lock(&sw->lock);
+	check_mode_error(pair->host, link);
 	list_del(&pair->at_host);
 	list_del(&pair->at_local);
 	wake_up(&sw->pair_gone);
@@ -104,6 +119,7 @@ static int bind_pair(struct fctcp_switch *sw, struct fctcp_link *link)
 	*pair = (struct pair){
 		.link = link,
 		.local = local,
+		.host = host,
 		.local_id = local->id,
 		.host_id = host->id,
 	};
@@ -138,6 +154,7 @@ static void host_down(struct fctcp_link *link)
 	struct fctcp_fport *host = link->priv;
 
 	mutex_lock(&host->sw->lock);
+	check_mode_error(host, link);
 	fctcp_switch_remove(host);
 	mutex_unlock(&host->sw->lock);
 	kfree(host);
@@ -160,6 +177,20 @@ static bool is_same_host(const struct fctcp_link *old, const struct fctcp_link *
 		fctcp_addr_equal(&old->stream.local, &new->stream.local));
 }
 
+/* One source address gets its share of the hosts, so that others still find room. */
+static bool has_room_for(struct fctcp_switch *sw, const struct fctcp_link *link)
+{
+	unsigned int neighbours = 0;
+	struct fctcp_fport *fport;
+	int bucket;
+
+	hash_for_each(sw->names, bucket, fport, by_name)
+		neighbours += fport->link &&
+			      fctcp_addr_same_host(&fport->link->stream.peer, &link->stream.peer);
+	return sw->hosts < sw->max_hosts &&
+	       neighbours < DIV_ROUND_UP(sw->max_hosts, FCTCP_PORTAL_SHARE);
+}
+
 static int bind_host(struct fctcp_switch *sw, struct fctcp_link *link)
 {
 	struct fctcp_fport *old = fctcp_switch_find_name(sw, link->remote_name);
@@ -169,7 +200,7 @@ static int bind_host(struct fctcp_switch *sw, struct fctcp_link *link)
 		return -EINVAL;
 	if (old && (old->ops || !is_same_host(old->link, link)))
 		return -EADDRINUSE;
-	if (!old && sw->hosts >= sw->max_hosts)
+	if (!old && !has_room_for(sw, link))
 		return -EUSERS;
 
 	host = kzalloc(sizeof(*host), GFP_KERNEL);
@@ -182,6 +213,7 @@ static int bind_host(struct fctcp_switch *sw, struct fctcp_link *link)
 	host->ns.port_name = link->remote_name;
 	host->link = link;
 	fctcp_switch_add(sw, host);
+	link->local_name = sw->name;
 	link->priv = host;
 	link->user = &host_user;
 	return 0;

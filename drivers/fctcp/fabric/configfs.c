@@ -10,31 +10,26 @@
 #include <net/net_namespace.h>
 
 #include <fctcp/ifcp.h>
-#include <fctcp/name.h>
 
 #include "internal.h"
 
 struct fabric {
 	struct config_group group;
-	struct list_head node;
-	struct fctcp_switch sw;
+	struct fctcp_switch *sw;
 };
 
 struct portal {
 	struct config_item item;
 	struct list_head node;
-	struct fabric *fabric;
+	struct fctcp_switch *sw;
 	struct sockaddr_storage address;
 	struct net *net;		/* while it listens; not a reference */
 	struct fctcp_portal portal;
 };
 
-/* For both lists, and for the opening and closing of portals */
+/* For the list, and for the opening and closing of portals */
 static DEFINE_MUTEX(config_lock);
-static LIST_HEAD(fabrics);
 static LIST_HEAD(portals);
-
-static struct configfs_subsystem subsystem;
 
 static const struct fctcp_setting portal_settings[] = {
 	FCTCP_LINK_SETTINGS(struct fctcp_portal_opts, link),
@@ -74,7 +69,7 @@ static struct fabric *to_fabric(struct config_item *item)
 
 static int portal_bind(struct fctcp_portal *portal, struct fctcp_link *link)
 {
-	return fctcp_attach_bind(&container_of(portal, struct portal, portal)->fabric->sw, link);
+	return fctcp_attach_bind(container_of(portal, struct portal, portal)->sw, link);
 }
 
 static void portal_disable(struct portal *p)
@@ -208,7 +203,7 @@ static struct config_item *portal_make(struct config_group *group, const char *n
 	if (!p)
 		return ERR_PTR(-ENOMEM);
 
-	p->fabric = to_fabric(&group->cg_item);
+	p->sw = to_fabric(&group->cg_item)->sw;
 	p->address = address;
 	fctcp_portal_init(&p->portal, portal_bind);
 	config_item_init_type_name(&p->item, name, &portal_type);
@@ -229,18 +224,18 @@ static void portal_drop(struct config_group *group, struct config_item *item)
 
 static ssize_t fabric_name_show(struct config_item *item, char *buf)
 {
-	return sprintf(buf, "0x%016llx\n", to_fabric(item)->sw.name);
+	return sprintf(buf, "0x%016llx\n", to_fabric(item)->sw->name);
 }
 CONFIGFS_ATTR_RO(fabric_, name);
 
 static ssize_t fabric_setting_show(struct config_item *item, const char *name, char *buf)
 {
-	return fctcp_setting_show(fabric_settings, &to_fabric(item)->sw, name, buf);
+	return fctcp_setting_show(fabric_settings, to_fabric(item)->sw, name, buf);
 }
 
 static int fabric_setting_store(struct config_item *item, const char *name, const char *text)
 {
-	struct fctcp_switch *sw = &to_fabric(item)->sw;
+	struct fctcp_switch *sw = to_fabric(item)->sw;
 	int err = -EBUSY;
 
 	if (!capable(CAP_SYS_ADMIN))
@@ -267,7 +262,7 @@ static void fabric_release(struct config_item *item)
 {
 	struct fabric *fabric = to_fabric(item);
 
-	xa_destroy(&fabric->sw.ports);
+	fctcp_switch_put(fabric->sw);
 	kfree(fabric);
 }
 
@@ -289,6 +284,7 @@ static const struct config_item_type fabric_type = {
 
 static struct config_group *fabric_make(struct config_group *group, const char *name)
 {
+	struct fctcp_switch *sw;
 	struct fabric *fabric;
 
 	if (!capable(CAP_SYS_ADMIN))
@@ -299,65 +295,24 @@ static struct config_group *fabric_make(struct config_group *group, const char *
 	if (!fabric)
 		return ERR_PTR(-ENOMEM);
 
-	fctcp_switch_init(&fabric->sw, fctcp_name_derive("fabric", name));
+	sw = fctcp_switch_get(name, true);
+	if (IS_ERR(sw)) {
+		kfree(fabric);
+		return ERR_CAST(sw);
+	}
+	fabric->sw = sw;
 	config_group_init_type_name(&fabric->group, name, &fabric_type);
-	mutex_lock(&config_lock);
-	list_add_tail(&fabric->node, &fabrics);
-	mutex_unlock(&config_lock);
 	return &fabric->group;
-}
-
-static void fabric_drop(struct config_group *group, struct config_item *item)
-{
-	mutex_lock(&config_lock);
-	list_del(&to_fabric(item)->node);
-	mutex_unlock(&config_lock);
-	config_item_put(item);
 }
 
 static struct configfs_group_operations root_group_ops = {
 	.make_group	= fabric_make,
-	.drop_item	= fabric_drop,
 };
 
 static const struct config_item_type root_type = {
 	.ct_owner	= THIS_MODULE,
 	.ct_group_ops	= &root_group_ops,
 };
-
-struct fctcp_switch *fctcp_switch_pin(const char *name)
-{
-	struct config_item *item;
-	int err;
-
-	mutex_lock(&subsystem.su_mutex);
-	item = config_group_find_item(&subsystem.su_group, name);
-	mutex_unlock(&subsystem.su_mutex);
-	if (!item)
-		return ERR_PTR(-ENOENT);
-
-	err = configfs_depend_item(&subsystem, item);
-	config_item_put(item);
-	return err ? ERR_PTR(err) : &to_fabric(item)->sw;
-}
-
-void fctcp_switch_unpin(struct fctcp_switch *sw)
-{
-	configfs_undepend_item(&container_of(sw, struct fabric, sw)->group.cg_item);
-}
-
-int fctcp_fabric_show_nameserver(struct seq_file *m, void *unused)
-{
-	struct fabric *fabric;
-
-	seq_printf(m, "%-22s %-8s %-18s %-18s %-9s %s\n", "FABRIC", "PORT_ID", "PORT_NAME",
-		   "NODE_NAME", "ROLE", "SYMBOLIC_NAME");
-	mutex_lock(&config_lock);
-	list_for_each_entry(fabric, &fabrics, node)
-		fctcp_ns_show(&fabric->sw, config_item_name(&fabric->group.cg_item), m);
-	mutex_unlock(&config_lock);
-	return 0;
-}
 
 int fctcp_fabric_show_portals(struct seq_file *m, void *unused)
 {
@@ -368,7 +323,7 @@ int fctcp_fabric_show_portals(struct seq_file *m, void *unused)
 	mutex_lock(&config_lock);
 	list_for_each_entry(p, &portals, node)
 		seq_printf(m, "%-22s %-27s %-9s %7u %8u %19lu %16lu %13lu\n",
-			   config_item_name(&p->fabric->group.cg_item), config_item_name(&p->item),
+			   p->sw->label, config_item_name(&p->item),
 			   p->net ? "listening" : "disabled", p->portal.unbound, p->portal.bound,
 			   p->portal.refused_connections, p->portal.refused_sessions,
 			   p->portal.bind_timeouts);
@@ -386,6 +341,8 @@ void fctcp_fabric_net_exit(struct net *net)
 			portal_disable(p);
 	mutex_unlock(&config_lock);
 }
+
+static struct configfs_subsystem subsystem;
 
 int fctcp_fabric_init(void)
 {

@@ -12,12 +12,16 @@
 
 #define FCTCP_DOMAIN_MAX	239
 
+/* It lasts while it has a folder in configfs, or a local port. */
 struct fctcp_switch {
+	struct list_head node;
+	unsigned int users;
+	char label[FCTCP_FABRIC_NAME_LEN];
 	u64 name;
 	u32 domain;
 	u32 max_hosts;
 
-	struct mutex lock;
+	struct mutex lock;		/* for the rest, and the two above */
 	struct xarray ports;		/* that have logged in, by area and port */
 	u32 next_index;
 	DECLARE_HASHTABLE(names, 8);	/* every port, by port name */
@@ -27,7 +31,8 @@ struct fctcp_switch {
 };
 
 /* switch.c */
-void fctcp_switch_init(struct fctcp_switch *sw, u64 name);
+struct fctcp_switch *fctcp_switch_get(const char *label, bool create);
+void fctcp_switch_put(struct fctcp_switch *sw);
 struct fctcp_fport *fctcp_switch_find_name(struct fctcp_switch *sw, u64 port_name);
 struct fctcp_fport *fctcp_switch_find_id(struct fctcp_switch *sw, u32 id);
 void fctcp_switch_add(struct fctcp_switch *sw, struct fctcp_fport *fport);
@@ -48,14 +53,10 @@ void fctcp_services_announce(struct fctcp_fport *changed, u32 id);
 
 /* nameserver.c */
 void fctcp_ns_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame);
-void fctcp_ns_show(struct fctcp_switch *sw, const char *fabric, struct seq_file *m);
+void fctcp_ns_show(struct fctcp_switch *sw, struct seq_file *m);
 
 /* attach.c */
 int fctcp_attach_bind(struct fctcp_switch *sw, struct fctcp_link *link);
 void fctcp_attach_close_pairs(struct fctcp_fport *fport);
-
-/* configfs.c */
-struct fctcp_switch *fctcp_switch_pin(const char *fabric);
-void fctcp_switch_unpin(struct fctcp_switch *sw);
 
 #endif

@@ -249,7 +249,7 @@ void fctcp_ns_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 	fctcp_reply(frame, FC_RCTL_DD_SOL_CTL, &rjt, sizeof(rjt));
 }
 
-void fctcp_ns_show(struct fctcp_switch *sw, const char *fabric, struct seq_file *m)
+void fctcp_ns_show(struct fctcp_switch *sw, struct seq_file *m)
 {
 	static const char *const roles[] = { "none", "target", "initiator", "both" };
 	struct fctcp_fport *fport;
@@ -257,7 +257,7 @@ void fctcp_ns_show(struct fctcp_switch *sw, const char *fabric, struct seq_file 
 
 	mutex_lock(&sw->lock);
 	xa_for_each(&sw->ports, index, fport) {
-		seq_printf(m, "%-22s 0x%06x 0x%016llx 0x%016llx %-9s ", fabric, fport->id,
+		seq_printf(m, "%-22s 0x%06x 0x%016llx 0x%016llx %-9s ", sw->label, fport->id,
 			   fport->ns.port_name, fport->ns.node_name,
 			   roles[fport->ns.fcp_features & (FCP_FEAT_TARG | FCP_FEAT_INIT)]);
 		seq_escape_str(m, fport->ns.symbolic_port, ESCAPE_HEX | ESCAPE_NAP | ESCAPE_APPEND,

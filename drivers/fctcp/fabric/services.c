@@ -29,7 +29,8 @@ static void recv_flogi(struct fctcp_fport *fport, const struct fctcp_frame *fram
 
 	fctcp_fill_login_acc(&acc, fport->sw->name | F_PORT_NUMBER, fport->sw->name);
 	acc.fl_csp.sp_features = cpu_to_be16(FC_SP_FT_FPORT);
-	acc.fl_csp.sp_r_a_tov = cpu_to_be32(FC_DEF_R_A_TOV);
+	/* This tells the host how long its writes may live (RFC 4172, 8.2.1). */
+	acc.fl_csp.sp_r_a_tov = cpu_to_be32(2 * frame->link->ip_tov * MSEC_PER_SEC);
 	fctcp_fill_reply_header(&fh, frame, FC_RCTL_ELS_REP);
 	hton24(fh.fh_d_id, fport->id);
 	fctcp_link_send_copy(frame->link, &fh, &acc, sizeof(acc));
@@ -67,7 +68,8 @@ static void recv_server_plogi(struct fctcp_fport *fport, const struct fctcp_fram
 	fctcp_reply(frame, FC_RCTL_ELS_REP, &acc, sizeof(acc));
 }
 
-static void recv_server_logo(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+/* For a LOGO, and for news of a host, which no other host may see */
+static void recv_and_accept(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 {
 	fctcp_els_accept(frame);
 }
@@ -93,10 +95,12 @@ static const struct service {
 	{ FC_FID_FLOGI,		ELS_RTV,   sizeof(struct fc_els_rtv),	recv_rtv },
 	{ FC_FID_FLOGI,		ELS_RLS,   sizeof(struct fc_els_rls),	recv_rls },
 	{ FC_FID_FCTRL,		ELS_SCR,   sizeof(struct fc_els_scr),	recv_scr },
+	{ FC_FID_FCTRL,		ELS_SCN,   sizeof(struct fc_els_rscn),	recv_and_accept },
+	{ FC_FID_FCTRL,		ELS_RSCN,  sizeof(struct fc_els_rscn),	recv_and_accept },
 	{ FC_FID_FCTRL,		ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
-	{ FC_FID_FCTRL,		ELS_LOGO,  sizeof(struct fc_els_logo),	recv_server_logo },
+	{ FC_FID_FCTRL,		ELS_LOGO,  sizeof(struct fc_els_logo),	recv_and_accept },
 	{ FC_FID_DIR_SERV,	ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
-	{ FC_FID_DIR_SERV,	ELS_LOGO,  sizeof(struct fc_els_logo),	recv_server_logo },
+	{ FC_FID_DIR_SERV,	ELS_LOGO,  sizeof(struct fc_els_logo),	recv_and_accept },
 };
 
 static void recv_els(struct fctcp_fport *fport, const struct fctcp_frame *frame)

@@ -1,21 +1,74 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The ports of a switch, and their addresses. */
+/* Switches, their ports, and the ports' addresses. */
 #include <linux/export.h>
+#include <linux/seq_file.h>
+#include <linux/slab.h>
+
+#include <fctcp/name.h>
 
 #include "internal.h"
 
 /* Area 0 stays unused, as on most switches. */
 #define PORT_INDEXES	XA_LIMIT(0x0100, 0xffff)
 
-void fctcp_switch_init(struct fctcp_switch *sw, u64 name)
+static DEFINE_MUTEX(switches_lock);
+static LIST_HEAD(switches);
+
+static struct fctcp_switch *switch_create(const char *label)
 {
-	sw->name = name;
+	struct fctcp_switch *sw = kzalloc(sizeof(*sw), GFP_KERNEL);
+
+	if (!sw)
+		return ERR_PTR(-ENOMEM);
+	strscpy(sw->label, label, sizeof(sw->label));
+	sw->name = fctcp_name_derive("fabric", label);
 	sw->domain = 1;
 	sw->max_hosts = 1024;
 	mutex_init(&sw->lock);
 	xa_init_flags(&sw->ports, XA_FLAGS_ALLOC);
-	hash_init(sw->names);
 	init_waitqueue_head(&sw->pair_gone);
+	list_add_tail(&sw->node, &switches);
+	return sw;
+}
+
+struct fctcp_switch *fctcp_switch_get(const char *label, bool create)
+{
+	struct fctcp_switch *sw;
+
+	mutex_lock(&switches_lock);
+	list_for_each_entry(sw, &switches, node)
+		if (!strcmp(sw->label, label))
+			goto found;
+	sw = create ? switch_create(label) : ERR_PTR(-ENOENT);
+found:
+	if (!IS_ERR(sw))
+		sw->users++;
+	mutex_unlock(&switches_lock);
+	return sw;
+}
+
+void fctcp_switch_put(struct fctcp_switch *sw)
+{
+	mutex_lock(&switches_lock);
+	if (!--sw->users) {
+		list_del(&sw->node);
+		xa_destroy(&sw->ports);
+		kfree(sw);
+	}
+	mutex_unlock(&switches_lock);
+}
+
+int fctcp_fabric_show_nameserver(struct seq_file *m, void *unused)
+{
+	struct fctcp_switch *sw;
+
+	seq_printf(m, "%-22s %-8s %-18s %-18s %-9s %s\n", "FABRIC", "PORT_ID", "PORT_NAME",
+		   "NODE_NAME", "ROLE", "SYMBOLIC_NAME");
+	mutex_lock(&switches_lock);
+	list_for_each_entry(sw, &switches, node)
+		fctcp_ns_show(sw, m);
+	mutex_unlock(&switches_lock);
+	return 0;
 }
 
 struct fctcp_fport *fctcp_switch_find_name(struct fctcp_switch *sw, u64 port_name)
@@ -91,10 +144,10 @@ void fctcp_switch_logout(struct fctcp_fport *fport)
 		fctcp_services_announce(fport, id);
 }
 
-/* Put a local port into the fabric of that name, which then cannot be removed. */
+/* Put a local port into the fabric of that name. */
 int fctcp_fport_attach(struct fctcp_fport *fport, const char *fabric)
 {
-	struct fctcp_switch *sw = fctcp_switch_pin(fabric);
+	struct fctcp_switch *sw = fctcp_switch_get(fabric, false);
 	int err = -EEXIST;
 
 	if (IS_ERR(sw))
@@ -112,7 +165,7 @@ int fctcp_fport_attach(struct fctcp_fport *fport, const char *fabric)
 	mutex_unlock(&sw->lock);
 
 	if (err)
-		fctcp_switch_unpin(sw);
+		fctcp_switch_put(sw);
 	return err;
 }
 EXPORT_SYMBOL_GPL(fctcp_fport_attach);
@@ -127,6 +180,6 @@ void fctcp_fport_detach(struct fctcp_fport *fport)
 	wait_event_cmd(sw->pair_gone, list_empty(&fport->pairs),
 		       mutex_unlock(&sw->lock), mutex_lock(&sw->lock));
 	mutex_unlock(&sw->lock);
-	fctcp_switch_unpin(sw);
+	fctcp_switch_put(sw);
 }
 EXPORT_SYMBOL_GPL(fctcp_fport_detach);

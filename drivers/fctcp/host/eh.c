@@ -83,7 +83,7 @@ static struct fctcp_nexus *wait_for_nexus(struct fctcp_host *host, struct fc_rpo
 			return nexus;
 		if (nexus)
 			fctcp_nexus_put(nexus);
-		if ((result && host_byte(result) != DID_IMM_RETRY) || READ_ONCE(host->removing))
+		if ((result && host_byte(result) != DID_IMM_RETRY) || READ_ONCE(host->abandoned))
 			return NULL;
 		msleep(50);
 	}
@@ -156,8 +156,6 @@ int fctcp_eh_host_reset(struct scsi_cmnd *sc)
 void fctcp_terminate_rport_io(struct fc_rport *rport)
 {
 	struct fctcp_host *host = shost_to_host(rport_to_shost(rport));
-	s64 left = READ_ONCE(host->writes_stale_at) - get_jiffies_64();
 
-	if (left > 0)
-		wait_event_timeout(host->wait, READ_ONCE(host->removing), left);
+	wait_event_timeout(host->wait, READ_ONCE(host->abandoned), fctcp_host_write_hazard(host));
 }

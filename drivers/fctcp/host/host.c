@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Creating and removing hosts. */
+#include <linux/idr.h>
 #include <linux/nsproxy.h>
 #include <linux/seq_file.h>
 #include <net/net_namespace.h>
@@ -73,7 +74,6 @@ static struct fctcp_host *host_alloc(const struct sockaddr_storage *gateway,
 	host->writes_stale_at = get_jiffies_64();
 	INIT_LIST_HEAD(&host->nexuses);
 	init_waitqueue_head(&host->wait);
-	ida_init(&host->own_tags);
 	INIT_WORK(&host->flush_work, host_flush);
 	return host;
 }
@@ -93,9 +93,14 @@ static int host_register(struct fctcp_host *host)
 	if (err)
 		goto free_number;
 	err = scsi_add_host(host_to_shost(host), host->root);
-	if (!err)
-		return 0;
+	if (err)
+		goto unregister_root;
 
+	/* The gateway schedules for its disks. A scheduler here would only break up batches. */
+	host_to_shost(host)->tag_set.flags |= BLK_MQ_F_NO_SCHED_BY_DEFAULT;
+	return 0;
+
+unregister_root:
 	root_device_unregister(host->root);
 free_number:
 	ida_free(&host_numbers, host->number);
@@ -181,6 +186,10 @@ static void host_destroy(struct fctcp_host *host)
 
 	fctcp_port_stop(&host->port);
 	wait_event(host->wait, !atomic_read(&host->nexus_count));
+
+	schedule_timeout_uninterruptible(min_t(long, fctcp_host_write_hazard(host), FLUSH_TIMEOUT));
+	WRITE_ONCE(host->abandoned, true);
+	wake_up(&host->wait);
 	host_fail_blocked_devices(shost);
 	flush_work(&host->flush_work);
 	fc_remove_host(shost);
@@ -189,7 +198,6 @@ static void host_destroy(struct fctcp_host *host)
 
 	root_device_unregister(host->root);
 	ida_free(&host_numbers, host->number);
-	ida_destroy(&host->own_tags);
 	synchronize_rcu();
 	scsi_host_put(shost);
 }
@@ -202,7 +210,6 @@ static void hosts_destroy(struct list_head *doomed)
 
 	list_for_each_entry(host, doomed, node) {
 		WRITE_ONCE(host->removing, true);
-		wake_up(&host->wait);
 		queue_work(system_unbound_wq, &host->flush_work);
 	}
 	list_for_each_entry(host, doomed, node) {

@@ -7,7 +7,6 @@
 #ifndef _FCTCP_HOST_INTERNAL_H
 #define _FCTCP_HOST_INTERNAL_H
 
-#include <linux/idr.h>
 #include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_host.h>
 
@@ -24,6 +23,9 @@
 #define FCTCP_TAG_BITS		10
 #define FCTCP_TAGS		BIT(FCTCP_TAG_BITS)
 #define FCTCP_CAN_QUEUE		(FCTCP_TAGS / 2)
+
+/* Seconds that we keep a command waiting at most. The midlayer gives up after 180. */
+#define FCTCP_LONGEST_WAIT	120
 
 struct fctcp_host_opts {
 	struct fctcp_port_opts port;
@@ -44,10 +46,11 @@ struct fctcp_host {
 	u64 writes_stale_at;		/* jiffies; see fctcp_terminate_rport_io() */
 	wait_queue_head_t wait;		/* an io, a nexus or the flush has ended */
 
-	struct ida own_tags;
+	atomic_t own_ios;
 	u8 tag_uses[FCTCP_TAGS];
 
 	bool removing;
+	bool abandoned;			/* nothing is worth waiting for any more */
 	bool flushed;
 	struct work_struct flush_work;
 };
@@ -68,6 +71,7 @@ struct fctcp_nexus {
 struct fctcp_rport_data {
 	struct fc_rport_libfc_priv libfc;	/* must be first */
 	struct fctcp_nexus __rcu *nexus;
+	unsigned long logout_at;
 };
 
 enum fctcp_io_fate {
@@ -123,6 +127,12 @@ static inline struct fc_rport *sdev_to_rport(struct scsi_device *sdev)
 	return starget_to_rport(scsi_target(sdev));
 }
 
+/* Jiffies until a write that was cut off can no longer reach its target */
+static inline unsigned long fctcp_host_write_hazard(struct fctcp_host *host)
+{
+	return max_t(s64, READ_ONCE(host->writes_stale_at) - get_jiffies_64(), 0);
+}
+
 /* nexus.c */
 extern const struct fctcp_port_ops fctcp_host_port_ops;
 struct fctcp_nexus *fctcp_nexus_find(struct fc_rport *rport);
@@ -139,6 +149,7 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 
 /* scsi.c */
 int fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc);
+bool fctcp_may_run_twice(struct scsi_cmnd *sc);
 void fctcp_commit_rqs(struct Scsi_Host *shost, u16 hwq);
 
 /* lun.c */

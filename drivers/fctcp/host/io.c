@@ -210,18 +210,19 @@ static bool io_recv(struct fctcp_io *io, struct fctcp_frame *frame)
 
 void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame)
 {
-	struct fc_stats __percpu *stats;
+	struct fctcp_nexus *nexus = container_of(login, struct fctcp_nexus, login);
+	struct fc_stats __percpu *stats = nexus->host->port.lport->stats;
+	u32 words = (sizeof(frame->fh) + frame->len + frame->fill) / 4;
 	struct fctcp_exch *exch;
-
-	stats = container_of(login, struct fctcp_nexus, login)->host->port.lport->stats;
-	this_cpu_inc(stats->RxFrames);
-	this_cpu_add(stats->RxWords, (sizeof(frame->fh) + frame->len + frame->fill) / 4);
 
 	spin_lock(&login->lock);
 	exch = fctcp_frame_fctl(frame) & FC_FC_EX_CTX ? fctcp_exch_find(login, frame) : NULL;
 	if (exch && io_recv(exch_to_io(exch), frame))
 		fctcp_link_defer(frame->link, &exch_to_io(exch)->finish, io_finish);
 	spin_unlock(&login->lock);
+
+	this_cpu_add(stats->RxFrames, frame->count);
+	this_cpu_add(stats->RxWords, frame->count * words);
 }
 
 /* Send ABTS. The io stays open until the target answers, or a reset ends it. */
@@ -310,6 +311,8 @@ static void own_io_wait(struct fctcp_nexus *nexus, struct own_io *own)
 	if (wait_for_completion_timeout(&own->done, timeout))
 		return;
 
+	/* The target is told, but not waited for. */
+	fctcp_io_abort(nexus, &own->io);
 	spin_lock(&nexus->login.lock);
 	if (fctcp_exch_is_open(&own->io.exch))
 		finish = io_close(&own->io, FCTCP_IO_ABORTED);
@@ -333,14 +336,12 @@ static void own_io_wait(struct fctcp_nexus *nexus, struct own_io *own)
 int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf)
 {
 	struct own_io own = { .io = { .done = own_io_done, .sgl = &own.sg } };
-	struct ida *tags = &nexus->host->own_tags;
 	const struct fctcp_rsp *rsp = &own.io.rsp;
-	int tag, err;
+	u32 tag = atomic_inc_return(&nexus->host->own_ios);
+	int err;
 
 	/* The last tag would run into FCTCP_XID_PRLO. */
-	tag = ida_alloc_range(tags, FCTCP_CAN_QUEUE, FCTCP_TAGS - 2, GFP_NOIO);
-	if (tag < 0)
-		return tag;
+	tag = FCTCP_CAN_QUEUE + tag % (FCTCP_TAGS - FCTCP_CAN_QUEUE - 1);
 	if (buf)
 		sg_init_one(&own.sg, buf, cmnd->data_len);
 	init_completion(&own.done);
@@ -351,7 +352,6 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 		fctcp_nexus_put(nexus);
 	else
 		own_io_wait(nexus, &own);
-	ida_free(tags, tag);
 
 	if (err || own.io.fate == FCTCP_IO_LOST || own.io.fate == FCTCP_IO_UNSENT)
 		return -ENOTCONN;

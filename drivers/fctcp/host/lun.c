@@ -12,8 +12,6 @@
 
 #define VPD_LEN			1024
 #define RECHECK_DELAY		(HZ / 2)
-/* The midlayer gives up on a requeued command after three minutes. */
-#define LONGEST_ABSENCE		120
 
 enum lun_state {
 	LUN_CHECKING,
@@ -41,7 +39,7 @@ static enum lun_state lun_judge(struct scsi_device *sdev, const u8 *page, int le
 	bool same;
 
 	/* The peripheral qualifier says whether there is a unit at all. */
-	if (len == -EIO || (len > 0 && page[0] >> 5))
+	if (len == -EIO || len == -ETIMEDOUT || (len > 0 && page[0] >> 5))
 		return LUN_ABSENT;
 	if (len < 0)
 		return LUN_CHECKING;
@@ -102,7 +100,7 @@ static unsigned long lun_patience(struct fc_rport *rport)
 {
 	u32 seconds = min(READ_ONCE(rport->dev_loss_tmo), READ_ONCE(rport->fast_io_fail_tmo));
 
-	return clamp_t(u32, seconds, 1, LONGEST_ABSENCE) * HZ;
+	return clamp_t(u32, seconds, 1, FCTCP_LONGEST_WAIT) * HZ;
 }
 
 static bool lun_is_hopeless(const struct fctcp_lun *lun)

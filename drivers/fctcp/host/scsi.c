@@ -8,7 +8,7 @@ static struct scsi_cmnd *io_to_sc(struct fctcp_io *io)
 }
 
 /* On other devices each command moves a position, or a cartridge. */
-static bool may_run_twice(const struct scsi_cmnd *sc)
+bool fctcp_may_run_twice(struct scsi_cmnd *sc)
 {
 	switch (sc->device->type) {
 	case TYPE_DISK:
@@ -27,7 +27,7 @@ static u8 host_byte_for(struct scsi_cmnd *sc, enum fctcp_io_fate fate)
 	case FCTCP_IO_UNSENT:
 		return DID_REQUEUE;
 	case FCTCP_IO_LOST:
-		if (!may_run_twice(sc))
+		if (!fctcp_may_run_twice(sc))
 			return DID_TRANSPORT_FAILFAST;
 		/* Only its sender knows if, say, COMPARE AND WRITE can be repeated. */
 		if (blk_rq_is_passthrough(scsi_cmd_to_rq(sc)) &&
@@ -40,7 +40,7 @@ static u8 host_byte_for(struct scsi_cmnd *sc, enum fctcp_io_fate fate)
 	case FCTCP_IO_RESET:
 		return DID_RESET;
 	default:
-		return may_run_twice(sc) ? DID_ERROR : DID_TRANSPORT_FAILFAST;
+		return fctcp_may_run_twice(sc) ? DID_ERROR : DID_TRANSPORT_FAILFAST;
 	}
 }
 
@@ -113,6 +113,10 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 		.cdb_len = sc->cmd_len,
 		.data_len = scsi_bufflen(sc),
 	};
+	u32 tag = scsi_cmd_to_rq(sc)->tag;
+	struct fctcp_link *link;
+	bool last;
+	int err;
 
 	BUILD_BUG_ON(SCSI_SENSE_BUFFERSIZE < FCTCP_SENSE_MAX);
 
@@ -125,8 +129,29 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	io->sense = sc->sense_buffer;
 
 	/* The error handler's own commands belong to no batch. */
-	return fctcp_io_start(nexus, io, scsi_cmd_to_rq(sc)->tag, &cmnd,
-			      sc->flags & SCMD_LAST || sc->submitter != SUBMITTED_BY_BLOCK_LAYER);
+	last = sc->flags & SCMD_LAST || sc->submitter != SUBMITTED_BY_BLOCK_LAYER;
+	if (!last || READ_ONCE(nexus->login.open))
+		return fctcp_io_start(nexus, io, tag, &cmnd, last);
+
+	/* Its submitter is about to wait for this one command, and may as well send it. */
+	link = fctcp_link_get(nexus->login.link);
+	err = fctcp_io_start(nexus, io, tag, &cmnd, false);
+	fctcp_link_flush(link);
+	fctcp_link_put(link);
+	return err;
+}
+
+/* A requeued command has no timer, so its wait needs an end here. */
+static bool waits_for_login(struct scsi_cmnd *sc, struct fc_rport *rport)
+{
+	struct fctcp_host *host = shost_to_host(sc->device->host);
+	const struct fctcp_rport_data *data = rport->dd_data;
+
+	if (READ_ONCE(host->removing))
+		return fctcp_host_write_hazard(host) && !READ_ONCE(host->abandoned);
+	/* The transport times a port that it has blocked, and clears this when it returns. */
+	return rport->port_state != FC_PORTSTATE_ONLINE || !data->logout_at ||
+	       time_before(jiffies, data->logout_at + FCTCP_LONGEST_WAIT * HZ);
 }
 
 int fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc)
@@ -141,10 +166,9 @@ int fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc)
 
 	/* The transport's idea of the port is a moment behind ours. */
 	nexus = fctcp_nexus_find(rport);
-	if (!nexus && READ_ONCE(shost_to_host(shost)->removing))
-		return fail_command(sc, DID_NO_CONNECT << 16);
 	if (!nexus)
-		return SCSI_MLQUEUE_TARGET_BUSY;
+		return waits_for_login(sc, rport) ? SCSI_MLQUEUE_TARGET_BUSY :
+						    fail_command(sc, DID_NO_CONNECT << 16);
 
 	/* Pairs with the release in nexus_setup(). */
 	if (!smp_load_acquire(&nexus->ready))

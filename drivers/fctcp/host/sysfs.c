@@ -80,7 +80,9 @@ static ssize_t setting_store(struct device *dev, struct device_attribute *attr, 
 	return err ?: len;
 }
 
-#define SETTING_ATTR(name) static DEVICE_ATTR(name, 0644, setting_show, setting_store)
+#define SETTING_ATTR(name) \
+	static struct device_attribute dev_attr_##name = \
+		__ATTR(name, 0644, setting_show, setting_store)
 
 SETTING_ATTR(liveness_interval);
 SETTING_ATTR(login_timeout);

@@ -25,6 +25,7 @@ struct scsi_host_template fctcp_host_template = {
 	.slave_destroy		= fctcp_lun_destroy,
 	.change_queue_depth	= scsi_change_queue_depth,
 	.eh_timed_out		= fc_eh_timed_out,
+	.eh_should_retry_cmd	= fctcp_may_run_twice,
 	.eh_abort_handler	= fctcp_eh_abort,
 	.eh_device_reset_handler = fctcp_eh_lun_reset,
 	.eh_target_reset_handler = fctcp_eh_target_reset,

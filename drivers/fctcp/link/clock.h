@@ -2,10 +2,11 @@
 #ifndef _FCTCP_CLOCK_H
 #define _FCTCP_CLOCK_H
 
+#include <linux/bits.h>
 #include <linux/types.h>
 
 /* Times are time stamps: seconds in the upper 32 bits, modulo 2^64. */
-#define FCTCP_STAMP_SECOND	(1ULL << 32)
+#define FCTCP_STAMP_SECOND	BIT_ULL(32)
 
 struct fctcp_clock {
 	u64 epoch;

@@ -21,53 +21,95 @@
 #define DST	%rsi
 #define SRC	%rdx
 #define LEN	%rcx
+#define AT	%rcx		/* from minus the length up to zero */
 #define DATA	%xmm4
 #define TMP	%xmm5
 #define FACTORS	%xmm6
+#define SEED	%xmm7
 
-.macro copy reg, at
-	movdqu	\at(SRC), \reg
-	movdqu	\reg, \at(DST)
+.macro copy reg, offset
+	movdqu	\offset(SRC, AT), \reg
+	movdqu	\reg, \offset(DST, AT)
 .endm
 
-/* sum = sum moved down by FACTORS, plus next */
-.macro fold sum, next
+/* sum = sum moved down by FACTORS */
+.macro move_down sum
 	movdqa	\sum, TMP
 	pclmulqdq $0x00, FACTORS, \sum
 	pclmulqdq $0x11, FACTORS, TMP
-	pxor	\next, \sum
 	pxor	TMP, \sum
 .endm
 
-.macro copy_and_fold sum, at
-	copy	DATA, \at
-	fold	\sum, DATA
+.macro fold sum, next
+	move_down \sum
+	pxor	\next, \sum
+.endm
+
+.macro block offset
+	copy	DATA, \offset
+	fold	%xmm0, DATA
+	copy	DATA, \offset+16
+	fold	%xmm1, DATA
+	copy	DATA, \offset+32
+	fold	%xmm2, DATA
+	copy	DATA, \offset+48
+	fold	%xmm3, DATA
 .endm
 
 	.text
+/*
+ * u32 fctcp_crc_begin_clmul(const u8 header[24], void *dst, const void *src, size_t len)
+ *
+ * As below, with the CRC of a frame header to start from. Leading zeros change no
+ * remainder, so the header is two blocks whose first half is empty.
+ */
+SYM_FUNC_START(fctcp_crc_begin_clmul)
+	movdqa	.Lby_128_bits(%rip), FACTORS
+	movq	(%rdi), SEED
+	pxor	.Llow_word(%rip), SEED
+	pclmulqdq $0x10, FACTORS, SEED
+	movdqu	8(%rdi), DATA
+	pxor	DATA, SEED
+	move_down SEED
+	jmp	crc_copy_seeded
+SYM_FUNC_END(fctcp_crc_begin_clmul)
+
 /* u32 fctcp_crc_copy_clmul(u32 crc, void *dst, const void *src, size_t len); len = 64n > 0 */
 SYM_FUNC_START(fctcp_crc_copy_clmul)
+	movd	%edi, SEED
+	jmp	crc_copy_seeded
+SYM_FUNC_END(fctcp_crc_copy_clmul)
+
+SYM_FUNC_START_LOCAL(crc_copy_seeded)
+	add	LEN, SRC
+	add	LEN, DST
+	neg	AT
 	copy	%xmm0, 0
 	copy	%xmm1, 16
 	copy	%xmm2, 32
 	copy	%xmm3, 48
-	movd	%edi, TMP
-	pxor	TMP, %xmm0
+	pxor	SEED, %xmm0
 	movdqa	.Lby_512_bits(%rip), FACTORS
-	add	SRC, LEN
 	jmp	.Lnext
 
-.Lblock:
-	add	$64, DST
-	copy_and_fold %xmm0, 0
-	copy_and_fold %xmm1, 16
-	copy_and_fold %xmm2, 32
-	copy_and_fold %xmm3, 48
+.Lone_block:
+	block	0
 .Lnext:
-	add	$64, SRC
-	cmp	LEN, SRC
-	jne	.Lblock
+	add	$64, AT
+	test	$255, AT
+	jnz	.Lone_block
+	test	AT, AT
+	jz	.Lreduce
 
+.Lfour_blocks:
+	block	0
+	block	64
+	block	128
+	block	192
+	add	$256, AT
+	jnz	.Lfour_blocks
+
+.Lreduce:
 	/* Four sums into one */
 	movdqa	.Lby_128_bits(%rip), FACTORS
 	fold	%xmm0, %xmm1
@@ -95,4 +137,4 @@ SYM_FUNC_START(fctcp_crc_copy_clmul)
 	movq	%xmm0, %rax
 	shr	$32, %rax
 	RET
-SYM_FUNC_END(fctcp_crc_copy_clmul)
+SYM_FUNC_END(crc_copy_seeded)

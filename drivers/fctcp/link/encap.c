@@ -7,9 +7,6 @@
 
 #include <fctcp/encap.h>
 
-#define ENCAP_LEN_BITS	10
-#define ENCAP_LEN_MASK	((1 << ENCAP_LEN_BITS) - 1)
-
 static __le32 encap_crc(const struct fctcp_encap_hdr *hdr)
 {
 	return cpu_to_le32(~crc32_le(~0, (const u8 *)hdr, offsetof(typeof(*hdr), crc)));
@@ -22,7 +19,7 @@ void fctcp_encap_seal(struct fctcp_encap_hdr *hdr, u8 protocol, size_t len, u64 
 	hdr->version = FCTCP_ENCAP_VERSION;
 	hdr->not_protocol = ~hdr->protocol;
 	hdr->not_version = ~hdr->version;
-	hdr->flags_len = cpu_to_be16(FCTCP_ENCAP_CRCV << ENCAP_LEN_BITS | len / 4);
+	hdr->flags_len = cpu_to_be16(FCTCP_ENCAP_CRCV << FCTCP_ENCAP_LEN_BITS | len / 4);
 	hdr->not_flags_len = ~hdr->flags_len;
 	hdr->seconds = cpu_to_be32(stamp >> 32);
 	hdr->fraction = cpu_to_be32(stamp);
@@ -38,14 +35,15 @@ void fctcp_encap_seal(struct fctcp_encap_hdr *hdr, u8 protocol, size_t len, u64 
 int fctcp_encap_check(const struct fctcp_encap_hdr *hdr, u8 protocol)
 {
 	u16 flags_len = be16_to_cpu(hdr->flags_len);
-	size_t len = (flags_len & ENCAP_LEN_MASK) * 4;
+	size_t len = fctcp_encap_len(hdr);
 
 	if (hdr->protocol != protocol || hdr->version != FCTCP_ENCAP_VERSION ||
 	    (hdr->protocol ^ hdr->not_protocol) != 0xff ||
 	    (hdr->version ^ hdr->not_version) != 0xff)
 		return -EPROTO;
 	if ((flags_len ^ be16_to_cpu(hdr->not_flags_len)) != 0xffff ||
-	    !(flags_len >> ENCAP_LEN_BITS & FCTCP_ENCAP_CRCV) || hdr->crc != encap_crc(hdr))
+	    !(flags_len >> FCTCP_ENCAP_LEN_BITS & FCTCP_ENCAP_CRCV) ||
+	    hdr->crc != encap_crc(hdr))
 		return -EBADMSG;
 	if (len < FCTCP_ENCAP_OVERHEAD || len > FCTCP_ENCAP_MAX)
 		return -EMSGSIZE;
@@ -59,17 +57,22 @@ static bool same_header(const void *a, const void *b)
 	       !__builtin_memcmp(a + 24, b + 24, 4);
 }
 
-/* The frames of a burst share one header, CRC and all, and that was checked. */
+/* A header that equals a checked one, CRC and all, is as good. */
 static int deframe_header(struct fctcp_deframer *d, const u8 *bytes)
 {
-	int len;
+	struct fctcp_encap_hdr *known;
+	int err;
 
-	if (d->len && same_header(&d->hdr, bytes))
-		return 0;
 	memcpy(&d->hdr, bytes, sizeof(d->hdr));
-	len = fctcp_encap_check(&d->hdr, d->protocol);
-	d->len = max(len, 0);
-	return min(len, 0);
+	d->len = fctcp_encap_len(&d->hdr);
+	known = &d->known[fctcp_encap_slot(d->hdr.sof, d->hdr.eof, d->len)];
+	if (known->version && same_header(known, &d->hdr))
+		return 0;
+	err = fctcp_encap_check(&d->hdr, d->protocol);
+	if (err < 0)
+		return err;
+	*known = d->hdr;
+	return 0;
 }
 
 static size_t deframe_stage(struct fctcp_deframer *d, const u8 *data, size_t len, size_t goal)

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Moving payloads between frames and scatterlists, with the FC CRC. */
+/* Between frames and scatterlists: placing what arrives, and cutting up what is sent. */
 #include <linux/crc32.h>
 #include <linux/highmem.h>
 
 #include <fctcp/crc.h>
 #include <fctcp/frame.h>
 
+#include "../compat.h"
 #include "../trace.h"
 
 #define FCTL_LAST_FRAME_ONLY	(FC_FC_END_SEQ | FC_FC_SEQ_INIT | FC_FC_LAST_SEQ)
@@ -27,38 +28,36 @@ static __always_inline void *sg_pos_map(struct fctcp_sg_pos *pos, u32 *len)
 	return kmap_local_page(nth_page(sg_page(sg), at >> PAGE_SHIFT)) + offset_in_page(at);
 }
 
-static u32 crc_to_sg(u32 crc, struct fctcp_sg_pos *pos, const u8 *src, u32 left)
+static struct page *sg_pos_last_page(const struct fctcp_sg_pos *pos)
 {
-	while (left) {
-		u32 len = left;
-		void *dst = sg_pos_map(pos, &len);
-
-		crc = fctcp_crc_copy(crc, dst, src, len);
-		flush_dcache_page(sg_page(pos->sg));
-		kunmap_local(dst);
-		src += len;
-		left -= len;
-	}
-	return crc;
-}
-
-static u32 crc_from_sg(u32 crc, u8 *dst, struct fctcp_sg_pos *pos, u32 left)
-{
-	while (left) {
-		u32 len = left;
-		void *src = sg_pos_map(pos, &len);
-
-		crc = fctcp_crc_copy(crc, dst, src, len);
-		kunmap_local(src);
-		dst += len;
-		left -= len;
-	}
-	return crc;
+	return nth_page(sg_page(pos->sg), (pos->sg->offset + pos->offset - 1) >> PAGE_SHIFT);
 }
 
 static u32 header_crc(const struct fc_frame_header *fh)
 {
 	return crc32_le(~0, (const u8 *)fh, sizeof(*fh));
+}
+
+/* Copy a payload between a frame and a scatterlist. Returns its CRC, after the header's. */
+static __always_inline u32 copy_payload(const struct fc_frame_header *fh, u8 *payload, u32 total,
+					struct fctcp_sg_pos *pos, bool to_sg)
+{
+	u32 crc = total ? 0 : header_crc(fh);
+
+	for (u32 done = 0, len; done < total; done += len) {
+		u8 *piece, *dst, *src;
+
+		len = total - done;
+		piece = sg_pos_map(pos, &len);
+		dst = to_sg ? piece : payload + done;
+		src = to_sg ? payload + done : piece;
+		crc = done ? fctcp_crc_copy(crc, dst, src, len) :
+			     fctcp_crc_begin(fh, dst, src, len);
+		if (to_sg)
+			flush_dcache_page(sg_pos_last_page(pos));
+		kunmap_local(piece);
+	}
+	return crc;
 }
 
 /* @crc covers everything but the fill bytes. */
@@ -78,10 +77,56 @@ bool fctcp_frame_place(struct fctcp_frame *frame, struct fctcp_sg_pos *pos)
 {
 	struct fctcp_sg_pos end = *pos;
 
-	if (!frame_judge(frame, crc_to_sg(header_crc(&frame->fh), &end, frame->payload,
-					  frame->len)))
+	if (!frame_judge(frame, copy_payload(&frame->fh, (u8 *)frame->payload, frame->len, &end,
+					     true)))
 		return false;
 	*pos = end;
+	return true;
+}
+
+/* The bits in which the @n-th eight bytes of two places differ */
+static u64 difference(const void *a, const void *b, int n)
+{
+	return get_unaligned((const u64 *)a + n) ^ get_unaligned((const u64 *)b + n);
+}
+
+/**
+ * fctcp_frame_advance() - turn an FCP_DATA frame into its successor, if that is at hand
+ * @frame: A frame that has been placed.
+ *
+ * Within a sequence, frames differ only in their counts, offsets and payloads. One
+ * whose encapsulation, addresses and exchange are this one's, byte for byte, has
+ * passed the same tests and takes the same route, so it needs only its CRC checked.
+ *
+ * Return: Whether @frame is now the next one, unchecked.
+ */
+bool fctcp_frame_advance(struct fctcp_frame *frame)
+{
+	size_t size = FCTCP_ENCAP_OVERHEAD + frame->len;
+	const struct fctcp_encap_head *next = frame->following;
+	const struct fctcp_encap_tail *tail = (void *)next + size - sizeof(*tail);
+	const void *encap = &frame->encap, *fh = &frame->fh;
+
+	if (frame->following_len < size || frame->eof != FC_EOF_N || frame->fill)
+		return false;
+	if (difference(next, encap, 0) | difference(next, encap, 1) | difference(next, encap, 2) |
+	    difference(next, encap, 3) ||
+	    get_unaligned(&tail->eof) != fctcp_delimiter(FC_EOF_N))
+		return false;
+	/* All of the FC header but SEQ_CNT and the relative offset */
+	if (difference(&next->fh, fh, 0) || difference((void *)&next->fh + 6, fh + 6, 0) ||
+	    get_unaligned((const u32 *)&next->fh + 4) != *((const u32 *)fh + 4))
+		return false;
+
+	frame->fh.fh_seq_cnt = get_unaligned(&next->fh.fh_seq_cnt);
+	frame->fh.fh_parm_offset = get_unaligned(&next->fh.fh_parm_offset);
+	frame->payload = next + 1;
+	frame->crc = get_unaligned_le32(&tail->fc_crc);
+	frame->crc_state = FCTCP_CRC_UNCHECKED;
+	frame->following += size;
+	frame->following_len -= size;
+	frame->count++;
+	trace_fctcp_frame_rx(&frame->fh, frame->len);
 	return true;
 }
 
@@ -121,17 +166,16 @@ size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head
 	f_ctl = len == seq->len ? f_ctl | fill : f_ctl & ~FCTL_LAST_FRAME_ONLY;
 	head->fh = seq->fh;
 	hton24(head->fh.fh_f_ctl, f_ctl);
-	head->hdr.sof = seq->fh.fh_seq_cnt ? FC_SOF_N3 : FC_SOF_I3;
+	head->hdr.sof = seq->begun ? FC_SOF_N3 : FC_SOF_I3;
 	head->hdr.eof = f_ctl & FC_FC_END_SEQ || msg->session_control ? FC_EOF_T : FC_EOF_N;
 	head->sof = fctcp_delimiter(head->hdr.sof);
 	trace_fctcp_frame_tx(&head->fh, len);
 
-	crc = header_crc(&head->fh);
 	if (seq->buf) {
-		crc = fctcp_crc_copy(crc, payload, seq->buf, len);
+		crc = fctcp_crc_begin(&head->fh, payload, seq->buf, len);
 		seq->buf += len;
 	} else {
-		crc = crc_from_sg(crc, payload, &seq->pos, len);
+		crc = copy_payload(&head->fh, payload, len, &seq->pos, false);
 	}
 	if (fill) {
 		memset(payload + len, 0, fill);
@@ -143,9 +187,55 @@ size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head
 	be16_add_cpu(&seq->fh.fh_seq_cnt, 1);
 	if (f_ctl & FC_FC_REL_OFF)
 		be32_add_cpu(&seq->fh.fh_parm_offset, len);
+	seq->begun = true;
 	seq->len -= len;
 	if (!seq->len)
 		msg->next++;
 	msg->started = true;
 	return FCTCP_ENCAP_OVERHEAD + len + fill;
+}
+
+/**
+ * fctcp_msg_more_frames() - write the frames from the middle of a sequence
+ * @msg: The message.
+ * @model: Its last frame, complete with the encapsulation header.
+ * @room: The bytes after that frame that may be written.
+ *
+ * Return: How many frames were written, each as long as @model.
+ */
+unsigned int fctcp_msg_more_frames(struct fctcp_msg *msg, struct fctcp_encap_head *model,
+				   size_t room)
+{
+	u32 len = msg->frame_size, size = FCTCP_ENCAP_OVERHEAD + len, count, offset;
+	struct fctcp_encap_head *head = model;
+	struct fctcp_seq *seq;
+	u16 seq_cnt;
+
+	if (model->hdr.sof != FC_SOF_N3 || model->hdr.eof != FC_EOF_N)
+		return 0;
+	seq = &msg->seq[msg->next];
+	if (seq->buf)
+		return 0;
+
+	count = min_t(size_t, room / size, (seq->len - 1) / len);
+	seq_cnt = be16_to_cpu(seq->fh.fh_seq_cnt);
+	offset = be32_to_cpu(seq->fh.fh_parm_offset);
+	for (u32 n = count; n; n--, seq_cnt++, offset += len) {
+		struct fctcp_encap_tail *tail;
+		u32 crc;
+
+		head = (void *)head + size;
+		*head = *model;
+		head->fh.fh_seq_cnt = cpu_to_be16(seq_cnt);
+		head->fh.fh_parm_offset = cpu_to_be32(offset);
+		trace_fctcp_frame_tx(&head->fh, len);
+		crc = copy_payload(&head->fh, (u8 *)(head + 1), len, &seq->pos, false);
+		tail = (void *)(head + 1) + len;
+		tail->fc_crc = cpu_to_le32(~crc);
+		tail->eof = fctcp_delimiter(FC_EOF_N);
+	}
+	seq->fh.fh_seq_cnt = cpu_to_be16(seq_cnt);
+	seq->fh.fh_parm_offset = cpu_to_be32(offset);
+	seq->len -= count * len;
+	return count;
 }

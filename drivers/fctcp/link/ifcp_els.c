@@ -27,10 +27,11 @@ bool ifcp_watch_els(struct ifcp_session *s, bool sending, const struct fc_frame_
 		    u8 op, struct fctcp_encap_hdr *hdr)
 {
 	bool is_request = fh->fh_r_ctl == FC_RCTL_ELS_REQ;
-	struct ifcp_pending_els *request = sending == is_request ? &s->els_sent : &s->els_received;
+	struct ifcp_pending_els *request = sending == is_request ? s->els_sent : s->els_received;
 	u16 ox_id = be16_to_cpu(fh->fh_ox_id);
 	bool special = false, ends = false;
 
+	request += ntoh24(is_request ? fh->fh_d_id : fh->fh_s_id) % IFCP_ELS_SLOTS;
 	spin_lock(&s->lock);
 	if (is_request) {
 		special = op == ELS_PLOGI || op == ELS_LOGO;

@@ -63,11 +63,21 @@ static bool check_age(struct ifcp_session *s, bool session_control)
 {
 	u64 stamp = fctcp_encap_stamp(&s->deframer.hdr);
 
-	s->stale = (stamp || !session_control) &&
-		   fctcp_clock_is_stale(&s->clock, fctcp_clock_now(&s->clock), stamp,
-					s->opts.ip_tov);
-	if (!s->stale || session_control)
+	if (session_control && !stamp)
 		return true;
+	if (!fctcp_clock_is_stale(&s->clock, fctcp_clock_now(&s->clock), stamp, s->link.ip_tov)) {
+		s->stale = false;
+		return true;
+	}
+	if (!s->stale)
+		s->stale_since = jiffies;
+	s->stale = true;
+	if (session_control)
+		return true;
+
+	/* If it stays this way, the peer's clock has jumped. A new session measures it again. */
+	if (time_after(jiffies, s->stale_since + 2 * s->link.ip_tov * HZ))
+		ifcp_session_close(&s->link, -EBADMSG);
 	discard(s, &s->link.stats.stale);
 	return false;
 }
@@ -87,17 +97,18 @@ static void unpack_frame(struct ifcp_session *s, const u8 *bytes)
 	frame->eof = s->deframer.hdr.eof;
 	frame->crc = get_unaligned_le32(frame->payload + len);
 	frame->crc_state = FCTCP_CRC_UNCHECKED;
+	frame->encap.hdr = s->deframer.hdr;
+	frame->encap.sof = fctcp_delimiter(frame->sof);
 	trace_fctcp_frame_rx(&frame->fh, frame->len);
 }
 
 static void recv_frame(struct ifcp_session *s, const u8 *bytes)
 {
+	void *staged_payload = s->deframer.stage + sizeof(struct fctcp_encap_head);
 	bool session_control = s->deframer.hdr.ifcp_flags & IFCP_FLAG_SES;
 	struct fctcp_frame *frame = &s->frame;
 	struct fctcp_link *link = &s->link;
 
-	link->stats.rx_frames++;
-	link->stats.rx_bytes += s->deframer.len;
 	if (!check_encapsulation(s, bytes))
 		return;
 	if (!session_control && READ_ONCE(s->state) != IFCP_OPEN)
@@ -110,7 +121,7 @@ static void recv_frame(struct ifcp_session *s, const u8 *bytes)
 		link->user->recv(link, frame);
 		if (frame->crc_state != FCTCP_CRC_GOOD && !fctcp_frame_verify(frame))
 			discard(s, &link->stats.bad_crc);
-	} else if (!fctcp_frame_detach(frame, s->deframer.stage + sizeof(struct fctcp_encap_head))) {
+	} else if (!fctcp_frame_detach(frame, staged_payload)) {
 		discard(s, &link->stats.bad_crc);
 	} else if (fctcp_frame_is_io(frame) && !session_control) {
 		link->user->recv(link, frame);
@@ -123,6 +134,7 @@ static void recv_frame(struct ifcp_session *s, const u8 *bytes)
 size_t ifcp_recv(struct fctcp_stream *stream, const u8 *data, size_t len)
 {
 	struct ifcp_session *s = stream_session(stream);
+	struct fctcp_frame *frame = &s->frame;
 	const u8 *bytes;
 	int used;
 
@@ -137,9 +149,15 @@ size_t ifcp_recv(struct fctcp_stream *stream, const u8 *data, size_t len)
 									  -EBADMSG);
 		return len;
 	}
-	if (bytes) {
-		s->heard = true;
-		recv_frame(s, bytes);
-	}
-	return used;
+	if (!bytes)
+		return used;
+
+	s->heard = true;
+	frame->count = 1;
+	frame->following = data + used;
+	frame->following_len = len - used;
+	recv_frame(s, bytes);
+	s->link.stats.rx_frames += frame->count;
+	s->link.stats.rx_bytes += frame->count * s->deframer.len;
+	return len - frame->following_len;
 }

@@ -93,7 +93,7 @@ static u64 source_name(const struct ifcp_session *s)
 
 static u64 destination_name(const struct ifcp_session *s)
 {
-	return s->portal ? s->link.local_name : s->link.remote_name;
+	return s->portal ? s->name_asked_for : s->link.remote_name;
 }
 
 static void send_ltest(struct ifcp_session *s)
@@ -198,6 +198,7 @@ static u16 judge_cbind(struct ifcp_session *s, const struct ifcp_control *reques
 
 	s->link.remote_name = request->source;
 	s->link.local_name = request->destination;
+	s->name_asked_for = request->destination;
 	s->link.instance = request->user_info;
 	return error_to_status(fctcp_portal_bind(s));
 }
@@ -212,6 +213,8 @@ static void recv_cbind_request(struct ifcp_session *s, const struct ifcp_control
 	response.version = IFCP_VERSION;
 	response.interval = s->opts.liveness_interval;
 	response.handle = s->handle;
+	if (response.status == IFCP_SUCCESS)
+		response.destination = s->link.local_name;
 
 	spin_lock(&s->lock);
 	if (s->state <= IFCP_OPEN)
@@ -281,13 +284,7 @@ static void recv_ltest(struct ifcp_session *s, const struct ifcp_control *ltest)
 		return;
 	}
 	s->ltests_received = ltest->count + 1;
-
-	/*
-	 * A session whose frames all come too late is of no use. Perhaps the peer's
-	 * clock has jumped; the next session measures it again.
-	 */
-	if (!s->stale)
-		s->deadline = jiffies + liveness_timeout(s);
+	s->deadline = jiffies + liveness_timeout(s);
 }
 
 void ifcp_session_control(struct ifcp_session *s, const struct fctcp_frame *frame)
@@ -396,6 +393,7 @@ static struct ifcp_session *session_alloc(const struct fctcp_link_opts *opts)
 		return NULL;
 	kref_init(&s->link.ref);
 	s->link.ops = &session_link_ops;
+	s->link.ip_tov = opts->ip_tov;
 	s->opts = *opts;
 	s->frame.link = &s->link;
 	s->deframer.protocol = FCTCP_PROTO_IFCP;
@@ -472,8 +470,8 @@ int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused)
 	char peer[FCTCP_ADDR_LEN];
 	struct ifcp_session *s;
 
-	seq_printf(m, "%-18s %-18s %-3s %-10s %-22s %s\n", "LOCAL", "REMOTE", "DIR", "STATE", "PEER",
-		   "TX_FRAMES TX_BYTES RX_FRAMES RX_BYTES BAD_CRC STALE INVALID");
+	seq_printf(m, "%-18s %-18s %-3s %-10s %-22s %s\n", "LOCAL", "REMOTE", "DIR", "STATE",
+		   "PEER", "TX_FRAMES TX_BYTES RX_FRAMES RX_BYTES BAD_CRC STALE INVALID");
 	spin_lock(&all_sessions_lock);
 	list_for_each_entry(s, &all_sessions, node) {
 		const struct fctcp_link_stats *stats = &s->link.stats;

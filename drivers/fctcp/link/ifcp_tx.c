@@ -51,19 +51,18 @@ static void encapsulate_els(struct ifcp_session *s, struct fctcp_encap_head *hea
 		ifcp_session_close(&s->link, -ESHUTDOWN);
 }
 
-/* Most frames of a burst have the same header, so its CRC is computed once. */
+/* Until the clock ticks, a session uses the same few headers over and over. */
 static void encapsulate_plain(struct ifcp_session *s, struct fctcp_encap_hdr *hdr, size_t len,
 			      u64 now)
 {
-	struct fctcp_encap_hdr *last = &s->tx_hdr;
+	struct fctcp_encap_hdr *known = &s->tx_headers[fctcp_encap_slot(hdr->sof, hdr->eof, len)];
 
-	if (last->sof != hdr->sof || last->eof != hdr->eof || s->tx_len != len ||
-	    fctcp_encap_stamp(last) != now) {
-		*last = *hdr;
-		s->tx_len = len;
-		fctcp_encap_seal(last, FCTCP_PROTO_IFCP, len, now);
+	if (known->sof != hdr->sof || known->eof != hdr->eof || fctcp_encap_len(known) != len ||
+	    fctcp_encap_stamp(known) != now) {
+		*known = *hdr;
+		fctcp_encap_seal(known, FCTCP_PROTO_IFCP, len, now);
 	}
-	*hdr = *last;
+	*hdr = *known;
 }
 
 size_t ifcp_fill(struct fctcp_stream *stream, struct fctcp_tx *tx, u8 *buf, size_t room)
@@ -81,6 +80,7 @@ size_t ifcp_fill(struct fctcp_stream *stream, struct fctcp_tx *tx, u8 *buf, size
 	do {
 		struct fctcp_encap_head *head = (void *)(buf + total);
 		size_t len = fctcp_msg_next_frame(msg, head);
+		unsigned int frames;
 
 		head->hdr.reserved = 0;
 		head->hdr.ls_command_acc = 0;
@@ -91,8 +91,9 @@ size_t ifcp_fill(struct fctcp_stream *stream, struct fctcp_tx *tx, u8 *buf, size
 			encapsulate_control(s, head, len, now);
 		else
 			encapsulate_els(s, head, len, now);
-		total += len;
-		s->link.stats.tx_frames++;
+		frames = 1 + fctcp_msg_more_frames(msg, head, room - total - len);
+		total += frames * len;
+		s->link.stats.tx_frames += frames;
 	} while (msg->next < msg->count && room - total >= FCTCP_ENCAP_MAX);
 
 	s->link.stats.tx_bytes += total;

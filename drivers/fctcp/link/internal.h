@@ -17,6 +17,9 @@ enum ifcp_state {
 	IFCP_CLOSED,
 };
 
+/* One for each of the fabric's servers, by the last bits of its address */
+#define IFCP_ELS_SLOTS	4
+
 /* A PLOGI or LOGO whose reply needs iFCP's attention */
 struct ifcp_pending_els {
 	u8 op;
@@ -34,6 +37,7 @@ struct ifcp_session {
 	struct fctcp_portal *portal;	/* NULL if we connected */
 	struct hlist_node portal_node;
 	bool counted_as_bound;
+	u64 name_asked_for;		/* by the CBIND; zero for the fabric */
 
 	spinlock_t lock;		/* for this group */
 	enum ifcp_state state;
@@ -42,12 +46,11 @@ struct ifcp_session {
 	u32 ltests_sent;
 	u16 ltest_interval;		/* as the peer asked */
 	u16 handle;
-	struct ifcp_pending_els els_sent;
-	struct ifcp_pending_els els_received;
+	struct ifcp_pending_els els_sent[IFCP_ELS_SLOTS];
+	struct ifcp_pending_els els_received[IFCP_ELS_SLOTS];
 
-	/* Owned by the tx thread */
-	struct fctcp_encap_hdr tx_hdr;	/* the last one sealed */
-	size_t tx_len;
+	/* Owned by the stream's sender */
+	struct fctcp_encap_hdr tx_headers[FCTCP_ENCAP_SLOTS];
 	bool unbind_sent;
 
 	/* Owned by the rx thread */
@@ -56,7 +59,8 @@ struct ifcp_session {
 	u32 ltests_received;
 	bool heard;			/* a good header has arrived */
 	bool deaf;			/* frame boundaries are lost */
-	bool stale;			/* the current frame is */
+	bool stale;			/* so was every frame from ->stale_since on */
+	unsigned long stale_since;
 	struct fctcp_deframer deframer;
 };
 

@@ -56,6 +56,7 @@ struct fctcp_seq *fctcp_exch_add_seq(struct fctcp_login *login, struct fctcp_exc
 	seq->fh.fh_seq_id = exch->seq_id++;
 	seq->buf = buf;
 	seq->len = len;
+	seq->begun = false;
 	return seq;
 }
 EXPORT_SYMBOL_GPL(fctcp_exch_add_seq);
@@ -76,6 +77,8 @@ void fctcp_exch_add_data(struct fctcp_login *login, struct fctcp_exch *exch,
 EXPORT_SYMBOL_GPL(fctcp_exch_add_data);
 
 /*
+ * Place a frame, and those of its sequence that have arrived right behind it.
+ *
  * Links deliver in order, and logins ask for continuously increasing offsets. So
  * ->received bytes have always arrived without a gap, and with good CRCs.
  */
@@ -83,13 +86,15 @@ enum fctcp_data_result fctcp_exch_recv_data(struct fctcp_exch *exch, struct fctc
 {
 	bool has_offset = fctcp_frame_fctl(frame) & FC_FC_REL_OFF;
 
-	if ((has_offset && be32_to_cpu(frame->fh.fh_parm_offset) != exch->received) ||
-	    frame->len > exch->expected - exch->received || frame->fh.fh_df_ctl)
-		return fctcp_frame_verify(frame) ? FCTCP_DATA_MISPLACED : FCTCP_DATA_DAMAGED;
-
-	if (!fctcp_frame_place(frame, &exch->in))
-		return FCTCP_DATA_DAMAGED;
-	exch->received += frame->len;
+	do {
+		if ((has_offset && be32_to_cpu(frame->fh.fh_parm_offset) != exch->received) ||
+		    frame->len > exch->expected - exch->received || frame->fh.fh_df_ctl)
+			return fctcp_frame_verify(frame) ? FCTCP_DATA_MISPLACED :
+							   FCTCP_DATA_DAMAGED;
+		if (!fctcp_frame_place(frame, &exch->in))
+			return FCTCP_DATA_DAMAGED;
+		exch->received += frame->len;
+	} while (exch->received < exch->expected && fctcp_frame_advance(frame));
 	return FCTCP_DATA_PLACED;
 }
 EXPORT_SYMBOL_GPL(fctcp_exch_recv_data);

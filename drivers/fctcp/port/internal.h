@@ -81,6 +81,7 @@ void fctcp_lport_link_down(struct fctcp_port *port);
 void fctcp_lport_discover(struct fctcp_port *port);
 void fctcp_lport_leave_fabric(struct fctcp_port *port);
 void fctcp_lport_log_off(struct fctcp_port *port, u32 id);
+void fctcp_lport_drop_logo(struct fctcp_port *port, u32 id);
 u64 fctcp_lport_remote_name(struct fctcp_port *port, u32 id);
 bool fctcp_lport_in_fabric(struct fctcp_port *port);
 u32 fctcp_lport_unfinished_login(struct fctcp_port *port);

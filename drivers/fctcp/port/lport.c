@@ -40,6 +40,16 @@ static struct fc_seq *lport_elsct_send(struct fc_lport *lport, u32 d_id, struct 
 	return fc_elsct_send(lport, d_id, fp, op, resp, arg, timeout);
 }
 
+/*
+ * When two threads close one exchange, libfc may lose its callback, and with it a
+ * reference. So its work queue closes none, and the port's thread does that later.
+ */
+static void lport_exch_mgr_reset(struct fc_lport *lport, u32 s_id, u32 d_id)
+{
+	if (current == lport_to_port(lport)->worker->task)
+		fc_exch_mgr_reset(lport, s_id, d_id);
+}
+
 static void lport_disc_done(struct fc_lport *lport, enum fc_disc_event event)
 {
 	struct fctcp_port *port = lport_to_port(lport);
@@ -93,6 +103,8 @@ void fctcp_lport_link_up(struct fctcp_port *port)
 	lport->e_d_tov = FC_DEF_E_D_TOV;
 	lport->r_a_tov = FC_DEF_R_A_TOV;
 	fc_host_maxframe_size(lport->host) = lport->mfs;
+	/* tcm_fc gives this role to every libfc port, whenever it meets one. */
+	lport->service_params &= ~FCP_SPPF_TARG_FCN;
 	mutex_unlock(&lport->lp_mutex);
 	fc_linkup(lport);
 }
@@ -131,7 +143,20 @@ void fctcp_lport_log_off(struct fctcp_port *port, u32 id)
 		fc_rport_logoff(rdata);
 		kref_put(&rdata->kref, fc_rport_destroy);
 	}
+	fctcp_lport_drop_logo(port, id);
+}
+
+/* A LOGO's exchange has no timer, so close it when no reply can come. */
+void fctcp_lport_drop_logo(struct fctcp_port *port, u32 id)
+{
+	struct fc_rport_priv *rdata;
+
 	fc_rport_flush_queue();
+	rdata = fc_rport_lookup(port->lport, id);
+	if (rdata)
+		kref_put(&rdata->kref, fc_rport_destroy);
+	else
+		fc_exch_mgr_reset(port->lport, 0, id);
 }
 
 /* Zero if libfc is not logging in to that port */
@@ -186,10 +211,10 @@ int fctcp_lport_init(struct fctcp_port *port, u64 port_name, u64 node_name)
 
 	lport->tt.frame_send = lport_frame_send;
 	lport->tt.elsct_send = lport_elsct_send;
+	lport->tt.exch_mgr_reset = lport_exch_mgr_reset;
 	lport->tt.rport_event_callback = fctcp_peer_rport_event;
 	lport->tt.fcp_cleanup = lport_no_fcp;
 	lport->tt.fcp_abort_io = lport_no_fcp;
-	fc_exch_init(lport);
 	fc_lport_config(lport);
 	fc_disc_init(lport);
 	fc_disc_config(lport, lport);
@@ -202,7 +227,6 @@ int fctcp_lport_init(struct fctcp_port *port, u64 port_name, u64 node_name)
 	lport->max_retry_count = U8_MAX;
 	lport->max_rport_retry_count = 3;
 	lport->boot_time = jiffies;
-	/* After fc_lport_config(), which claims the target role if tcm_fc is loaded */
 	lport->service_params = FCP_SPPF_INIT_FCN | FCP_SPPF_RD_XRDY_DIS | FCP_SPPF_WR_XRDY_DIS;
 	return 0;
 }
@@ -221,6 +245,7 @@ void fctcp_lport_stop(struct fctcp_port *port)
 {
 	lport_quiesce(port);
 	fc_lport_destroy(port->lport);
+	fc_exch_mgr_reset(port->lport, 0, 0);
 }
 
 void fctcp_lport_destroy(struct fctcp_port *port)

@@ -70,12 +70,15 @@ static void peer_up(struct fctcp_link *link)
 	fctcp_port_wake(peer->port);
 }
 
-/* The lock keeps the port alive until it has been woken. */
 static void peer_down(struct fctcp_link *link)
 {
 	struct fctcp_peer *peer = link->priv;
 	struct fctcp_port *port = peer->port;
 
+	/* The port's thread may be waiting for a scan, and the scan for these commands. */
+	fctcp_peer_logout(peer);
+
+	/* The lock keeps the port alive until it has been woken. */
 	spin_lock(&port->down_lock);
 	peer->down = true;
 	fctcp_port_wake(port);
@@ -136,14 +139,15 @@ struct fctcp_peer *fctcp_peer_open(struct fctcp_port *port, u32 id, u64 name)
 	opts = port->opts.link;
 	mutex_unlock(&port->lock);
 
+	/* The link times the connection and the CBIND; this is for the login. */
+	peer->deadline = jiffies + 2 * opts.login_timeout * HZ;
+
 	link = fctcp_ifcp_connect(&dial);
 	if (IS_ERR(link)) {
 		kfree(peer);
 		return ERR_CAST(link);
 	}
 	peer->link = link;
-	/* The link times the connection and the CBIND; this is for the login. */
-	peer->deadline = jiffies + 2 * opts.login_timeout * HZ;
 
 	mutex_lock(&port->lock);
 	list_add_tail(&peer->node, &port->peers);

@@ -94,6 +94,9 @@ static void port_reap(struct fctcp_port *port, struct fctcp_peer *peer)
 	if (id == FC_FID_FLOGI) {
 		port_lose_fabric(port, error);
 	} else if (port->fabric) {
+		/* The wrong address mode ends every session with the peer (RFC 4172, 4.5.2). */
+		if (error == -EPROTOTYPE)
+			fctcp_link_abort(port->fabric->link, error);
 		fctcp_lport_log_off(port, id);
 		port_retry_later(port, error);
 	}
@@ -109,9 +112,12 @@ static struct fctcp_peer *port_route(struct fctcp_port *port, struct fc_frame *f
 	if (!port->fabric || d_id >= FC_FID_DOM_MGR)
 		return port->fabric;
 	peer = fctcp_peer_find(port, d_id);
-	if (peer || port_is_stopping(port) || fc_frame_rctl(fp) != FC_RCTL_ELS_REQ ||
-	    fc_frame_payload_op(fp) != ELS_PLOGI)
+	if (peer || fc_frame_rctl(fp) != FC_RCTL_ELS_REQ)
 		return peer;
+	if (fc_frame_payload_op(fp) == ELS_LOGO)
+		fctcp_lport_drop_logo(port, d_id);
+	if (fc_frame_payload_op(fp) != ELS_PLOGI || port_is_stopping(port))
+		return NULL;
 
 	name = fctcp_lport_remote_name(port, d_id);
 	peer = name ? fctcp_peer_open(port, d_id, name) : ERR_PTR(-ENODEV);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The rx thread: shows the owner received bytes where they lie in the skbs. */
 #include <linux/highmem.h>
+#include <linux/sched/isolation.h>
 #include <linux/sched/mm.h>
 #include <net/sock.h>
 
@@ -8,6 +9,9 @@
 
 /* Bytes per round. The socket is locked meanwhile, and completions wait. */
 #define FCTCP_RX_BUDGET	SZ_256K
+
+#define FCTCP_RX_LIGHT_BYTES	SZ_16K
+#define FCTCP_RX_LIGHT_ROUNDS	64
 
 struct rx_walk {
 	struct fctcp_stream *stream;
@@ -34,7 +38,7 @@ static bool rx_walk_bytes(struct rx_walk *walk, const u8 *data, size_t len)
 	return walk->left && !stream->paused;
 }
 
-static bool rx_walk_frag(struct rx_walk *walk, const skb_frag_t *frag)
+static bool rx_walk_high_frag(struct rx_walk *walk, const skb_frag_t *frag)
 {
 	u32 offset, len, done;
 	struct page *page;
@@ -51,17 +55,37 @@ static bool rx_walk_frag(struct rx_walk *walk, const skb_frag_t *frag)
 	return true;
 }
 
+/* Fragments that touch are shown as one, so that fewer frames come in pieces. */
+static bool rx_walk_frags(struct rx_walk *walk, const skb_frag_t *frag, const skb_frag_t *end)
+{
+	while (frag < end) {
+		const u8 *start;
+		size_t len = 0;
+
+		if (IS_ENABLED(CONFIG_HIGHMEM)) {
+			if (!rx_walk_high_frag(walk, frag++))
+				return false;
+			continue;
+		}
+		start = skb_frag_address(frag);
+		do {
+			len += skb_frag_size(frag++);
+		} while (frag < end && skb_frag_address(frag) == start + len);
+		if (!rx_walk_bytes(walk, start, len))
+			return false;
+	}
+	return true;
+}
+
 /* skb_seq_read() would do, but it forbids sleeping between its calls. */
 static bool rx_walk_skb(struct rx_walk *walk, const struct sk_buff *skb)
 {
+	const struct skb_shared_info *info = skb_shinfo(skb);
 	const struct sk_buff *part;
-	int i;
 
-	if (!rx_walk_bytes(walk, skb->data, skb_headlen(skb)))
+	if (!rx_walk_bytes(walk, skb->data, skb_headlen(skb)) ||
+	    !rx_walk_frags(walk, info->frags, info->frags + info->nr_frags))
 		return false;
-	for (i = 0; i < skb_shinfo(skb)->nr_frags; i++)
-		if (!rx_walk_frag(walk, &skb_shinfo(skb)->frags[i]))
-			return false;
 	skb_walk_frags(skb, part)
 		if (!rx_walk_skb(walk, part))
 			return false;
@@ -87,11 +111,32 @@ static void rx_run_deferred(struct fctcp_stream *stream)
 	INIT_LIST_HEAD(&stream->deferred);
 }
 
+/*
+ * A peer that sends one small request at a time is served soonest on the CPU that
+ * receives its packets, with no other to wake. More work than that is better spread.
+ */
+static void rx_place_thread(struct fctcp_stream *stream, bool light)
+{
+	int cpu = READ_ONCE(stream->sock->sk->sk_incoming_cpu);
+
+	if (!light) {
+		stream->light_rounds = 0;
+		if (stream->pinned)
+			set_cpus_allowed_ptr(current, housekeeping_cpumask(HK_TYPE_KTHREAD));
+		stream->pinned = false;
+	} else if (++stream->light_rounds % FCTCP_RX_LIGHT_ROUNDS == 0 && cpu >= 0 &&
+		   housekeeping_cpu(cpu, HK_TYPE_KTHREAD) &&
+		   !set_cpus_allowed_ptr(current, cpumask_of(cpu))) {
+		stream->pinned = true;
+	}
+}
+
 static void rx_round(struct fctcp_stream *stream)
 {
 	read_descriptor_t desc = { .arg.data = stream, .count = FCTCP_RX_BUDGET };
 	struct sock *sk = stream->sock->sk;
 	int err = 0;
+	bool light;
 
 	stream->paused = false;
 	lock_sock(sk);
@@ -100,7 +145,11 @@ static void rx_round(struct fctcp_stream *stream)
 		err = sock_error(sk) ?: -ESHUTDOWN;
 	release_sock(sk);
 
+	light = FCTCP_RX_BUDGET - desc.count <= FCTCP_RX_LIGHT_BYTES &&
+		stream->deferred.next == stream->deferred.prev;
 	rx_run_deferred(stream);
+	if (!stream->outgoing)
+		rx_place_thread(stream, light);
 	if (err)
 		fctcp_stream_abort(stream, err);
 	else if (!desc.count)

@@ -3,6 +3,7 @@
 #include <linux/module.h>
 #include <net/tcp.h>
 
+#include "../compat.h"
 #include "internal.h"
 
 /*
@@ -69,7 +70,9 @@ void fctcp_sock_prepare(struct socket *sock, bool outgoing)
 {
 	struct sock *sk = sock->sk;
 
-	sk->sk_allocation = GFP_NOIO;
+	/* See fctcp_stream_flush(). */
+	sk->sk_allocation = GFP_ATOMIC;
+	fctcp_sk_no_task_frag(sk);
 	tcp_sock_set_nodelay(sk);
 	set_int(sock, SOL_TCP, TCP_NOTSENT_LOWAT, FCTCP_NOTSENT_LOWAT);
 
@@ -84,8 +87,10 @@ void fctcp_sock_prepare(struct socket *sock, bool outgoing)
  */
 void fctcp_sock_release(struct socket *sock)
 {
+	lock_sock(sock->sk);
 	if (sock_flag(sock->sk, SOCK_MEMALLOC))
 		sk_clear_memalloc(sock->sk);
+	release_sock(sock->sk);
 	sock_no_linger(sock->sk);
 	sock_release(sock);
 }

@@ -7,6 +7,7 @@
  * bounded time whatever the network does. It always ends the same way:
  * fctcp_stream_abort() records why, and the teardown work calls ->closed().
  */
+#include <linux/sched/mm.h>
 #include <net/sock.h>
 
 #include "internal.h"
@@ -40,6 +41,7 @@ static void stream_wake_tx(struct sock *sk)
 static void stream_teardown(struct work_struct *work)
 {
 	struct fctcp_stream *stream = container_of(work, typeof(*stream), teardown);
+	unsigned int noio = memalloc_noio_save();
 	struct sock *sk = stream->sock->sk;
 
 	write_lock_bh(&sk->sk_callback_lock);
@@ -51,11 +53,12 @@ static void stream_teardown(struct work_struct *work)
 	}
 	write_unlock_bh(&sk->sk_callback_lock);
 
+	/* After this, a sender sees the error before it touches anything. */
+	mutex_lock(&stream->tx_lock);
+	mutex_unlock(&stream->tx_lock);
 	kthread_cancel_work_sync(&stream->rx_work);
 	kthread_cancel_work_sync(&stream->tx_work);
 	kthread_cancel_delayed_work_sync(&stream->tx_tick);
-	/* A last tick may have queued the tx work, which now does nothing. */
-	kthread_cancel_work_sync(&stream->tx_work);
 
 	/* Answer the peer's FIN with ours, where a release alone would reset. */
 	if (stream->error == -ESHUTDOWN)
@@ -64,6 +67,7 @@ static void stream_teardown(struct work_struct *work)
 	fctcp_threads_put(stream->threads, stream->outgoing);
 	fctcp_tx_destroy(stream);
 	stream->ops->closed(stream);
+	memalloc_noio_restore(noio);
 }
 
 /* End the stream now. What is queued or still in the socket is dropped. */

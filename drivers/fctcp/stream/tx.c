@@ -10,8 +10,7 @@
  * Items get their first turn in the order they were queued. One that needs
  * more continues in the bulk queue, where later small items overtake it.
  */
-#include <linux/sched/mm.h>
-#include <net/sock.h>
+#include <net/tcp.h>
 
 #include "../compat.h"
 #include "internal.h"
@@ -19,6 +18,8 @@
 #define FCTCP_TX_ORDER		get_order(SZ_32K)
 #define FCTCP_TX_PAGE_SIZE	(PAGE_SIZE << FCTCP_TX_ORDER)
 #define FCTCP_TX_FIRST_TURN	(8 * FCTCP_FILL_MIN)
+#define FCTCP_TX_COPYBREAK	512
+#define FCTCP_TX_ROUNDS		16
 #define FCTCP_TX_TICK		(HZ / 4)
 
 static struct page **tx_slot(struct fctcp_tx_pages *pages, unsigned int age)
@@ -133,7 +134,19 @@ static void tx_build_batch(struct fctcp_stream *stream)
 	iov_iter_bvec(&stream->unsent, ITER_SOURCE, stream->batch, stream->batch_len, total);
 }
 
-static int tx_send_batch(struct fctcp_stream *stream)
+/* Whoever holds the socket's spinlock may use the socket, unless a task owns it. */
+static int sendmsg_atomic(struct sock *sk, struct msghdr *msg)
+{
+	int sent = -EBUSY;
+
+	spin_lock_bh(&sk->sk_lock.slock);
+	if (!sock_owned_by_user(sk) && sk->sk_state == TCP_ESTABLISHED)
+		sent = tcp_sendmsg_locked(sk, msg, msg_data_left(msg));
+	spin_unlock_bh(&sk->sk_lock.slock);
+	return sent;
+}
+
+static int tx_send_batch(struct fctcp_stream *stream, bool atomic)
 {
 	struct msghdr msg = {
 		.msg_flags = MSG_DONTWAIT | MSG_NOSIGNAL,
@@ -141,11 +154,12 @@ static int tx_send_batch(struct fctcp_stream *stream)
 	};
 	int sent;
 
-	/* The reserve page must be free again at once, so its bytes are copied. */
-	if (stream->batch[0].bv_page != stream->pages.reserve)
+	/* A few bytes are cheaper to copy, and the reserve page must be free again at once. */
+	if (msg_data_left(&msg) > FCTCP_TX_COPYBREAK &&
+	    stream->batch[0].bv_page != stream->pages.reserve)
 		msg.msg_flags |= MSG_SPLICE_PAGES;
 
-	sent = sock_sendmsg(stream->sock, &msg);
+	sent = atomic ? sendmsg_atomic(stream->sock->sk, &msg) : sock_sendmsg(stream->sock, &msg);
 	if (sent < 0)
 		return sent;
 	iov_iter_advance(&stream->unsent, sent);
@@ -153,9 +167,10 @@ static int tx_send_batch(struct fctcp_stream *stream)
 	return 0;
 }
 
-/* Returns 0 when everything is sent. */
-static int tx_run(struct fctcp_stream *stream)
+/* Returns 0 when everything is sent, and -EBUSY if the thread is to go on with it. */
+static int tx_run(struct fctcp_stream *stream, bool atomic)
 {
+	unsigned int rounds = atomic ? 1 : FCTCP_TX_ROUNDS;
 	bool finishing;
 	int err = 0;
 
@@ -167,17 +182,28 @@ static int tx_run(struct fctcp_stream *stream)
 			spin_unlock(&stream->lock);
 
 			if (!tx_has_items(stream)) {
+				if (finishing && atomic)
+					return -EBUSY;
 				if (finishing)
 					kernel_sock_shutdown(stream->sock, SHUT_WR);
 				break;
 			}
+			if (!rounds--)
+				return -EBUSY;
 			tx_build_batch(stream);
 		}
 		if (iov_iter_count(&stream->unsent))
-			err = tx_send_batch(stream);
-		cond_resched();
+			err = tx_send_batch(stream, atomic);
 	}
 	return err;
+}
+
+static void tx_wake(struct fctcp_stream *stream)
+{
+	spin_lock(&stream->lock);
+	if (!stream->error)
+		kthread_queue_work(stream->threads->tx, &stream->tx_work);
+	spin_unlock(&stream->lock);
 }
 
 static void tx_arm_tick(struct fctcp_stream *stream)
@@ -188,18 +214,43 @@ static void tx_arm_tick(struct fctcp_stream *stream)
 	kthread_queue_delayed_work(stream->threads->tx, &stream->tx_tick, FCTCP_TX_TICK);
 }
 
-static void tx_work(struct kthread_work *work)
+static void tx_send(struct fctcp_stream *stream, bool atomic)
 {
-	struct fctcp_stream *stream = container_of(work, typeof(*stream), tx_work);
-	unsigned int noio = memalloc_noio_save();
-	int err = tx_run(stream);
+	int err = tx_run(stream, atomic);
 
-	memalloc_noio_restore(noio);
-	if (err && err != -EAGAIN && err != -ENOMEM && err != -ENOBUFS)
+	if (err == -EBUSY)
+		tx_wake(stream);
+	else if (err && err != -EAGAIN && err != -ENOMEM && err != -ENOBUFS)
 		fctcp_stream_abort(stream, err == -EPIPE ? -ECONNRESET : err);
 	else if (err || stream->pages.count > 1)
 		tx_arm_tick(stream);
 }
+
+static void tx_work(struct kthread_work *work)
+{
+	struct fctcp_stream *stream = container_of(work, typeof(*stream), tx_work);
+
+	mutex_lock(&stream->tx_lock);
+	tx_send(stream, false);
+	mutex_unlock(&stream->tx_lock);
+}
+
+/*
+ * As fctcp_stream_push(), but send one batch from here if nobody else is sending.
+ * That saves waking the thread, and is for a caller with nothing more to batch.
+ * Items may be released from here. It never sleeps, because dm-multipath cannot sit
+ * on a queue whose ->queuecommand() does.
+ */
+void fctcp_stream_flush(struct fctcp_stream *stream)
+{
+	if (!mutex_trylock(&stream->tx_lock)) {
+		tx_wake(stream);
+		return;
+	}
+	tx_send(stream, true);
+	mutex_unlock(&stream->tx_lock);
+}
+EXPORT_SYMBOL_GPL(fctcp_stream_flush);
 
 /*
  * Gives back the pages of an idle stream, and retries a send that failed for
@@ -209,14 +260,16 @@ static void tx_tick(struct kthread_work *work)
 {
 	struct fctcp_stream *stream = container_of(work, typeof(*stream), tx_tick.work);
 
+	mutex_lock(&stream->tx_lock);
 	stream->tick_armed = false;
 	if (iov_iter_count(&stream->unsent))
-		kthread_queue_work(stream->threads->tx, &stream->tx_work);
+		tx_wake(stream);
 	else if (stream->tx_busy)
 		tx_arm_tick(stream);
 	else
 		tx_trim_pages(&stream->pages, 1);
 	stream->tx_busy = false;
+	mutex_unlock(&stream->tx_lock);
 }
 
 /*
@@ -252,13 +305,13 @@ void fctcp_stream_finish(struct fctcp_stream *stream)
 {
 	spin_lock(&stream->lock);
 	stream->finishing = true;
-	if (!stream->error)
-		kthread_queue_work(stream->threads->tx, &stream->tx_work);
 	spin_unlock(&stream->lock);
+	tx_wake(stream);
 }
 
 int fctcp_tx_init(struct fctcp_stream *stream)
 {
+	mutex_init(&stream->tx_lock);
 	INIT_LIST_HEAD(&stream->queue);
 	INIT_LIST_HEAD(&stream->fresh);
 	INIT_LIST_HEAD(&stream->bulk);

@@ -34,8 +34,9 @@ static struct fctcp_tport *attrib_to_port(struct config_item *item)
 
 static int setting_store(struct fctcp_tport *port, const char *name, const char *text)
 {
-	return capable(CAP_SYS_ADMIN) ? fctcp_setting_store(port_settings, &port->opts, name, text) :
-					-EPERM;
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	return fctcp_setting_store(port_settings, &port->opts, name, text);
 }
 
 #define SETTING_ATTR(name)								\
@@ -225,7 +226,7 @@ static struct se_wwn *make_wwn(struct target_fabric_configfs *tf, struct config_
 		.first_burst = SZ_256K,
 		.max_logins = 1024,
 		.max_commands = 1024,
-		.max_buffered = SZ_256M,
+		.max_buffered = SZ_1G,
 	};
 	mutex_init(&port->config_lock);
 	mutex_init(&port->lock);
@@ -312,6 +313,7 @@ static int __init fctcp_target_init(void)
 {
 	int err;
 
+	fctcp_fences_init();
 	err = fctcp_tasks_init();
 	if (err)
 		return err;

@@ -72,6 +72,8 @@ static void recv_logo(const struct els_request *req)
 	if (req->nexus)
 		fctcp_tnexus_end(req->nexus);
 	fctcp_els_accept(req->frame);
+	/* Now, in case the host never reads that reply */
+	fctcp_link_close(req->frame->link, -ESHUTDOWN);
 }
 
 /* Both PRLI and PRLO end the commands of the last process login. */

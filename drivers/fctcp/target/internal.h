@@ -8,7 +8,7 @@
  * is here, and is done with a command before the reply is queued. So nothing in
  * LIO ever waits for the network.
  *
- * Lock order: port->lock, nexus->login.lock, the orphans' lock.
+ * Lock order: port->lock, nexus->login.lock, a fence's lock.
  */
 #ifndef _FCTCP_TARGET_INTERNAL_H
 #define _FCTCP_TARGET_INTERNAL_H
@@ -59,6 +59,14 @@ struct fctcp_tport {
 	atomic_long_t refused_commands;
 };
 
+struct fctcp_pool {
+	spinlock_t lock;		/* for the rest */
+	struct list_head pages;
+	unsigned int count;
+	unsigned int fewest;		/* that it has held since the last trim */
+	struct delayed_work trim_work;
+};
+
 struct fctcp_tnexus {
 	struct fctcp_login login;
 	struct kref ref;
@@ -68,10 +76,12 @@ struct fctcp_tnexus {
 	struct se_session *session;
 	struct work_struct drain_work;
 	wait_queue_head_t task_gone;
+	struct fctcp_pool pool;
 	struct xarray units;		/* by LUN: the device that this login has seen there */
 
 	/* Under login.lock */
 	bool has_process_login;
+	bool draining;			/* its last task queues ->drain_work */
 	u32 first_burst;		/* zero unless agreed */
 	u16 last_rx_id;
 	unsigned int tasks;
@@ -95,7 +105,11 @@ struct fctcp_task {
 	enum fctcp_task_owner owner;
 	bool aborted;			/* send no reply */
 	bool abts;			/* but a BA_ACC when it is over */
-	struct list_head orphan_node;
+	bool fenced;
+
+	/* See fence.c */
+	struct hlist_node fence_node;
+	bool abandoned;
 
 	u64 lun;
 	u8 tmf;
@@ -116,9 +130,11 @@ struct fctcp_task {
 	struct fcp_txrdy xfer_rdy_iu;
 	struct fctcp_msg reply;
 	u8 reply_iu[FCTCP_RSP_MAX];
-	struct work_struct tmf_work;
+	struct work_struct work;	/* for what may wait for other tasks */
 	struct completion *lio_done;
 	u8 tmr_response;
+	sense_reason_t (*caw_execute)(struct se_cmd *cmd);
+	sense_reason_t (*caw_complete)(struct se_cmd *cmd, bool success, int *post_ret);
 
 	u8 sense[TRANSPORT_SENSE_BUFFER];
 	struct se_cmd cmd;
@@ -160,6 +176,8 @@ void fctcp_tasks_abandon(struct fctcp_tnexus *nexus);
 bool fctcp_tasks_aborted_remain(struct fctcp_tnexus *nexus, const u64 *lun);
 
 /* buffer.c */
+void fctcp_pool_init(struct fctcp_pool *pool);
+void fctcp_pool_destroy(struct fctcp_pool *pool);
 int fctcp_buffer_alloc(struct fctcp_task *task, u32 len, bool zero);
 void fctcp_buffer_free(struct fctcp_task *task);
 
@@ -175,9 +193,10 @@ int fctcp_lio_check_stop_free(struct se_cmd *cmd);
 void fctcp_lio_release_cmd(struct se_cmd *cmd);
 
 /* fence.c */
-void fctcp_fence_add(struct fctcp_task *task);
-void fctcp_fence_remove(struct fctcp_task *task);
-bool fctcp_fence_blocks(struct fctcp_task *task);
+void fctcp_fences_init(void);
+bool fctcp_fence_enter(struct fctcp_task *task);
+void fctcp_fence_abandon(struct fctcp_task *task);
+void fctcp_fence_leave(struct fctcp_task *task);
 
 /* tmf.c */
 void fctcp_tmf_start(struct fctcp_task *task);

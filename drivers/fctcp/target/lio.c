@@ -43,8 +43,6 @@ static bool direction_fits_cdb(const struct fctcp_task *task)
 	case WRITE_VERIFY:
 	case WRITE_VERIFY_12:
 	case WRITE_VERIFY_16:
-	case WRITE_SAME:
-	case WRITE_SAME_16:
 	case COMPARE_AND_WRITE:
 	case UNMAP:
 	case EXTENDED_COPY:
@@ -52,11 +50,24 @@ static bool direction_fits_cdb(const struct fctcp_task *task)
 	case MODE_SELECT_10:
 	case PERSISTENT_RESERVE_OUT:
 		return task->direction != FCP_CFL_RDDATA;
+	case WRITE_SAME:		/* these unmap even without data */
+	case WRITE_SAME_16:
+		return task->direction == FCP_CFL_WRDATA;
 	case VARIABLE_LENGTH_CMD:
-		return task->direction != FCP_CFL_RDDATA ||
+		return task->direction == FCP_CFL_WRDATA ||
 		       get_unaligned_be16(task->cdb + 8) != WRITE_SAME_32;
 	}
 	return true;
+}
+
+/* LIO checks a host's mapping, but not whether the device itself is read-only. */
+static sense_reason_t check_direction(const struct fctcp_task *task)
+{
+	if (!direction_fits_cdb(task))
+		return TCM_INVALID_FIELD_IN_COMMAND_IU;
+	if (task->direction == FCP_CFL_WRDATA && task->cmd.se_lun->lun_access_ro)
+		return TCM_WRITE_PROTECTED;
+	return TCM_NO_SENSE;
 }
 
 static bool is_passthrough(const struct se_cmd *cmd)
@@ -105,18 +116,36 @@ static sense_reason_t attach_buffer(struct fctcp_task *task)
 	return TCM_NO_SENSE;
 }
 
-/* Past this point a lost login makes the task an orphan; before it, the task never runs. */
+/* A task that is aborted before this point never runs. */
 static sense_reason_t commit(struct fctcp_task *task)
 {
 	struct fctcp_login *login = &task->nexus->login;
 	bool blocked;
 
 	spin_lock(&login->lock);
-	blocked = task->aborted || fctcp_fence_blocks(task);
+	blocked = task->aborted || !fctcp_fence_enter(task);
 	if (!blocked)
 		task->owner = FCTCP_TASK_LIO;
 	spin_unlock(&login->lock);
 	return blocked ? TCM_LUN_BUSY : TCM_NO_SENSE;
+}
+
+static sense_reason_t execute_caw(struct se_cmd *cmd)
+{
+	cmd->transport_complete_callback = cmd_to_task(cmd)->caw_complete;
+	return cmd_to_task(cmd)->caw_execute(cmd);
+}
+
+/*
+ * If COMPARE AND WRITE fails before it runs, as on a unit attention, LIO's callback
+ * releases a semaphore that was never taken. Hide the callback until it does run.
+ */
+static void guard_caw(struct fctcp_task *task)
+{
+	task->caw_execute = task->cmd.execute_cmd;
+	task->caw_complete = task->cmd.transport_complete_callback;
+	task->cmd.execute_cmd = execute_caw;
+	task->cmd.transport_complete_callback = NULL;
 }
 
 /* The Disconnect-Reconnect page describes the transport, and LIO has none. */
@@ -160,8 +189,10 @@ void fctcp_lio_submit(struct fctcp_task *task)
 	if (target_submit_prep(cmd, task->cdb, NULL, 0, NULL, 0, NULL, 0, GFP_NOIO))
 		return;
 
-	reason = direction_fits_cdb(task) ? TCM_NO_SENSE : TCM_INVALID_FIELD_IN_COMMAND_IU;
-	reason = reason ?: check_same_unit(task) ?: attach_buffer(task) ?: commit(task);
+	if (cmd->se_cmd_flags & SCF_COMPARE_AND_WRITE)
+		guard_caw(task);
+	reason = check_direction(task) ?: check_same_unit(task) ?: attach_buffer(task) ?:
+		 commit(task);
 	if (reason)
 		transport_generic_request_failure(cmd, reason);
 	else
@@ -182,9 +213,22 @@ int fctcp_lio_reset(struct fctcp_task *task, u64 lun)
 	return task->tmr_response;
 }
 
+static void execute_work(struct work_struct *work)
+{
+	target_execute_cmd(&container_of(work, struct fctcp_task, work)->cmd);
+}
+
 int fctcp_lio_write_pending(struct se_cmd *cmd)
 {
-	target_execute_cmd(cmd);
+	struct fctcp_task *task = cmd_to_task(cmd);
+
+	/* We are in LIO's submission work, and PREEMPT AND ABORT waits for that to end. */
+	if (task->cdb[0] == PERSISTENT_RESERVE_OUT) {
+		INIT_WORK(&task->work, execute_work);
+		queue_work(fctcp_target_wq, &task->work);
+	} else {
+		target_execute_cmd(cmd);
+	}
 	return 0;
 }
 

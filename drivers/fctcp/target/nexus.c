@@ -39,22 +39,12 @@ struct fctcp_tnexus *fctcp_tnexus_find(struct fctcp_tport *port, u32 id, struct 
 	return nexus;
 }
 
-static bool nexus_is_drained(struct fctcp_tnexus *nexus)
-{
-	bool drained;
-
-	spin_lock(&nexus->login.lock);
-	drained = !nexus->tasks;
-	spin_unlock(&nexus->login.lock);
-	return drained;
-}
-
 static void nexus_drain(struct work_struct *work)
 {
 	struct fctcp_tnexus *nexus = container_of(work, struct fctcp_tnexus, drain_work);
 	struct fctcp_tport *port = nexus->port;
 
-	wait_event_idle(nexus->task_gone, nexus_is_drained(nexus));
+	fctcp_pool_destroy(&nexus->pool);
 	target_stop_session(nexus->session);
 	target_wait_for_sess_cmds(nexus->session);
 
@@ -81,7 +71,12 @@ static void nexus_end_locked(struct fctcp_tnexus *nexus)
 	WRITE_ONCE(login->dead, true);
 	spin_unlock(&login->lock);
 	fctcp_tasks_abandon(nexus);
-	queue_work(fctcp_target_wq, &nexus->drain_work);
+
+	spin_lock(&login->lock);
+	nexus->draining = true;
+	if (!nexus->tasks)
+		queue_work(fctcp_target_wq, &nexus->drain_work);
+	spin_unlock(&login->lock);
 }
 
 void fctcp_tnexus_end(struct fctcp_tnexus *nexus)
@@ -129,6 +124,11 @@ static int nexus_add(struct fctcp_tport *port, struct fctcp_tnexus *nexus)
 
 	/* Whatever the host's last login still has in hand must not run after this one's. */
 	xa_for_each(&port->logins, id, old) {
+		/* Tasks of one login after another must not pile up behind a stuck link. */
+		if (old->login.link == nexus->login.link && READ_ONCE(old->tasks)) {
+			nexus_expel(old);
+			return -EBUSY;
+		}
 		if (old->login.link == nexus->login.link)
 			nexus_end_locked(old);
 		else if (old->host_name == nexus->host_name || id == nexus->login.remote_id)
@@ -169,6 +169,7 @@ int fctcp_tnexus_create(struct fctcp_tport *port, const struct fctcp_frame *plog
 	INIT_WORK(&nexus->drain_work, nexus_drain);
 	init_waitqueue_head(&nexus->task_gone);
 	xa_init(&nexus->units);
+	fctcp_pool_init(&nexus->pool);
 
 	mutex_lock(&port->lock);
 	err = nexus_add(port, nexus);

@@ -10,6 +10,9 @@
 
 static struct kmem_cache *task_cache;
 
+/* The pages of all hosts' commands */
+static atomic_long_t pages_charged;
+
 static struct fctcp_task *exch_to_task(struct fctcp_exch *exch)
 {
 	return container_of(exch, struct fctcp_task, exch);
@@ -22,14 +25,14 @@ static void task_put(struct fctcp_task *task)
 	if (!refcount_dec_and_test(&task->ref))
 		return;
 	fctcp_buffer_free(task);
+	atomic_long_sub(task->charged >> PAGE_SHIFT, &pages_charged);
 
-	/* The last wake-up lets the nexus go, so it comes inside the lock. */
 	spin_lock(&nexus->login.lock);
 	nexus->tasks--;
 	nexus->functions -= !!task->tmf;
 	nexus->buffered -= task->charged;
-	if (task->aborted || nexus->login.dead)
-		wake_up(&nexus->task_gone);
+	if (nexus->draining && !nexus->tasks)
+		queue_work(fctcp_target_wq, &nexus->drain_work);
 	spin_unlock(&nexus->login.lock);
 	kmem_cache_free(task_cache, task);
 }
@@ -90,10 +93,11 @@ void fctcp_task_reply(struct fctcp_task *task)
 {
 	struct fctcp_login *login = &task->nexus->login;
 	size_t len = fctcp_rsp_build(&task->rsp, task->reply_iu);
+	struct fctcp_link *alone = NULL;
 	bool put = false;
 
 	spin_lock(&login->lock);
-	fctcp_fence_remove(task);
+	fctcp_fence_leave(task);
 	task->owner = FCTCP_TASK_LINK;
 	fctcp_msg_init(&task->reply, login->frame_size, task_sent_reply);
 	if (task->data_in)
@@ -101,11 +105,20 @@ void fctcp_task_reply(struct fctcp_task *task)
 				    task->data_in);
 	fctcp_exch_add_seq(login, &task->exch, &task->reply, FC_RCTL_DD_CMD_STATUS,
 			   FCTCP_FCTL_REPLY, task->reply_iu, len);
-	if (task->aborted || !task->answered || fctcp_link_send(login->link, &task->reply, true))
+	if (task->aborted || !task->answered ||
+	    fctcp_link_send(login->link, &task->reply, login->open > 1))
 		put = task_close(task);
+	else if (login->open == 1)
+		alone = fctcp_link_get(login->link);
 	spin_unlock(&login->lock);
+
 	if (put)
 		task_put(task);
+	/* No other reply could join this one, so send it from here. */
+	if (alone) {
+		fctcp_link_flush(alone);
+		fctcp_link_put(alone);
+	}
 }
 
 static void task_submit(struct fctcp_deferred *deferred)
@@ -152,8 +165,8 @@ static void tasks_abort(struct fctcp_tnexus *nexus, const u64 *lun, bool abandon
 	hash_for_each_safe(nexus->login.exchanges, bucket, next, task, exch.node) {
 		if (!abandon && (task->tmf || (lun && task->lun != *lun)))
 			continue;
-		if (abandon && task->owner == FCTCP_TASK_LIO)
-			fctcp_fence_add(task);
+		if (abandon)
+			fctcp_fence_abandon(task);
 		if (task_abort(task))
 			list_add(&task->submit.node, &closed);
 	}
@@ -209,10 +222,10 @@ static void task_ask_for_data(struct fctcp_task *task)
 		refcount_dec(&task->ref);
 }
 
-/* Nothing has been written, and the initiator's SCSI layer will try again. */
+/* A data offset error. Nothing has been written, and the host will try again. */
 static void task_fail_transfer(struct fctcp_task *task, struct fctcp_link *link)
 {
-	scsi_build_sense_buffer(0, task->sense, ABORTED_COMMAND, 0x4b, 0x05); /* data offset error */
+	scsi_build_sense_buffer(0, task->sense, ABORTED_COMMAND, 0x4b, 0x05);
 	task->rsp = (struct fctcp_rsp){
 		.status = SAM_STAT_CHECK_CONDITION,
 		.underrun = task->len,
@@ -293,6 +306,16 @@ static bool cmnd_is_valid(const struct fctcp_cmnd *cmnd)
 	       scsi_command_size(cmnd->cdb) <= min_t(u32, cmnd->cdb_len, FCTCP_CDB_MAX);
 }
 
+/* When all hosts together hold a quarter of the memory, each gets only a little more. */
+static size_t buffer_limit(const struct fctcp_tport_opts *opts)
+{
+	u32 limit = READ_ONCE(opts->max_buffered);
+
+	if (atomic_long_read(&pages_charged) < totalram_pages() / 4)
+		return limit;
+	return min_t(u32, limit, SZ_1M);
+}
+
 /* Count the task against its host's limits. One task is always within them. */
 static bool task_charge(struct fctcp_task *task)
 {
@@ -306,12 +329,13 @@ static bool task_charge(struct fctcp_task *task)
 		room = nexus->functions < MAX_FUNCTIONS;
 	else
 		room = !nexus->tasks || (nexus->tasks < READ_ONCE(opts->max_commands) &&
-					 nexus->buffered + bytes <= READ_ONCE(opts->max_buffered));
+					 nexus->buffered + bytes <= buffer_limit(opts));
 	if (room && !nexus->login.dead) {
 		nexus->tasks++;
 		nexus->functions += !!task->tmf;
 		nexus->buffered += bytes;
 		task->charged = bytes;
+		atomic_long_add(bytes >> PAGE_SHIFT, &pages_charged);
 	} else {
 		room = false;
 	}
@@ -327,7 +351,6 @@ static struct fctcp_task *task_create(struct fctcp_tnexus *nexus, struct fctcp_c
 		return NULL;
 	task->nexus = nexus;
 	refcount_set(&task->ref, 1);
-	INIT_LIST_HEAD(&task->orphan_node);
 	task->lun = scsilun_to_int(&cmnd->lun);
 	task->tmf = cmnd->tmf;
 	task->attribute = cmnd->attribute;
