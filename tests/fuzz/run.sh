@@ -1,0 +1,28 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# run.sh FOLDER RUNS: build the harnesses there with libFuzzer, and run each on that many inputs.
+set -euo pipefail
+out=$1
+headers=$(echo "$(tests/vm/kernel.sh 6.12)"/usr/src/linux-headers-*-common/include)
+
+mkdir -p "$out"/include/{linux,scsi/fc}
+for name in build_bug crc32 errno export kernel minmax socket string types unaligned version; do
+	ln -s "$PWD/tests/fuzz/kernel.h" "$out/include/linux/$name.h"
+done
+ln -s "$headers"/scsi/scsi_proto.h "$out/include/scsi/scsi.h"
+ln -s "$headers"/scsi/scsi_{proto,sense}.h "$out/include/scsi"
+ln -s "$headers"/scsi/fc/fc_{fcp,encaps}.h "$headers/uapi/scsi/fc/fc_fs.h" "$out/include/scsi/fc"
+
+for source in tests/fuzz/*.c; do
+	name=$(basename "$source" .c)
+	if clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
+		-D'EXPORT_SYMBOL_GPL(symbol)=' -include tests/fuzz/kernel.h \
+		-I"$out/include" -Iinclude -o "$out/$name" "$source" &&
+		"$out/$name" -seed=1 -runs="$2" -max_len=6000 -len_control=20 -use_value_profile=1 \
+			-artifact_prefix="$out/"
+	then
+		echo "ok $name, $2 inputs"
+	else
+		echo "FAIL $name"
+	fi >> "$out/results" 2> "$out/$name.log"
+done

@@ -1,0 +1,82 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck disable=SC2317
+# "make lint". Any warning fails it.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+unset MAKEFLAGS
+
+tests/packages.sh check lint
+source=$(tests/vm/kernel.sh source)
+stock=$(tests/vm/kernel.sh 6.12)
+
+files() { find "$@" -type f | sort; }
+
+# quiet COMMAND...: fails if it prints anything
+quiet() {
+	local output
+
+	output=$("$@" 2>&1) && [[ -z $output ]] || ! echo "$output"
+}
+
+checkpatch() {
+	xargs -P "$(nproc)" -n 12 "$source/scripts/checkpatch.pl" --no-tree --strict --quiet --terse \
+		--no-summary --show-types --file "$@"
+}
+
+kernel_code() {
+	files drivers include tests/kunit -name '*.[chS]' | checkpatch --ignore "$1"
+}
+
+# User space has its own types and idioms.
+user_code() {
+	files tools tests/vm tests/fuzz -name '*.[ch]' | checkpatch --ignore \
+		"$1,PREFER_KERNEL_TYPES,PREFER_DEFINED_ATTRIBUTE_MACRO,VOLATILE,BIT_MACRO"
+}
+
+# A build of its own, so that nothing is skipped as up to date
+compile() {
+	rm -rf build/lint
+	make -s -j"$(nproc)" modules KDIR="$stock/build" KBUILD=build/lint W=1 C=1 \
+		CF=-D__CHECK_ENDIAN__ 2>&1 | { grep -v 'Skipping BTF' || true; }
+}
+
+kernel_doc() {
+	files drivers include -name '*.[ch]' | xargs "$source/scripts/kernel-doc" -none
+}
+
+tool() {
+	local flags
+
+	read -ra flags < <(make -s tool-flags)
+	cc "${flags[@]}" -O2 -Werror -shared -fPIC -o /dev/null tools/fctcpadm/*.c
+	files tools tests/vm -name '*.c' |
+		xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "${flags[@]}" -Werror 2>&1 |
+		{ grep -v ' generated\.$' || true; }
+}
+
+scripts() {
+	files tests -name '*.sh' | xargs shellcheck -x -f gcc .ci/run tests/vm/init
+	files tests -name '*.py' | xargs /usr/bin/python3 -B -m pyflakes
+	files tests -name '*.py' | xargs /usr/bin/python3 -B -m pycodestyle --max-line-length=100
+}
+
+# A layer includes only the headers of those below it.
+layers() {
+	! grep -rnE '<fctcp/(encap|frame|link|ifcp|fabric|exch|port|host)' drivers/fctcp/stream &&
+		! grep -rnE '<fctcp/(fabric|exch|port|host)' drivers/fctcp/link &&
+		! grep -rnE '<fctcp/(exch|port|host)' drivers/fctcp/fabric &&
+		! grep -rnE '<fctcp/host' drivers/fctcp/{port,target}
+}
+
+# compat.h exists to compare versions, the SCSI layer and libfc have names in camel case,
+# and macros that define tables reuse their arguments.
+allowed=LINUX_VERSION_CODE,CONSTANT_COMPARISON,CAMELCASE,MACRO_ARG_REUSE,MACRO_ARG_PRECEDENCE,COMPLEX_MACRO
+
+status=0
+for check in "kernel_code $allowed" "user_code $allowed" compile kernel_doc tool scripts layers; do
+	echo "lint: ${check%% *}"
+	# shellcheck disable=SC2086
+	quiet $check || status=1
+done
+exit $status

@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-2.0
+"""hold_proxy.py PORT GATEWAY-PORT FOLDER: a network on loopback that delivers a write late.
+
+It makes FOLDER/ready. While FOLDER/hold exists, it keeps the first write that it sees,
+resets every connection on the host's side alone, and makes FOLDER/held. While
+FOLDER/closed exists, it turns new connections away. Once FOLDER/release exists, the
+gateway gets the write, and FOLDER/released is made.
+"""
+import contextlib
+import os
+import socket
+import sys
+import threading
+
+import ifcp
+import report
+
+port, gateway_port, folder = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
+hosts = []
+holding = set()
+
+
+def exists(name):
+    return os.path.exists(f"{folder}/{name}")
+
+
+def keep(host, gateway, frames):
+    while not frames[-1].f_ctl & ifcp.INITIATIVE:
+        frames.append(host.receive())
+    os.remove(f"{folder}/hold")
+    holding.update(hosts)
+    for session in hosts:
+        with contextlib.suppress(OSError):
+            session.sock.shutdown(socket.SHUT_RDWR)
+    report.write(f"{folder}/held", "")
+    report.within(600, lambda: exists("release"))
+    with contextlib.suppress(OSError):
+        gateway.send(*frames)
+    report.write(f"{folder}/released", "")
+
+
+def relay(source, sink, host):
+    with contextlib.suppress(OSError, EOFError):
+        while True:
+            frame = source.receive_any()
+            if frame.r_ctl == ifcp.CMND and frame.payload[11] & 1 and exists("hold"):
+                return keep(source, sink, [frame])
+            sink.send(frame)
+    if host not in holding:
+        with contextlib.suppress(OSError):
+            sink.sock.shutdown(socket.SHUT_RDWR)
+
+
+listener = socket.create_server(("127.0.0.1", port))
+listener.settimeout(600)
+report.write(f"{folder}/ready", "")
+gateways = []
+while True:
+    host = ifcp.Session(listener.accept()[0])
+    if exists("closed"):
+        host.reset()
+        continue
+    hosts.append(host)
+    gateways.append(ifcp.Session(socket.create_connection(("127.0.0.1", gateway_port))))
+    for ends in (host, gateways[-1]), (gateways[-1], host):
+        threading.Thread(target=relay, args=(*ends, host), daemon=True).start()

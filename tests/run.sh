@@ -1,0 +1,156 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+#
+# run.sh [GROUP | JOB[:TEST]]...
+#
+# Runs the jobs of those groups, or of all but "soak", two at a time. A job leaves
+# its logs in build/test/JOB, and there a file "results" with a line per test.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+. tests/vm/rig.sh
+
+# GROUP JOB KERNEL MINUTES RUNNER SCENARIO [VARIABLE=VALUE]..., the slowest first.
+# Jobs that do not look for races have one CPU, which emulation runs much faster.
+# LIO's EXTENDED COPY has a work item on its stack, which the object debugger dislikes,
+# and kmemleak would double the time of the conformance suite's many commands.
+jobs=(
+	"soak     soak-proxy    debug 120 guest     proxy FAULTS=2000 SEED=2 ALLOCATION_FAILURES=1 VISITORS=6 TEST_TIMEOUT=7000"
+	"soak     soak-fuzz     -     120 fuzz      20000000"
+	"soak     soak-gateway  debug 60 guest      peer-gateway CASES=mutated MUTATIONS=50000 TEST_TIMEOUT=3000"
+	"soak     soak-host     debug 60 guest      peer-initiator CASES=mutated MUTATIONS=20000 TEST_TIMEOUT=3000"
+	"faults   recovery      debug 20 guest      recovery"
+	"faults   proxy         debug 20 guest      proxy FAULTS=150 SEED=1 TEST_TIMEOUT=900"
+	"faults   peer-host     debug 20 guest      peer-initiator TEST_TIMEOUT=900 CPUS=1"
+	"faults   peer-gateway  debug 20 guest      peer-gateway TEST_TIMEOUT=900 CPUS=1"
+	"faults   multipath     debug 15 guest      multipath CPUS=1"
+	"faults   buffers       debug 15 guest      buffers"
+	"faults   conformance   debug 20 guest      conformance TEST_TIMEOUT=900 APPEND=no_debug_objects,kmemleak=off CPUS=1"
+	"faults   swap          debug 15 two_guests swap HOST_MEMORY=448M TEST_TIMEOUT=600"
+	"faults   poweroff      debug 4  guest      poweroff CPUS=1"
+	"faults   fuzz          -     10 fuzz       200000"
+	"main     main          debug 15 guest      main"
+	"scsi     scsi          debug 15 guest      scsi CPUS=1"
+	"gateway  gateway       debug 15 guest      gateway"
+	"tool     tool          debug 15 guest      tool CPUS=1"
+	"module   module        debug 15 guest      module CPUS=1"
+	"stock    main-6.12     6.12  15 guest      main"
+	"stock    main-6.1      6.1   15 guest      main CPUS=1"
+	"guests   two-guests    debug 15 two_guests two-guests"
+	"wire     wire          debug 15 wire       wire CPUS=1"
+	"kunit    kunit         debug 10 guest      kunit CPUS=1"
+)
+
+# run_guest FOLDER COMMAND [QEMU OPTION]...
+run_guest() {
+	local dir=$1
+
+	new_guest "$dir" "$2"
+	boot "$kernel" "$dir" $((minutes * 60)) "${@:3}" < /dev/null &> "$dir/console" || true
+	if [[ ! -e $dir/finished ]] || ! grep -aq 'reboot: Power down' "$dir/console"; then
+		echo "FAIL the guest did not finish and power off" >> "$dir/results"
+	fi
+	if grep -aE "$kernel_trouble" "$dir/console" > "$dir/trouble"; then
+		echo "FAIL the kernel complained: $(head -1 "$dir/trouble")" >> "$dir/results"
+	fi
+}
+
+guest_command() {
+	echo "$variables $* /src/tests/vm/guest.sh $scenario '$only'"
+}
+
+runner_guest() {
+	run_guest "$out" "$(guest_command)"
+}
+
+runner_fuzz() {
+	timeout $((minutes * 60)) tests/fuzz/run.sh "$out" "$scenario"
+}
+
+runner_wire() {
+	runner_guest
+	/usr/bin/python3 -B tests/peer/check_capture.py "$out" &> "$out/check.log" ||
+		echo "FAIL check_capture.py" >> "$out/results"
+}
+
+# The guests' only network is a pair of sockets on loopback.
+runner_two_guests() {
+	local ports nic=(-device 'virtio-net-pci,netdev=wire,romfile=' -netdev) gateway
+
+	read -ra ports < <(/usr/bin/python3 -c '
+import socket
+sockets = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(2)]
+for s in sockets:
+    s.bind(("127.0.0.1", 0))
+print(*(s.getsockname()[1] for s in sockets))')
+	mkdir -p "$out/board"
+	export CPUS=1
+	board=(-virtfs "local,mount_tag=board,path=$out/board,security_model=none")
+	run_guest "$out/gateway" "$(guest_command ROLE=gateway)" "${board[@]}" "${nic[@]}" \
+		"socket,id=wire,localaddr=127.0.0.1:${ports[0]},udp=127.0.0.1:${ports[1]}" &
+	gateway=$!
+	MEMORY=${HOST_MEMORY:-} run_guest "$out/host" "$(guest_command ROLE=host)" "${board[@]}" "${nic[@]}" \
+		"socket,id=wire,localaddr=127.0.0.1:${ports[1]},udp=127.0.0.1:${ports[0]}"
+	wait $gateway
+	cat "$out"/{gateway,host}/results > "$out/results"
+}
+
+run_job() {
+	local name kernel minutes runner scenario variables out only=$2 start=$SECONDS
+
+	read -r _ name kernel minutes runner scenario variables <<< "$1"
+	# shellcheck disable=SC2086,SC2163
+	[[ ! $variables ]] || export $variables
+	out=$top/build/test/$name
+	rm -rf "$out"
+	mkdir -p "$out"
+	"runner_$runner" || echo "FAIL the runner" >> "$out/results"
+	grep -qsE '^(ok|FAIL|skip) ' "$out/results" || echo "FAIL no test ran" >> "$out/results"
+	{
+		echo "== $name, $((SECONDS - start)) s (build/test/$name)"
+		sed 's/^/   /' "$out/results"
+		find "$out" -name '*.failed' -exec tail -v -n 25 {} +
+	} > "$out/summary"
+	cat "$out/summary"
+}
+
+selected=()
+filters=()
+for job in "${jobs[@]}"; do
+	read -r group name _ <<< "$job"
+	for want in "${@:-}"; do
+		if [[ ${want%%:*} == "$group" || ${want%%:*} == "$name" || (-z $want && $group != soak) ]]
+		then
+			selected+=("$job")
+			[[ $want == *:* ]] && filters+=("${want#*:}") || filters+=("")
+			break
+		fi
+	done
+done
+if ((${#selected[@]} == 0)); then
+	echo "No such group. There are: $(printf '%s\n' "${jobs[@]%% *}" | sort -u | xargs)" >&2
+	exit 2
+fi
+
+tests/packages.sh check test
+for kernel in $(printf '%s\n' "${selected[@]}" | awk '$3 != "-" { print $3 }' | sort -u); do
+	prepare "$kernel"
+done
+ACCEL=$(accelerator)
+
+results=()
+for i in "${!selected[@]}"; do
+	while (($(jobs -pr | wc -l) >= ${JOBS:-2})); do
+		wait -n || true
+	done
+	read -r _ name _ <<< "${selected[i]}"
+	results+=("build/test/$name/results")
+	run_job "${selected[i]}" "${filters[i]}" &
+done
+wait
+
+count() { cat "${results[@]}" | grep -c "^$1 " || true; }
+passed=$(count ok) failed=$(count FAIL) skipped=$(count skip)
+echo
+grep -H '^FAIL ' "${results[@]}" || true
+echo "$passed passed, $failed failed$( ((skipped == 0)) || echo ", $skipped skipped")"
+((failed == 0 && passed > 0))

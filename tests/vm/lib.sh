@@ -1,0 +1,238 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2034,SC2119,SC2120
+#
+# What scenarios are written with. Starting a program is slow under emulation, so
+# the common steps use the shell's builtins.
+
+configfs=/sys/kernel/config
+work=/tmp/work
+board=/tmp/board
+GATEWAY=192.0.2.1
+GATEWAY6=2001:db8::1
+SKIPPED=77
+
+mkfifo /tmp/never
+exec {never}<> /tmp/never
+
+pause() { read -rt "$1" -u "$never" || true; }
+note() { echo "# $*" >> /out/results; }
+skip() { echo "skipped: $*"; exit $SKIPPED; }
+
+on() { nsenter --net="/run/netns/$1" "${@:2}"; }
+gateway() { on gateway "$@"; }
+host() { on host "$@"; }
+
+# expect ACTUAL OPERATOR EXPECTED, with == != =~ -ge -gt -le or -lt
+expect() {
+	case $2 in
+	==) [[ $1 == "$3" ]] ;;
+	!=) [[ $1 != "$3" ]] ;;
+	=~) [[ $1 =~ $3 ]] ;;
+	*) test "$1" "$2" "$3" ;;
+	esac && return
+	echo "${BASH_SOURCE[1]##*/}:${BASH_LINENO[0]}: expected '$1' $2 '$3'"
+	return 1
+}
+
+# expect_failure PATTERN COMMAND...
+expect_failure() {
+	local output
+
+	if output=$("${@:2}" 2>&1); then
+		echo "succeeded, and should not have: ${*:2}"
+		return 1
+	fi
+	expect "$output" =~ "$1"
+}
+
+# within SECONDS COMMAND...: wait until it succeeds
+within() {
+	local deadline=$((SECONDS + $1))
+
+	until "${@:2}"; do
+		if ((SECONDS > deadline)); then
+			echo "not within $1 s: ${*:2}"
+			return 1
+		fi
+		pause 0.1
+	done
+}
+
+put() { echo "$1" > "$2"; }
+reads() { [[ -r $1 && $(< "$1") == "$2" ]] 2> /dev/null; }
+absent() { [[ ! -e $1 ]]; }
+running() { kill -0 "$1" 2> /dev/null; }
+ended() { ! running "$1"; }
+count() { echo $#; }
+
+# spawn COMMAND...: run it in the background as $job, until the test ends
+spawn() {
+	"$@" &
+	job=$!
+	echo $job >> /tmp/jobs
+}
+
+spawn_on() { spawn nsenter --net="/run/netns/$1" "${@:2}"; }
+
+set_up() {
+	mkdir -p $work/mnt /run/netns
+	: > /tmp/jobs
+	ip -batch - <<- END
+		netns add gateway
+		netns add host
+		link add veth0 netns gateway type veth peer veth0 netns host
+	END
+	set_up_side gateway 1
+	set_up_side host 2
+}
+
+set_up_side() {
+	on "$1" ip -batch - <<- END
+		address add 192.0.2.$2/24 dev veth0
+		address add 198.51.100.$2/24 dev veth0
+		address add 2001:db8::$2/64 dev veth0 nodad
+		link set lo up
+		link set veth0 up
+	END
+}
+
+clean_up() {
+	local pid path
+
+	shopt -s nullglob
+	while read -r pid; do
+		kill -KILL "$pid" 2> /dev/null || true
+	done < /tmp/jobs
+	[[ ! -e $work/stalled ]] || resume_disk
+	for path in /sys/devices/fctcp*/host*; do
+		put "${path##*/}" /sys/class/fctcp/disconnect
+	done
+	while read -r pid; do
+		within 60 ended "$pid"
+	done < /tmp/jobs
+	while read -r _ path _; do
+		[[ $path != "$work"/* ]] || umount "$path"
+	done <<< "$(< /proc/mounts)"
+	for path in "$configfs"/target/core/*_3420/fctcp_*; do
+		fctcpadm unexport "$(< "$path/udev_path")"
+	done
+
+	if (($(count /sys/block/dm-*))); then
+		dmsetup remove_all --noudevsync
+	fi
+	if (($(count /sys/block/loop*/loop))); then
+		losetup -D
+	fi
+	[[ ! -e /sys/module/brd ]] || within 10 rmmod brd
+	ip -all netns delete
+	rm -rf $work
+	expect "$(count $configfs/fctcp/* $configfs/target/fctcp/*:*)" == 0
+}
+
+unload() {
+	local module
+
+	for module in fctcp_kunit fctcp_target fctcp; do
+		[[ ! -e /sys/module/$module ]] || within 10 rmmod $module
+	done
+}
+
+# new_file NAME [SIZE]: prints its path
+new_file() {
+	truncate -s "${2:-64M}" "$work/$1"
+	echo "$work/$1"
+}
+
+# Makes /dev/ram0 to /dev/ram3.
+ram_disks() { modprobe brd rd_nr=4 rd_size=$((${1:-64} * 1024)); }
+
+# A disk on /dev/ram0 that can be stalled. The arguments replace its table's target.
+stallable_disk() {
+	ram_disks
+	dmsetup create slow --noudevsync --table "0 131072 ${*:-linear /dev/ram0 0}"
+	echo "/dev/$(dmsetup info -c --noheadings -o blkdevname slow)"
+}
+
+delayed_writes() { dmsetup status slow | grep -q " delay [0-9]* $1 "; }
+
+stall_disk() {
+	dmsetup suspend slow --nolockfs --noflush --noudevsync
+	: > $work/stalled
+}
+
+resume_disk() {
+	dmsetup resume slow --noudevsync
+	rm $work/stalled
+}
+
+# disk_appears NODE: wait for it, and until sd has finished with it
+disk_appears() {
+	local device
+
+	within 40 test -e "$1"
+	device=$(realpath "/sys/block/${1##*/}/device")
+	put "${device##*/}" /sys/bus/scsi/drivers/sd/bind 2> /dev/null || true
+}
+
+# attach PATH [CONNECT OPTION]...: export and connect. Sets what use_disk does.
+attach() {
+	gateway fctcpadm export "$1" --allow any
+	use_disk "$(host fctcpadm connect $GATEWAY "${@:2}" | tail -1)"
+}
+
+# Sets $disk, and the sysfs folders $block, $scsi_host, $fc_host and $rport.
+use_disk() {
+	local path
+
+	disk=$1
+	block=/sys/block/${disk##*/}
+	path=$(realpath "$block/device")
+	[[ $path =~ /(host[0-9]+)/(rport-[^/]+)/ ]]
+	scsi_host=/sys/class/scsi_host/${BASH_REMATCH[1]}
+	fc_host=/sys/class/fc_host/${BASH_REMATCH[1]}
+	rport=/sys/class/fc_remote_ports/${BASH_REMATCH[2]}
+}
+
+own_wwpn() {
+	modprobe fctcp
+	echo "$(< /sys/class/fctcp/port_name)"
+}
+
+# The configfs folder of the only target port, or of the only portal
+target_port() { echo $configfs/target/fctcp/*:*/tpgt_1; }
+portal() { echo $configfs/fctcp/*/ifcp@*; }
+
+# pattern CHARACTER BYTES
+pattern() { head -c "$2" /dev/zero | tr '\0' "$1"; }
+
+# write_block DISK CHARACTER, and read_block DISK: the first 4 KiB, past the page cache
+write_block() { pattern "$2" 4096 | dd of="$1" bs=4096 iflag=fullblock oflag=direct conv=notrunc status=none; }
+read_block() { dd if="$1" bs=4096 count=1 iflag=direct status=none | tr '\0' 0 | tr -s '[:print:]'; }
+
+# verified_fio DISK OPTION...: random writes of mixed sizes, each read back and checked
+verified_fio() {
+	fio --name=verify --filename="$1" --direct=1 --ioengine=libaio --iodepth=32 --rw=randwrite \
+		--bsrange=4k-256k --size=16m --verify=crc32c --verify_fatal=1 --verify_state_save=0 \
+		--minimal "${@:2}"
+}
+
+# Drop, or pass again, every packet in both directions.
+cut_network() {
+	host tc qdisc add dev veth0 root netem loss 100%
+	gateway tc qdisc add dev veth0 root netem loss 100%
+}
+
+mend_network() {
+	host tc qdisc del dev veth0 root
+	gateway tc qdisc del dev veth0 root
+}
+
+# join_other_guest ADDRESS: two guests share a network, and a board to leave files on
+join_other_guest() {
+	mkdir $board
+	mount -t 9p -o trans=virtio board $board
+	ip address add "$1/24" dev eth0
+	ip link set eth0 up
+}
+
+reset_connections() { host ss -K -t state established > /dev/null; }

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# Building for a guest kernel, and booting it. Sourced from the top of the tree.
+
+top=$PWD
+PATH=$PATH:/usr/sbin:/sbin
+
+# Lines that no kernel may print, in any test
+kernel_trouble='WARNING:|BUG:|Oops|UBSAN:|KASAN:|possible (circular|recursive|irq lock)|'
+kernel_trouble+='inconsistent lock|suspicious RCU|blocked for more than|rcu: INFO|ODEBUG:|'
+kernel_trouble+='Kernel panic|general protection|new suspected memory leaks|Call Trace:'
+
+make_initramfs() {
+	local stage=$1 release=$2 root=$1/initramfs module
+
+	mkdir -p "$root/bin" "$root/modules"
+	cp /bin/busybox "$root/bin"
+	cp tests/vm/init "$root"
+	: > "$root/modules/order"
+	while read -r module; do
+		case $module in
+		*.xz) xz -dc "$module" ;;
+		*) cat "$module" ;;
+		esac > "$root/modules/${module##*/}.bin"
+		echo "${module##*/}.bin" >> "$root/modules/order"
+	done < <(modprobe -C /dev/null -d "$stage" -S "$release" -a --show-depends \
+			virtio_pci 9pnet_virtio 9p | awk '$1 == "insmod" && !seen[$2]++ { print $2 }')
+	(cd "$root" && find . | cpio -o -H newc --quiet) > "$stage/initramfs.cpio"
+}
+
+# prepare KERNEL: build for "debug", "6.12" or "6.1", and install into build/guest/KERNEL
+prepare() {
+	local stage=$top/build/guest/$1 kernel release kunit=n source
+
+	kernel=$(tests/vm/kernel.sh "$1")
+	release=$(< "$kernel/release")
+	[[ $1 == debug ]] && kunit=m
+	echo "Building for $release" >&2
+	MAKEFLAGS='' make -s -j"$(nproc)" KDIR="$kernel/build" FCTCP_KUNIT=$kunit DESTDIR="$stage" \
+		install 2> >(grep -v 'Skipping BTF' >&2)
+	if [[ $kunit == m ]]; then
+		cp "build/$release/tests/kunit/fctcp_kunit.ko" "$stage/lib/modules/$release/updates"
+	fi
+
+	if [[ $(readlink "$stage/vmlinuz") != "$kernel/vmlinuz" ]]; then
+		cp -rf "$kernel/lib/modules/$release/"{kernel,modules.order,modules.builtin*} \
+			"$stage/lib/modules/$release"
+		ln -sfn "$kernel/vmlinuz" "$stage/vmlinuz"
+	fi
+	# Debian's thousands of modules take a while, and ours rarely change their needs.
+	if [[ ! $stage/initramfs.cpio -nt $stage/lib/modules/$release/modules.order ||
+	      -n $(find Kbuild drivers/fctcp/Kbuild tests/vm/init -newer "$stage/initramfs.cpio") ]]
+	then
+		depmod -b "$stage" "$release"
+		make_initramfs "$stage" "$release"
+	fi
+
+	mkdir -p "$stage/bin"
+	for source in tests/vm/helpers/*.c; do
+		MAKEFLAGS='' make -s -f - <<< "$stage/bin/$(basename "$source" .c): $source
+	\$(CC) -O2 -Wall -Wextra -D_GNU_SOURCE -pthread -o \$@ \$<"
+	done
+}
+
+# KVM may be there and still not work, as in some containers.
+accelerator() {
+	if [[ -w /dev/kvm ]] && echo quit | timeout 10 qemu-system-x86_64 -accel kvm -cpu host \
+		-nodefaults -display none -S -monitor stdio &> /dev/null; then
+		echo "-accel kvm -cpu host"
+	else
+		# It has PCLMUL, and lacks the "rep movsb" copy that emulation makes slow.
+		echo "-accel tcg -cpu Westmere"
+	fi
+}
+
+# new_guest FOLDER COMMAND: FOLDER becomes the guest's /out
+new_guest() {
+	rm -rf "$1"
+	mkdir -p "$1"
+	echo "$2" > "$1/command"
+	basename "$1" | md5sum | cut -c1-32 > "$1/machine-id"
+}
+
+# boot KERNEL FOLDER SECONDS [QEMU OPTION]...: the console is standard input and output
+boot() {
+	local stage=$top/build/guest/$1 out=$2 seconds=$3 share shares=() accel append=${APPEND:-}
+
+	shift 3
+	for share in usr:/usr etc:/etc "src:$top" "stage:$stage"; do
+		shares+=(-virtfs "local,mount_tag=${share%%:*},path=${share#*:},readonly=on,security_model=none,multidevs=remap")
+	done
+	read -ra accel <<< "${ACCEL:-$(accelerator)}"
+	timeout --foreground "$seconds" qemu-system-x86_64 "${accel[@]}" -smp "${CPUS:-2}" \
+		-m "${MEMORY:-1536M}" -machine q35 -nodefaults -display none -no-reboot -nic none \
+		-chardev stdio,id=console,signal="${CONSOLE_SIGNALS:-on}" -serial chardev:console \
+		-kernel "$stage/vmlinuz" -initrd "$stage/initramfs.cpio" \
+		-append "console=ttyS0 panic=-1 oops=panic no_timer_check tsc=reliable log_buf_len=8M kunit.enable=1 ${append//,/ }" \
+		"${shares[@]}" -virtfs "local,mount_tag=out,path=$out,security_model=none" "$@"
+}

@@ -1,0 +1,152 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2154,SC2086
+# Two paths, two hosts, and writes that arrive late.
+
+# hold_proxy: port 4000 on the gateway's loopback leads to its port 3420
+hold_proxy() {
+	put 3600 $configfs/fctcp/127.0.0.1:3420/*@*/liveness_interval
+	spawn_on gateway python3 /src/tests/peer/hold_proxy.py 4000 3420 $work
+	within 60 test -e $work/ready
+}
+
+deliver_the_late_write() {
+	: > $work/release
+	within 10 test -e $work/released
+	pause 2
+}
+
+test_a_late_write_does_not_land_after_a_new_login() {
+	ram_disks
+	gateway fctcpadm export /dev/ram0 --allow any --listen 127.0.0.1
+	put 600 "$(portal)/ip_tov"
+	hold_proxy
+	use_disk "$(gateway fctcpadm connect 127.0.0.1:4000)"
+
+	: > $work/hold
+	write_block $disk 1
+	test -e $work/held
+	write_block $disk 2
+	deliver_the_late_write
+	expect "$(read_block /dev/ram0)" == 2
+}
+
+# The gateway never learns that the first path has failed, and fail-over is set to be instant.
+test_a_late_write_does_not_land_after_fail_over() {
+	local second both
+
+	ram_disks
+	gateway fctcpadm export /dev/ram0 --allow any --listen 127.0.0.1
+	gateway fctcpadm export /dev/ram0 --allow any --listen 127.0.0.2
+	hold_proxy
+	use_disk "$(gateway fctcpadm connect 127.0.0.1:4000)"
+	second=$(gateway fctcpadm connect 127.0.0.2)
+	put 0 $rport/fast_io_fail_tmo
+	dmsetup create both --noudevsync --table \
+		"0 131072 multipath 0 0 2 1 service-time 0 1 0 $disk service-time 0 1 0 $second"
+	both=/dev/$(dmsetup info -c --noheadings -o blkdevname both)
+
+	touch $work/hold $work/closed
+	write_block $both 1
+	test -e $work/held
+	write_block $both 2
+	deliver_the_late_write
+	expect "$(read_block /dev/ram0)" == 2
+	expect "$(awk '$3 == "in" { n += $11 } END { print n }' /proc/fctcp/sessions)" == 3
+}
+
+# Its path is still up as far as the gateway knows.
+test_a_retry_on_another_path_waits_for_the_original() {
+	local backing second retry
+
+	backing=$(stallable_disk delay /dev/ram0 0 0 /dev/ram0 0 8000)
+	attach $backing
+	second=$(host fctcpadm connect 198.51.100.1)
+	spawn write_block $disk 1
+	within 30 delayed_writes 1
+	spawn write_block $second 2
+	retry=$job
+	spawn dd if=/dev/zero of=$second bs=4096 seek=1 count=1 oflag=direct
+	within 5 delayed_writes 2
+	pause 1
+	delayed_writes 2
+	wait $retry
+	expect "$(read_block /dev/ram0)" == 2
+}
+
+paths_are() { [[ $(multipathd show paths raw format '%d %t' | sort | xargs) == "$1" ]]; }
+writes_on() { read -r _ _ _ _ writes _ < /sys/block/$1/stat && ((writes > $2)); }
+
+test_multipathd_fails_over_and_back() {
+	local writes io
+
+	ram_disks
+	gateway fctcpadm export /dev/ram0 --allow "$(own_wwpn)" --listen $GATEWAY
+	gateway fctcpadm export /dev/ram0 --allow "$(own_wwpn)" --listen 198.51.100.1
+	cat > /etc/multipath.conf <<- END
+		defaults {
+			find_multipaths no
+			path_grouping_policy multibus
+			polling_interval 1
+			max_polling_interval 1
+			fast_io_fail_tmo 1
+			no_path_retry queue
+		}
+	END
+	spawn /usr/lib/systemd/systemd-udevd --resolve-names=never
+	within 60 test -e /run/udev/control
+	host fctcpadm connect $GATEWAY --set liveness_interval=2 --set login_timeout=2
+	host fctcpadm connect 198.51.100.1 --set liveness_interval=2 --set login_timeout=2
+	udevadm settle
+	spawn multipathd -d -s
+	within 90 paths_are "sda active sdb active"
+	multipath -ll
+	expect "$(count /dev/disk/by-path/fc-0x*-lun-0)" == 2
+
+	spawn iocheck verify /dev/dm-0 /dev/ram0 1 $work/stop
+	io=$job
+	gateway ip address del 192.0.2.1/24 dev veth0
+	within 60 paths_are "sda failed sdb active"
+	writes_on sdb 0
+	within 30 writes_on sdb $((writes + 20))
+
+	gateway ip address add 192.0.2.1/24 dev veth0
+	within 60 paths_are "sda active sdb active"
+	gateway ip address del 198.51.100.1/24 dev veth0
+	within 60 paths_are "sda active sdb failed"
+	writes_on sda 0
+	within 30 writes_on sda $((writes + 20))
+
+	gateway ip address add 198.51.100.1/24 dev veth0
+	within 60 paths_are "sda active sdb active"
+	: > $work/stop
+	wait $io
+	udevadm control --exit
+	multipathd shutdown
+}
+
+test_a_reservation_fences_one_of_two_hosts() {
+	local good bad
+
+	ram_disks
+	gateway fctcpadm export /dev/ram0 --allow any
+	good=$(host fctcpadm connect $GATEWAY)
+	bad=$(host fctcpadm connect $GATEWAY --wwpn 2000000000000002)
+	sg_persist -n --out --register --param-sark=1 $good
+	sg_persist -n --out --register --param-sark=2 $bad
+	sg_persist -n --out --reserve --param-rk=2 --prout-type=5 $bad
+	expect "$(sg_persist -n --read-full-status $good)" =~ "20 00 00 00 00 00 00 02"
+
+	spawn iocheck verify $bad /dev/ram0 1 $work/stop
+	pause 2
+	running $job
+	sg_persist -n --out --preempt-abort --param-rk=1 --param-sark=2 --prout-type=5 $good
+	write_block $good G
+	within 30 ended $job
+
+	# The fence outlasts a new login.
+	reset_connections
+	expect_failure "Invalid exchange" write_block $bad B
+	expect "$(read_block /dev/ram0)" == G
+	write_block $good H
+	expect "$(read_block $bad)" == H
+}

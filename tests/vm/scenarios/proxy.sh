@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2153,SC2154,SC2086
+# A proxy cuts, stalls, splits and corrupts the stream under verified I/O.
+
+QUICK=liveness_interval=2,ip_tov=2,login_timeout=2,recovery_timeout=2,reconnect_delay=1
+
+# At least $FAULTS, and each of the four kinds in each of the five phases
+enough_faults() {
+	local faults
+
+	mapfile -t faults < $work/faults
+	((${#faults[@]} >= FAULTS)) && (($(sort -u $work/faults | wc -l) == 20))
+}
+
+# Other hosts only come and go, so that there are logins and logouts to harm.
+come_and_go() {
+	until [[ -e $work/stop ]]; do
+		gateway sh -c "echo 127.0.0.1:4000,wwpn=$1,$QUICK > /sys/class/fctcp/connect"
+		pause 3
+		gateway fctcpadm disconnect 127.0.0.1:4000 --wwpn $1 --force
+	done
+}
+
+fio_until_stopped() {
+	local seed=0
+
+	until [[ -e $work/stop ]]; do
+		verified_fio $1 --size=2m --bsrange=4k-64k --iodepth=8 --randseed=$((++seed))
+	done
+	verified_fio $2 --size=2m --bsrange=4k-64k --randseed=$seed --verify_only --direct=0
+}
+
+# Our threads come and go with their sessions, so keep marking them.
+fail_allocations() {
+	local kind task name
+
+	for kind in failslab fail_page_alloc; do
+		cd /sys/kernel/debug/$kind || return
+		put 0 verbose
+		put Y task-filter
+		put N ignore-gfp-wait
+		put -1 times
+		put $ALLOCATION_FAILURES probability
+	done
+	put 0 min-order
+	until [[ -e $work/stop ]]; do
+		for task in /proc/[0-9]*; do
+			{ read -r name < $task/comm && [[ $name == fctcp_* ]] &&
+				put 1 $task/make-it-fail; } 2> /dev/null || true
+		done
+		pause 1
+	done
+	put 0 /sys/kernel/debug/failslab/probability
+	put 0 /sys/kernel/debug/fail_page_alloc/probability
+}
+
+test_no_byte_is_wrong() {
+	local disks proxy n workers=()
+
+	ram_disks
+	gateway fctcpadm export /dev/ram0 --allow "$(own_wwpn)"
+	gateway fctcpadm export /dev/ram1 --allow "$(own_wwpn)"
+	put 2 "$(portal)/liveness_interval"
+	put 2 "$(portal)/login_timeout"
+	put 2 "$(portal)/ip_tov"
+	spawn_on gateway proxy 4000 3420 $SEED > $work/faults
+	proxy=$job
+	within 10 test -e /proc/$proxy/fd/3
+
+	# The scan is not what is being tested, so it is over before the harm begins.
+	mapfile -t disks < <(gateway fctcpadm connect 127.0.0.1:4000 --set ${QUICK//,/ --set })
+	for disk in "${disks[@]}"; do
+		use_disk $disk
+		# Short timeouts make for a quick test. They must not also make I/O give up.
+		put 3 $block/device/timeout
+		put -1 $block/device/scsi_disk/*/max_retries
+		put 600 $rport/dev_loss_tmo
+	done
+	kill -USR1 $proxy
+
+	spawn iocheck verify ${disks[0]} /dev/ram0 $SEED $work/stop > $work/verdict
+	workers+=("$job")
+	spawn fio_until_stopped ${disks[1]} /dev/ram1
+	workers+=("$job")
+	for ((n = 1; n <= ${VISITORS:-1}; n++)); do
+		gateway fctcpadm export /dev/ram2 --allow 200000000000000$n
+		spawn come_and_go 200000000000000$n
+		workers+=("$job")
+	done
+	if [[ ${ALLOCATION_FAILURES:-} ]]; then
+		spawn fail_allocations
+		workers+=("$job")
+	fi
+
+	until enough_faults; do
+		pause 2
+		for job in "${workers[@]}"; do
+			running $job
+		done
+	done
+	kill -USR1 $proxy
+	: > $work/stop
+	for job in "${workers[@]}"; do
+		wait $job
+	done
+	note "$(wc -l < $work/faults) faults, $(< $work/verdict), seed $SEED"
+	sort $work/faults | uniq -c
+}

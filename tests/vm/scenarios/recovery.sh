@@ -1,0 +1,251 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2154,SC2086
+# Lost connections, restarts and dead peers.
+
+verify_in_background() { spawn iocheck verify $disk $1 1 $work/stop; }
+
+finish_verifying() {
+	: > $work/stop
+	wait $job
+}
+
+logins() { echo $(($(< $fc_host/statistics/link_failure_count))); }
+back_online() { reads $rport/port_state Online && reads $scsi_host/link_state online; }
+
+test_resets_cost_applications_no_error() {
+	ram_disks
+	attach /dev/ram0
+	verify_in_background /dev/ram0
+	for _ in {1..10}; do
+		pause 0.7
+		within 30 back_online
+		reset_connections
+	done
+	finish_verifying
+	expect "$(logins)" -ge 5
+}
+
+test_an_outage_blocks_the_port_and_then_passes() {
+	ram_disks
+	attach /dev/ram0 --set liveness_interval=2 --set login_timeout=2
+	verify_in_background /dev/ram0
+	pause 1
+	cut_network
+	within 6 reads $rport/port_state Blocked
+	expect "$(< $fc_host/port_state)" == Linkdown
+	pause 6
+	running $job
+	mend_network
+	within 30 back_online
+	finish_verifying
+}
+
+test_reconnection_backs_off() {
+	local before
+
+	attach "$(new_file image)" --set reconnect_delay=2
+	put 0 "$(portal)/enable"
+	within 10 reads $scsi_host/link_error refused
+	pause 4
+	before=$(host nstat -asz TcpActiveOpens | awk '/Tcp/ { print $2 }')
+	pause 6
+	expect $(($(host nstat -asz TcpActiveOpens | awk '/Tcp/ { print $2 }') - before)) =~ '^[345]$'
+	gateway sh -c "echo 1 > $(portal)/enable"
+	expect "$(read_block $disk)" == 0
+}
+
+test_fast_io_fail_tmo_fails_io_and_keeps_the_device() {
+	attach "$(new_file image)"
+	put 3 $rport/fast_io_fail_tmo
+	put 0 "$(portal)/enable"
+	spawn dd if=$disk of=/dev/null bs=4k count=1 iflag=direct
+	pause 1
+	running $job
+	within 10 ended $job
+	expect_failure "" wait $job
+	expect "$(< $block/device/state)" == transport-offline
+
+	gateway sh -c "echo 1 > $(portal)/enable"
+	within 30 back_online
+	expect "$(read_block $disk)" == 0
+}
+
+test_dev_loss_tmo_removes_the_device_until_it_returns() {
+	attach "$(new_file image)"
+	put 3 $rport/dev_loss_tmo
+	put 0 "$(portal)/enable"
+	expect_failure "Input/output error" dd if=$disk of=/dev/null bs=4k count=1 iflag=direct
+	within 10 absent $block
+	expect "$(< $rport/port_state)" == "Not Present"
+
+	gateway sh -c "echo 1 > $(portal)/enable"
+	disk_appears $disk
+	expect "$(read_block $disk)" == 0
+}
+
+two_sessions() { (($(grep -c ' in ' /proc/fctcp/sessions) == 2)); }
+
+test_a_host_that_comes_back_replaces_its_stale_session() {
+	gateway fctcpadm export "$(new_file image)" --allow any
+	put 3600 "$(portal)/liveness_interval"
+	host fctcpadm connect $GATEWAY --set liveness_interval=3600
+	cut_network
+	host fctcpadm disconnect $GATEWAY
+	two_sessions
+	mend_network
+
+	use_disk "$(host fctcpadm connect $GATEWAY)"
+	write_block $disk B
+	within 10 two_sessions
+	expect "$(grep -c initiator /proc/fctcp/nameserver)" == 1
+}
+
+test_a_restarted_gateway_gives_back_the_same_devices() {
+	local first
+
+	ram_disks
+	gateway fctcpadm export /dev/ram1 --allow any
+	attach /dev/ram0
+	verify_in_background /dev/ram0
+	first=$(< $rport/port_id)
+	pause 1
+
+	put 0 "$(target_port)/enable"
+	gateway fctcpadm unexport /dev/ram0
+	gateway fctcpadm unexport /dev/ram1
+	rmmod fctcp_target
+	mkdir -p "$configfs/fctcp/default/ifcp@[::]:3420"
+	put 7 $configfs/fctcp/default/domain
+
+	# The host is back before the LUN that it is using.
+	gateway fctcpadm export /dev/ram1 --allow any
+	within 30 reads $block/device/identity absent
+	pause 2
+	gateway fctcpadm export /dev/ram0 --allow any
+	pause 2
+	finish_verifying
+	expect "$first $(< $rport/port_id)" =~ '^0x01.* 0x07'
+	expect "$(cat /sys/class/fc_transport/*/port_id)" == "$(< $rport/port_id)"
+	expect "$(lsscsi | wc -l)" == 2
+}
+
+# check_impostor: $disk was $work/old, and $work/new has its address now
+check_impostor() {
+	expect_failure "Input/output error" write_block $disk X
+	expect_failure "Input/output error" dd if=$disk of=/dev/null bs=4k count=1 iflag=direct
+	expect "$(< $block/device/identity)" == replaced
+	cmp -n 4096 $work/new /dev/zero
+}
+
+test_another_lun_after_a_restart_is_not_the_old_one() {
+	attach "$(new_file old)"
+	write_block $disk O
+	gateway fctcpadm unexport $work/old
+	gateway fctcpadm export "$(new_file new)" --allow any
+	check_impostor
+
+	gateway fctcpadm unexport $work/new
+	gateway fctcpadm export $work/old --allow any
+	within 30 reads $block/device/identity verified
+	expect "$(read_block $disk)" == O
+}
+
+test_another_lun_during_a_login_is_not_the_old_one() {
+	gateway fctcpadm export "$(new_file anchor)" --allow any
+	attach "$(new_file old)"
+	gateway fctcpadm unexport $work/old
+	gateway fctcpadm export "$(new_file new)" --allow any
+	check_impostor
+
+	use_disk "$(host fctcpadm connect $GATEWAY | tail -1)"
+	write_block $disk N
+	expect "$(head -c 1 $work/new)" == N
+}
+
+# The backstore is slow with the first write alone, so that newer ones could overtake it.
+test_a_write_stuck_in_the_backstore_is_not_overtaken() {
+	local table="0 8 delay /dev/ram0 0 0 /dev/ram0 0 6000
+8 131064 linear /dev/ram0 0" backing finished_writes
+
+	backing=$(stallable_disk)
+	dmsetup reload slow <<< "$table"
+	dmsetup resume slow --noudevsync
+	attach $backing
+
+	spawn write_block $disk 1
+	within 30 delayed_writes 1
+	reset_connections
+	within 30 back_online
+	# Sector 8 is the same place as sector 0, without the delay.
+	pattern 2 4096 | dd of=$disk bs=4096 seek=1 iflag=fullblock oflag=direct status=none
+	read -r _ _ _ _ finished_writes _ < /sys/block/${backing##*/}/stat
+	expect $finished_writes -ge 2
+	wait $job
+}
+
+test_a_stalled_backstore_hangs_neither_abort_nor_login_nor_unexport() {
+	local backing
+
+	backing=$(stallable_disk)
+	gateway fctcpadm export /dev/ram1 --allow any
+	attach $backing --set recovery_timeout=1
+	put 2 $block/device/timeout
+	put -1 $block/device/scsi_disk/*/max_retries
+	stall_disk
+	spawn write_block $disk A
+
+	# Abort, LUN reset and target reset all wait for the backstore. A host reset does not.
+	within 60 reads $fc_host/statistics/link_failure_count 0x1
+	within 30 back_online
+	write_block /dev/sda B
+	expect "$(read_block /dev/ram1)" == B
+
+	resume_disk
+	wait $job
+	expect "$(read_block /dev/ram0)" == A
+	gateway fctcpadm unexport $backing
+	gateway fctcpadm unexport /dev/ram1
+}
+
+# Reads and writes are in flight, and neither end has noticed that the other is dead.
+die_under_io() {
+	ram_disks
+	gateway fctcpadm export /dev/ram0 --allow any
+	put 3600 "$(portal)/liveness_interval"
+	use_disk "$(host fctcpadm connect $GATEWAY --set liveness_interval=3600)"
+	put 600 $rport/dev_loss_tmo
+	put "temporary write back" $block/device/scsi_disk/*/cache_type
+	verify_in_background /dev/ram0
+	pause 2
+	cut_network
+	pause 1
+	running $job
+}
+
+no_sessions() { ! grep -q " $1 " /proc/fctcp/sessions; }
+
+test_disconnect_with_a_dead_peer() {
+	die_under_io
+	spawn_on host fctcpadm disconnect $GATEWAY
+	within 25 ended $job
+	wait $job
+	absent $block
+}
+
+test_unexport_with_a_dead_peer() {
+	die_under_io
+	spawn_on gateway fctcpadm unexport /dev/ram0
+	within 15 ended $job
+	wait $job
+	no_sessions in
+}
+
+test_deleting_the_namespaces_under_io() {
+	die_under_io
+	ip netns delete host
+	within 30 absent $scsi_host
+	within 10 ended $job
+	ip netns delete gateway
+	within 15 no_sessions in
+	within 10 reads "$(portal)/enable" 0
+}

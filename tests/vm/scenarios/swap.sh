@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2154,SC2086
+# A host swaps to a gateway in another guest, while its connections are reset.
+
+test_gateway_serves_swap() {
+	join_other_guest 203.0.113.1
+	fctcpadm export "$(new_file swap 512M)" --allow any
+	: > $board/exported
+	within 120 test -e $board/swapping
+	# Resets come from here, where a program can still start.
+	for _ in {1..100}; do
+		[[ ! -e $board/done ]] || return 0
+		ss -K -t state established > /dev/null
+		pause 4
+	done
+	false
+}
+
+test_host_makes_progress_without_memory() {
+	local available swapped
+
+	join_other_guest 203.0.113.2
+	within 120 test -e $board/exported
+	use_disk "$(fctcpadm connect 203.0.113.1)"
+	mkswap $disk
+	swapon $disk
+	mount -t tmpfs -o size=1G hog $work/mnt
+	available=$(awk '/MemAvailable/ { print $2 }' /proc/meminfo)
+
+	: > $board/swapping
+	fio --name=hog --filename=$work/mnt/hog --size=$((available / 1024 + 40))m --bs=1m --rw=write \
+		--fallocate=none --verify=pattern --verify_pattern=%o --verify_state_save=0 --minimal
+	swapped=$(awk '/pswpout/ { print $2 }' /proc/vmstat)
+	umount $work/mnt
+	swapoff $disk
+	note "$swapped pages swapped out, $(($(< $fc_host/statistics/link_failure_count))) resets"
+	expect $swapped -ge 5000
+	expect $(($(< $fc_host/statistics/link_failure_count))) -ge 2
+	: > $board/done
+}
