@@ -9,7 +9,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 . tests/vm/rig.sh
 
-# GROUP JOB KERNEL MINUTES RUNNER SCENARIO [VARIABLE=VALUE]..., the slowest first.
+# GROUP JOB KERNEL MINUTES RUNNER SCENARIO [VARIABLE=VALUE]..., the short ones last.
 # Jobs that do not look for races have one CPU, which emulation runs much faster.
 # LIO's EXTENDED COPY has a work item on its stack, which the object debugger dislikes,
 # and kmemleak would double the time of the conformance suite's many commands.
@@ -18,26 +18,26 @@ jobs=(
 	"soak     soak-fuzz     -     120 fuzz      20000000"
 	"soak     soak-gateway  debug 60 guest      peer-gateway CASES=mutated MUTATIONS=50000 TEST_TIMEOUT=3000"
 	"soak     soak-host     debug 60 guest      peer-initiator CASES=mutated MUTATIONS=20000 TEST_TIMEOUT=3000"
-	"faults   recovery      debug 20 guest      recovery"
-	"faults   proxy         debug 20 guest      proxy FAULTS=150 SEED=1 TEST_TIMEOUT=900"
-	"faults   peer-host     debug 20 guest      peer-initiator TEST_TIMEOUT=900 CPUS=1"
-	"faults   peer-gateway  debug 20 guest      peer-gateway TEST_TIMEOUT=900 CPUS=1"
-	"faults   multipath     debug 15 guest      multipath CPUS=1"
-	"faults   buffers       debug 15 guest      buffers"
-	"faults   conformance   debug 20 guest      conformance TEST_TIMEOUT=900 APPEND=no_debug_objects,kmemleak=off CPUS=1"
 	"faults   swap          debug 15 two_guests swap HOST_MEMORY=448M TEST_TIMEOUT=600"
-	"faults   poweroff      debug 4  guest      poweroff CPUS=1"
-	"faults   fuzz          -     10 fuzz       200000"
-	"main     main          debug 15 guest      main"
-	"scsi     scsi          debug 15 guest      scsi CPUS=1"
-	"gateway  gateway       debug 15 guest      gateway"
 	"tool     tool          debug 15 guest      tool CPUS=1"
+	"gateway  gateway       debug 15 guest      gateway"
+	"faults   recovery      debug 20 guest      recovery"
+	"guests   two-guests    debug 15 two_guests two-guests"
+	"kunit    kunit         debug 10 guest      kunit CPUS=1"
+	"faults   proxy         debug 20 guest      proxy FAULTS=150 SEED=1 TEST_TIMEOUT=900"
+	"faults   buffers       debug 15 guest      buffers"
+	"faults   multipath     debug 15 guest      multipath CPUS=1"
+	"faults   conformance   debug 20 guest      conformance TEST_TIMEOUT=900 APPEND=no_debug_objects,kmemleak=off CPUS=1"
+	"faults   peer-host     debug 20 guest      peer-initiator TEST_TIMEOUT=900 CPUS=1"
+	"scsi     scsi          debug 15 guest      scsi CPUS=1"
+	"main     main          debug 15 guest      main"
 	"module   module        debug 15 guest      module CPUS=1"
+	"faults   peer-gateway  debug 20 guest      peer-gateway TEST_TIMEOUT=900 CPUS=1"
+	"wire     wire          debug 15 wire       wire CPUS=1"
 	"stock    main-6.12     6.12  15 guest      main"
 	"stock    main-6.1      6.1   15 guest      main CPUS=1"
-	"guests   two-guests    debug 15 two_guests two-guests"
-	"wire     wire          debug 15 wire       wire CPUS=1"
-	"kunit    kunit         debug 10 guest      kunit CPUS=1"
+	"faults   poweroff      debug 4  guest      poweroff CPUS=1"
+	"faults   fuzz          -     10 fuzz       200000"
 )
 
 # run_guest FOLDER COMMAND [QEMU OPTION]...

@@ -28,6 +28,7 @@
 
 #define __packed		__attribute__((packed))
 #define __aligned(n)		__attribute__((aligned(n)))
+#define DECLARE_FLEX_ARRAY(type, name)	type name[0]
 #define __LITTLE_ENDIAN_BITFIELD
 #define KERNEL_VERSION(a, b, c)	((a) << 16 | (b) << 8 | (c))
 #define LINUX_VERSION_CODE	KERNEL_VERSION(6, 12, 0)

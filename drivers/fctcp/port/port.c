@@ -102,6 +102,16 @@ static void port_reap(struct fctcp_port *port, struct fctcp_peer *peer)
 	}
 }
 
+/* Reclaim may be waiting for this very session. */
+static struct fctcp_peer *port_open_peer(struct fctcp_port *port, u32 id, u64 name)
+{
+	unsigned int noreclaim = memalloc_noreclaim_save();
+	struct fctcp_peer *peer = fctcp_peer_open(port, id, name);
+
+	memalloc_noreclaim_restore(noreclaim);
+	return peer;
+}
+
 /* A PLOGI to a port without a session opens one (RFC 4172, 7.3.1.7). */
 static struct fctcp_peer *port_route(struct fctcp_port *port, struct fc_frame *fp)
 {
@@ -120,7 +130,7 @@ static struct fctcp_peer *port_route(struct fctcp_port *port, struct fc_frame *f
 		return NULL;
 
 	name = fctcp_lport_remote_name(port, d_id);
-	peer = name ? fctcp_peer_open(port, d_id, name) : ERR_PTR(-ENODEV);
+	peer = name ? port_open_peer(port, d_id, name) : ERR_PTR(-ENODEV);
 	if (!IS_ERR(peer))
 		return peer;
 	fctcp_lport_log_off(port, d_id);
@@ -183,7 +193,7 @@ static void port_attempt(struct fctcp_port *port)
 		return;
 	}
 
-	fabric = fctcp_peer_open(port, FC_FID_FLOGI, IFCP_NAME_FABRIC);
+	fabric = port_open_peer(port, FC_FID_FLOGI, IFCP_NAME_FABRIC);
 	if (IS_ERR(fabric))
 		port_lose_fabric(port, PTR_ERR(fabric));
 	else

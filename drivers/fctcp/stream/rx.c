@@ -2,7 +2,6 @@
 /* The rx thread: shows the owner received bytes where they lie in the skbs. */
 #include <linux/highmem.h>
 #include <linux/sched/isolation.h>
-#include <linux/sched/mm.h>
 #include <net/sock.h>
 
 #include "internal.h"
@@ -178,11 +177,11 @@ static bool rx_check_connected(struct fctcp_stream *stream)
 static void rx_work(struct kthread_work *work)
 {
 	struct fctcp_stream *stream = container_of(work, typeof(*stream), rx_work);
-	unsigned int noio = memalloc_noio_save();
+	unsigned int flags = fctcp_stream_memalloc_save(stream);
 
 	if (!READ_ONCE(stream->error) && (stream->connected || rx_check_connected(stream)))
 		rx_round(stream);
-	memalloc_noio_restore(noio);
+	fctcp_stream_memalloc_restore(flags);
 }
 
 void fctcp_rx_init(struct fctcp_stream *stream)

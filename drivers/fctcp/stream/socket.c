@@ -76,7 +76,6 @@ void fctcp_sock_prepare(struct socket *sock, bool outgoing)
 	tcp_sock_set_nodelay(sk);
 	set_int(sock, SOL_TCP, TCP_NOTSENT_LOWAT, FCTCP_NOTSENT_LOWAT);
 
-	/* Writing pages out through this socket may be how memory gets freed. */
 	if (outgoing)
 		sk_set_memalloc(sk);
 }

@@ -216,8 +216,10 @@ static void tx_arm_tick(struct fctcp_stream *stream)
 
 static void tx_send(struct fctcp_stream *stream, bool atomic)
 {
+	unsigned int flags = fctcp_stream_memalloc_save(stream);
 	int err = tx_run(stream, atomic);
 
+	fctcp_stream_memalloc_restore(flags);
 	if (err == -EBUSY)
 		tx_wake(stream);
 	else if (err && err != -EAGAIN && err != -ENOMEM && err != -ENOBUFS)

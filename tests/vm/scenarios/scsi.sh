@@ -187,7 +187,7 @@ test_compare_and_write_after_a_unit_attention() {
 
 	attach "$(new_file image)"
 	{ head -c 512 /dev/zero && pattern C 512; } > $work/sectors
-	gateway fctcpadm export "$(new_file second)" --allow any
+	sg_reset --no-esc --device "$(host fctcpadm connect $GATEWAY --wwpn 2000000000000002)"
 	expect "$(sgio $disk out 1024 $work/sectors "${caw[@]}")" =~ status=2
 	expect "$(sgio $disk out 1024 $work/sectors "${caw[@]}")" =~ status=0
 	expect "$(sgio $disk out 1024 $work/sectors "${caw[@]}")" =~ status=2

@@ -16,20 +16,30 @@ test_gateway_serves_swap() {
 	false
 }
 
+# fill NAME MEGABYTES [OPTION]...
+fill() {
+	fio --name=$1 --filename=$work/mnt/$1 --size=$2m --bs=1m --rw=write --fallocate=none \
+		--verify=pattern --verify_pattern=%o --do_verify=0 --verify_state_save=0 --minimal "${@:3}"
+}
+
 test_host_makes_progress_without_memory() {
 	local available swapped
 
 	join_other_guest 203.0.113.2
 	within 120 test -e $board/exported
 	use_disk "$(fctcpadm connect 203.0.113.1)"
+	# What a machine with 16 GiB has by default. The network stack needs it too.
+	put 16384 /proc/sys/vm/min_free_kbytes
 	mkswap $disk
 	swapon $disk
 	mount -t tmpfs -o size=1G hog $work/mnt
 	available=$(awk '/MemAvailable/ { print $2 }' /proc/meminfo)
 
 	: > $board/swapping
-	fio --name=hog --filename=$work/mnt/hog --size=$((available / 1024 + 40))m --bs=1m --rw=write \
-		--fallocate=none --verify=pattern --verify_pattern=%o --verify_state_save=0 --minimal
+	fill victim 24
+	fill hog $((available / 1024 + 8))
+	rm $work/mnt/hog
+	fill victim 24 --verify_only --do_verify=1
 	swapped=$(awk '/pswpout/ { print $2 }' /proc/vmstat)
 	umount $work/mnt
 	swapoff $disk
