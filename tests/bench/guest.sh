@@ -1,0 +1,104 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck disable=SC2086
+# guest.sh PART: the measurements of tests/bench/run.sh, inside the guest.
+set -euo pipefail
+# shellcheck source=tests/vm/lib.sh
+. /src/tests/vm/lib.sh
+# shellcheck source=tests/bench/transports.sh
+. /src/tests/bench/transports.sh
+
+TRANSPORTS=(tcm_loop fctcp nvme+digests nvme iscsi+digests iscsi fcoe)
+
+# measure NAME OPTION...
+measure() {
+	fio --output="/out/$1.json" --output-format=json --filename=$disk --direct=1 --ioengine=libaio \
+		--time_based --norandommap "${@:2}"
+}
+
+five_loads() {
+	measure "$1" --runtime="$2" --ramp_time="$3" --stonewall \
+		--name=4k-read-1 --rw=randread --bs=4k --iodepth=1 \
+		--name=4k-read-32 --rw=randread --bs=4k --iodepth=32 \
+		--name=4k-write-32 --rw=randwrite --bs=4k --iodepth=32 \
+		--name=256k-read-8 --rw=randread --bs=256k --iodepth=8 \
+		--name=256k-write-8 --rw=randwrite --bs=256k --iodepth=8
+}
+
+part_counter() {
+	for transport in "${TRANSPORTS[@]}"; do
+		with $transport five_loads $transport.1 500ms 50ms
+	done
+}
+
+# Round by round, so that a slow minute of the machine hits all alike.
+part_clock() {
+	for round in 1 2 3 4 5; do
+		for transport in "${TRANSPORTS[@]}"; do
+			with $transport five_loads $transport.$round 1500ms 300ms
+		done
+	done
+}
+
+# Both directions pass through this queue, so each gets half the round trip.
+shape() { tc qdisc replace dev lo root netem limit 100000 "$@"; }
+
+bulk_rates() {
+	local seconds=$2 direction
+
+	iperf3 -s -B 127.0.0.1 -1 > /dev/null &
+	pause 1
+	iperf3 -c 127.0.0.1 -O 5 -t $seconds -J > /out/$1.iperf3
+	for direction in read write; do
+		measure $1.$direction --name=bulk --rw=$direction --bs=1m --iodepth=16 --ramp_time=5 \
+			--runtime=$seconds
+	done
+}
+
+distance_loads() {
+	shape delay 25ms
+	measure round-trips --runtime=5 --ramp_time=1 --bs=64k --stonewall \
+		--name=read --rw=randread --name=write --rw=randwrite
+	shape delay 25ms rate 200mbit
+	bulk_rates clean 15
+	shape delay 25ms rate 200mbit loss 0.1%
+	bulk_rates lossy 300
+	tc qdisc del dev lo root
+}
+
+part_distance() {
+	ip link set lo mtu 1500
+	with fctcp distance_loads
+}
+
+small_under_bulk() {
+	local direction
+
+	shape delay 500us rate 1gbit
+	for direction in read write; do
+		measure $1.$direction --runtime=4 --ramp_time=1 \
+			--name=bulk --rw=rand$direction --bs=1m --iodepth=8 \
+			--name=small --lat_percentiles=1 --rw=randread --bs=4k --iodepth=1
+	done
+	tc qdisc del dev lo root
+}
+
+part_latency() {
+	ip link set lo mtu 1500
+	for transport in fctcp nvme+digests iscsi+digests; do
+		with $transport small_under_bulk $transport
+	done
+}
+
+part_scale() {
+	python3 /src/tests/bench/scale.py > /out/scale.json
+}
+
+modprobe -a configfs sd_mod crc32c_generic crc32c_intel tcm_loop target_core_iblock fctcp_target \
+	iscsi_target_mod iscsi_tcp nvmet_tcp nvme_tcp tcm_fc fcoe
+mount -t configfs configfs $configfs
+ram_disks 256
+dd if=/dev/zero of=/dev/ram0 bs=1M count=256 oflag=direct status=none
+start_iscsid
+"part_$1"
+touch /out/finished

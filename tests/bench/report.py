@@ -1,0 +1,145 @@
+# SPDX-License-Identifier: GPL-2.0
+"""report.py PART FOLDER: prints a part's figures as Markdown, and charts the counter's."""
+import collections
+import glob
+import json
+import os
+import statistics
+import sys
+
+part, folder = sys.argv[1:]
+LOADS = {"4k-read-1": "4K read, QD1", "4k-read-32": "4K read, QD32",
+         "4k-write-32": "4K write, QD32", "256k-read-8": "256K read, QD8",
+         "256k-write-8": "256K write, QD8"}
+NAMES = {"fctcp": "fctcp", "nvme+digests": "nvme-tcp, digests", "nvme": "nvme-tcp",
+         "iscsi+digests": "iSCSI, digests", "iscsi": "iSCSI", "fcoe": "FCoE, tcm_fc",
+         "tcm_loop": "tcm_loop (no network)"}
+
+
+def load(name):
+    with open(os.path.join(folder, name)) as file:
+        return json.load(file)
+
+
+def jobs(name):
+    found = {job["jobname"]: job for job in load(name)["jobs"]}
+    assert not any(job["error"] for job in found.values()), name
+    return found
+
+
+def total(job, field):
+    return job["read"][field] + job["write"][field]
+
+
+def table(title, columns, rows):
+    print(f"\n{title}\n")
+    for row in [["", *columns], ["---"] + ["---:"] * len(columns), *rows]:
+        print("| " + " | ".join(row) + " |")
+
+
+def iops_by_transport():
+    iops = {}
+    for transport in NAMES:
+        for path in glob.glob(f"{folder}/{transport}.*.json"):
+            for name, job in jobs(path).items():
+                iops.setdefault(transport, collections.defaultdict(list))[name].append(
+                    total(job, "iops"))
+    return iops
+
+
+def ratios(iops, peer):
+    return [statistics.median(iops["fctcp"][n]) / statistics.median(iops[peer][n]) for n in LOADS]
+
+
+def ratio_rows(iops):
+    return [[f"**fctcp / {NAMES[peer]}**", *(f"**{r:.2f}**" for r in ratios(iops, peer))]
+            for peer in ("nvme+digests", "iscsi+digests") if peer in iops and "fctcp" in iops]
+
+
+def chart(iops):
+    colours = {"fctcp": "#d9480f", "nvme+digests": "#1971c2", "iscsi+digests": "#868e96"}
+    svg = ['<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 350" font-size="13" '
+           'font-family="sans-serif">', '<rect width="640" height="350" fill="white"/>',
+           '<text x="10" y="20">I/Os per instruction, relative to nvme-tcp with digests</text>']
+    for column, (transport, colour) in enumerate(colours.items()):
+        svg.append(f'<text x="{130 + 150 * column}" y="340" fill="{colour}">&#9632; '
+                   f'{NAMES[transport]}</text>')
+        for row, name in enumerate(LOADS):
+            ratio = iops[transport][name][0] / iops["nvme+digests"][name][0]
+            y = 36 + 57 * row + 16 * column
+            svg.append(f'<rect x="130" y="{y}" width="{220 * ratio:.0f}" height="14" '
+                       f'fill="{colour}"/><text x="{135 + 220 * ratio:.0f}" y="{y + 12}">'
+                       f'{ratio:.2f}</text>')
+    svg += [f'<text x="10" y="{64 + 57 * row}">{title}</text>'
+            for row, title in enumerate(LOADS.values())]
+    with open(f"{folder}/performance.svg", "w") as file:
+        file.write("\n".join(svg) + "\n</svg>\n")
+
+
+def counter():
+    iops = iops_by_transport()
+    table("I/Os per 10^9 instructions, for both ends together", LOADS.values(),
+          [[NAMES[t], *(f"{iops[t][n][0]:,.0f}" for n in LOADS)] for t in iops] + ratio_rows(iops))
+    if len(iops) == len(NAMES):
+        chart(iops)
+
+
+def clock():
+    iops = iops_by_transport()
+    table("IOPS by the wall clock on 2 CPUs: median (lowest to highest)", LOADS.values(),
+          [[NAMES[t], *(f"{statistics.median(iops[t][n]):,.0f} ({min(iops[t][n]):,.0f} to "
+                        f"{max(iops[t][n]):,.0f})" for n in LOADS)] for t in iops] +
+          ratio_rows(iops))
+
+
+def distance():
+    trips = {name: total(job, "iops") for name, job in jobs("round-trips.json").items()}
+    table("64K at QD1, 50 ms round trip", ["Reads/s", "Writes/s", "Ratio"],
+          [["fctcp", f"{trips['read']:.1f}", f"{trips['write']:.1f}",
+            f"{trips['write'] / trips['read']:.2f}"]])
+    rows = []
+    for name, title in ("clean", "No loss"), ("lossy", "0.1% loss"):
+        iperf = load(f"{name}.iperf3")["end"]["sum_received"]["bits_per_second"] / 1e6
+        rates = [total(jobs(f"{name}.{d}.json")["bulk"], "bw_bytes") * 8 / 1e6
+                 for d in ("read", "write")]
+        rows.append([title, f"{iperf:.1f}", *(f"{r:.1f} ({r / iperf:.2f})" for r in rates)])
+    table("1M sequential at QD16, 50 ms round trip, 200 Mbit/s: Mbit/s (ratio to iperf3)",
+          ["iperf3", "Read", "Write"], rows)
+
+
+def latency():
+    rows = []
+    for transport in NAMES:
+        if not os.path.exists(f"{folder}/{transport}.read.json"):
+            continue
+        rows.append([NAMES[transport]])
+        for direction in "read", "write":
+            found = jobs(f"{transport}.{direction}.json")
+            p99 = found["small"]["read"]["lat_ns"]["percentile"]["99.000000"]
+            rows[-1] += [f"{p99 / 1e6:.1f}", f"{total(found['bulk'], 'bw_bytes') * 8 / 1e6:.0f}"]
+    table("A 4K read beside 1M transfers at QD8, 1 ms round trip, 1 Gbit/s",
+          ["p99 beside reads, ms", "Reads, Mbit/s", "p99 beside writes, ms", "Writes, Mbit/s"],
+          rows)
+
+
+def scale():
+    found = load("scale.json")
+    rows = []
+    for kind, few, many in ("luns", 100, 1000), ("hosts", 10, 100):
+        a, b = found[f"{kind} {few}"], found[f"{kind} {many}"]
+        rows.append([f"{few} and {many:,} {kind.replace('luns', 'LUNs')}",
+                     f"{a['seconds']:.2f}, {b['seconds']:.2f}",
+                     f"{b['seconds'] / a['seconds']:.1f}",
+                     f"{a['kib'] / 1024:.1f}, {b['kib'] / 1024:.1f}", f"{b['kib'] / a['kib']:.1f}"])
+    table("From connect to the last disk or login, both ends together",
+          ["Seconds", "Growth", "MiB", "Growth"], rows)
+    both, gateway = found["session at both ends"], found["gateway session"]
+    table("Kernel memory when idle", ["KiB"], [
+        ["A session, at the gateway", f"{gateway:.0f}"],
+        ["A session with its remote port, at both ends together", f"{both:.0f}"],
+        ["A host apart from its two sessions: mostly its command pool",
+         f"{found['hosts 100']['kib'] / 100 - 2 * both:.0f}"]])
+
+
+{"counter": counter, "clock": clock, "distance": distance, "latency": latency,
+ "scale": scale}[part]()
