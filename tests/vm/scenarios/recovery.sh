@@ -32,7 +32,8 @@ test_an_outage_blocks_the_port_and_then_passes() {
 	pause 1
 	cut_network
 	within 6 reads $rport/port_state Blocked
-	expect "$(< $fc_host/port_state)" == Linkdown
+	# The session with the fabric has a liveness timer of its own.
+	within 4 reads $fc_host/port_state Linkdown
 	pause 6
 	running $job
 	mend_network
