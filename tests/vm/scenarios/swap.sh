@@ -7,13 +7,14 @@ test_gateway_serves_swap() {
 	fctcpadm export "$(new_file swap 512M)" --allow any
 	: > $board/exported
 	within 120 test -e $board/swapping
-	# Resets come from here, where a program can still start.
-	for _ in {1..100}; do
+	# Resets come from here, where a program can still start. They end before the SCSI
+	# layer's 180 s do, because under emulation a full queue outlasts each connection.
+	for _ in {1..16}; do
 		[[ ! -e $board/done ]] || return 0
 		ss -K -t state established > /dev/null
 		pause 4
 	done
-	false
+	within 480 test -e $board/done
 }
 
 # fill NAME MEGABYTES [OPTION]...
