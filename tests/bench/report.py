@@ -80,7 +80,7 @@ def counter():
     iops = iops_by_transport()
     table("I/Os per 10^9 instructions, for both ends together", LOADS.values(),
           [[NAMES[t], *(f"{iops[t][n][0]:,.0f}" for n in LOADS)] for t in iops] + ratio_rows(iops))
-    if len(iops) == len(NAMES):
+    if {"fctcp", "nvme+digests", "iscsi+digests"} <= iops.keys():
         chart(iops)
 
 
