@@ -18,7 +18,7 @@ jobs=(
 	"soak     soak-fuzz     -     120 fuzz      20000000"
 	"soak     soak-gateway  debug 60 guest      peer-gateway CASES=mutated MUTATIONS=50000 TEST_TIMEOUT=3000"
 	"soak     soak-host     debug 60 guest      peer-initiator CASES=mutated MUTATIONS=20000 TEST_TIMEOUT=3000"
-	"faults   swap          debug 15 two_guests swap HOST_MEMORY=448M TEST_TIMEOUT=600"
+	"soak     swap          debug 15 two_guests swap HOST_MEMORY=448M TEST_TIMEOUT=600"
 	"tool     tool          debug 15 guest      tool CPUS=1"
 	"gateway  gateway       debug 15 guest      gateway"
 	"faults   recovery      debug 20 guest      recovery"
