@@ -12,10 +12,15 @@ scenario=/src/tests/vm/scenarios/$1.sh
 # shellcheck source=/dev/null
 . "$scenario"
 
+# Sets $now to the seconds since boot. $SECONDS would jump when a test sets the clock.
+read_uptime() { IFS=. read -r now _ < /proc/uptime; }
+
 # run FUNCTION LOG: returns its status, or ends the guest if it hangs
 run() {
-	local job deadline=$((SECONDS + ${TEST_TIMEOUT:-300}))
+	local job now deadline
 
+	read_uptime
+	deadline=$((now + ${TEST_TIMEOUT:-300}))
 	(
 		set -eEuo pipefail
 		shopt -s inherit_errexit
@@ -24,7 +29,8 @@ run() {
 	) >> "$2" 2>&1 < /dev/null &
 	job=$!
 	while kill -0 $job 2> /dev/null; do
-		if ((SECONDS > deadline)); then
+		read_uptime
+		if ((now > deadline)); then
 			echo w > /proc/sysrq-trigger
 			echo "FAIL ${2##*/} hangs in $1" >> /out/results
 			cp "$2" "/out/${2##*/}.failed"
@@ -36,8 +42,10 @@ run() {
 }
 
 run_test() {
-	local name=${1#test_} log start=$SECONDS status
+	local name=${1#test_} log now start status
 
+	read_uptime
+	start=$now
 	log=/tmp/logs/$name
 	echo "test: $name" > /dev/kmsg
 	run set_up "$log"
@@ -49,8 +57,9 @@ run_test() {
 	run clean_up "$log"
 	status=$((status + $?))
 
+	read_uptime
 	if ((status == 0)); then
-		echo "ok $name ($((SECONDS - start)) s)"
+		echo "ok $name ($((now - start)) s)"
 	elif ((status == SKIPPED)); then
 		echo "skip $name: $(sed -n 's/^skipped: //p' "$log")"
 	else
