@@ -28,7 +28,7 @@ run() {
 		"$1"
 	) >> "$2" 2>&1 < /dev/null &
 	job=$!
-	while kill -0 $job 2> /dev/null; do
+	while running $job; do
 		read_uptime
 		if ((now > deadline)); then
 			echo w > /proc/sysrq-trigger

@@ -76,6 +76,17 @@ test_a_retry_on_another_path_waits_for_the_original() {
 paths_are() { [[ $(multipathd show paths raw format '%d %t' | sort | xargs) == "$1" ]]; }
 writes_on() { read -r _ _ _ _ writes _ < /sys/block/$1/stat && ((writes > $2)); }
 
+# fail_over_and_back ADDRESS STATES SURVIVOR: while ADDRESS is gone, SURVIVOR carries the writes
+fail_over_and_back() {
+	gateway ip address del $1/24 dev veth0
+	within 60 paths_are "$2"
+	writes_on $3 0
+	within 30 writes_on $3 $((writes + 20))
+
+	gateway ip address add $1/24 dev veth0
+	within 60 paths_are "sda active sdb active"
+}
+
 test_multipathd_fails_over_and_back() {
 	local writes io
 
@@ -104,20 +115,8 @@ test_multipathd_fails_over_and_back() {
 
 	spawn iocheck verify /dev/dm-0 /dev/ram0 1 $work/stop
 	io=$job
-	gateway ip address del 192.0.2.1/24 dev veth0
-	within 60 paths_are "sda failed sdb active"
-	writes_on sdb 0
-	within 30 writes_on sdb $((writes + 20))
-
-	gateway ip address add 192.0.2.1/24 dev veth0
-	within 60 paths_are "sda active sdb active"
-	gateway ip address del 198.51.100.1/24 dev veth0
-	within 60 paths_are "sda active sdb failed"
-	writes_on sda 0
-	within 30 writes_on sda $((writes + 20))
-
-	gateway ip address add 198.51.100.1/24 dev veth0
-	within 60 paths_are "sda active sdb active"
+	fail_over_and_back 192.0.2.1 "sda failed sdb active" sdb
+	fail_over_and_back 198.51.100.1 "sda active sdb failed" sda
 	: > $work/stop
 	wait $io
 	udevadm control --exit
