@@ -8,6 +8,7 @@
 # file "results" with a line per test.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+. tests/vm/check.sh
 . tests/vm/rig.sh
 
 fcip1="PROTOCOL=fcip CONNECTIONS=1"
@@ -121,6 +122,7 @@ jobs=(
 	"stock       main-6.1       6.1    15  guest      main CPUS=1"
 	"faults      poweroff       debug  4   guest      poweroff CPUS=1"
 	"faults      fuzz           -      10  fuzz       200000"
+	"rig         rig            -      5   script     rig_cases"
 )
 
 # kmemleak doubles the time of a guest. When all groups run, only these jobs have it.
@@ -199,6 +201,8 @@ run_job() {
 	mkdir -p "$out"
 	"runner_$runner" || echo "FAIL the runner" >> "$out/results"
 	grep -qsE '^(ok|FAIL|skip) ' "$out/results" || echo "FAIL no test ran" >> "$out/results"
+	[[ ! ${CASES:-} || $(find "$out" -name cases-ran) ]] ||
+		echo "FAIL no case matches CASES=$CASES" >> "$out/results"
 	{
 		echo "== $name, $((SECONDS - start)) s (build/test/$name)"
 		sed 's/^/   /' "$out/results"
@@ -207,24 +211,47 @@ run_job() {
 	cat "$out/summary"
 }
 
+# is_wanted JOB WORD: by that word of the command line
+is_wanted() {
+	local groups name kernel
+
+	read -r groups name kernel _ <<< "$1"
+	[[ ,$groups,$name, == *,"${2%%:*}",* || $2$kernel == soakdebug ||
+	   (-z $2 && $groups != *soak && $groups != newest) ]]
+}
+
+# check_filter JOB PATTERN
+check_filter() {
+	local name kernel scenario
+
+	read -r _ name kernel _ _ scenario _ <<< "$1"
+	if [[ $kernel == - ]]; then
+		echo "The job $name takes no filter." >&2
+		return 1
+	fi
+	tests_of "tests/vm/scenarios/$scenario.sh" "$2" > /dev/null
+}
+
+for want; do
+	for job in "${jobs[@]}"; do
+		! is_wanted "$job" "$want" || continue 2
+	done
+	echo "No such group or job: ${want%%:*}." \
+		"The groups are: $(printf '%s\n' "${jobs[@]%%[, ]*}" | sort -u | xargs)" >&2
+	exit 2
+done
+
 selected=()
 filters=()
 for job in "${jobs[@]}"; do
-	read -r groups name kernel _ <<< "$job"
 	for want in "${@:-}"; do
-		if [[ ,$groups,$name, == *,"${want%%:*}",* || $want$kernel == soakdebug ||
-		      (-z $want && $groups != *soak && $groups != newest) ]]
-		then
-			selected+=("$job")
-			[[ $want == *:* ]] && filters+=("${want#*:}") || filters+=("")
-			break
-		fi
+		is_wanted "$job" "$want" || continue
+		selected+=("$job")
+		[[ $want == *:* ]] && filters+=("${want#*:}") || filters+=("")
+		[[ ! ${filters[-1]} ]] || check_filter "$job" "${filters[-1]}" || exit 2
+		break
 	done
 done
-if ((${#selected[@]} == 0)); then
-	echo "No such group. There are: $(printf '%s\n' "${jobs[@]%%[, ]*}" | sort -u | xargs)" >&2
-	exit 2
-fi
 
 tests/packages.sh check test
 needed=$(printf '%s\n' "${selected[@]}" | awk '$3 != "-" { print $3 }' | sort -u)

@@ -6,12 +6,15 @@ It is on loopback, and makes FOLDER/ready.
 While FOLDER/hold exists, it keeps the first write that it sees, resets every connection
 on the host's side alone, and makes FOLDER/held. With FOLDER/one, it resets only the
 write's connection. While FOLDER/closed exists, it turns new connections away. Once
-FOLDER/release exists, the gateway gets the write, and FOLDER/released is made.
+FOLDER/release exists, the gateway gets the write. FOLDER/released then says "arrived" if the
+gateway's TCP has acknowledged all of it, or "refused" if the gateway has ended that connection.
 """
 import contextlib
+import fcntl
 import os
 import socket
 import sys
+import termios
 import threading
 
 import ifcp
@@ -20,6 +23,7 @@ import report
 port, gateway_port, folder = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
 hosts = []
 holding = set()
+TCP_ESTABLISHED = 1
 
 
 def exists(name):
@@ -62,6 +66,21 @@ class Segments(ifcp.Session):
         return raw[0] == self.DATA and raw[1] & self.COMPLETE
 
 
+def deliver(gateway, frames):
+    def is_open():
+        return gateway.sock.getsockopt(socket.SOL_TCP, socket.TCP_INFO, 1)[0] == TCP_ESTABLISHED
+
+    def is_acknowledged():
+        return fcntl.ioctl(gateway.sock, termios.TIOCOUTQ, bytes(4)) == bytes(4)
+
+    try:
+        gateway.send(*frames)
+    except ConnectionError:
+        return "refused"
+    report.within(10, lambda: is_acknowledged() or not is_open())
+    return "arrived" if is_acknowledged() else "refused"
+
+
 def keep(host, gateway, frames):
     while not host.ends_write(frames[-1]):
         frames.append(host.receive_raw())
@@ -73,9 +92,7 @@ def keep(host, gateway, frames):
             session.sock.shutdown(socket.SHUT_RDWR)
     report.write(f"{folder}/held", "")
     report.within(600, lambda: exists("release"))
-    with contextlib.suppress(OSError):
-        gateway.send(*frames)
-    report.write(f"{folder}/released", "")
+    report.write(f"{folder}/released", deliver(gateway, frames))
 
 
 def relay(source, sink, host):

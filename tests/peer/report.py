@@ -51,10 +51,13 @@ def setting(path, value):
 
 def run_all(namespace, around, results="/out/results"):
     """around() is a context manager that yields each test's argument."""
-    failed = False
-    for name, test in list(namespace.items()):
-        if not name.startswith("test_") or not re.search(os.environ.get("CASES", ""), name):
+    tests = {name: test for name, test in namespace.items() if name.startswith("test_")}
+    failed = not tests
+    for name, test in tests.items():
+        if not re.search(os.environ.get("CASES", ""), name):
             continue
+        # A job may have several files of cases, so only run.sh can tell that none has matched.
+        write(f"{os.path.dirname(results)}/cases-ran", "")
         try:
             with around() as argument:
                 test(argument)

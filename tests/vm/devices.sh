@@ -9,7 +9,7 @@ stock_store=$lio/core/iblock_0/stock
 
 device_name() { echo 20:00:02:00:00:00:00:0$1; }
 in_name_server() { grep -q " 0x200002000000000$1 .* $2 " /proc/fctcp/nameserver; }
-absent_from_name_server() { ! in_name_server $1 '.*'; }
+absent_from_name_server() { lacks " 0x200002000000000$1 " /proc/fctcp/nameserver; }
 
 # plug DEVICE GATEWAY [OPTION]...
 plug() {

@@ -71,7 +71,7 @@ run_test() {
 test_nothing_is_left_behind() {
 	unload
 	expect "$(find /sys/devices /sys/class /proc $configfs -maxdepth 1 -name 'fctcp*')" == ""
-	expect "$(cat /proc/[0-9]*/comm 2> /dev/null | grep -c '^fctcp' || true)" == 0
+	expect "$(ps -e -o comm= | sed -n /^fctcp/p)" == ""
 	((finds_leaks)) || return 0
 
 	# An object counts once it is five seconds old and two scans find it unchanged.
@@ -92,9 +92,13 @@ if [[ -e $kmemleak && $(< /proc/cmdline) != *kmemleak=off* ]]; then
 	echo scan=off > $kmemleak
 fi
 
-mapfile -t names < <(sed -n 's/^\(test_[a-z0-9_]*\)().*/\1/p' "$scenario" | grep -E "${2:-.}")
+mapfile -t names < <(tests_of "$scenario" "${2:-}" | grep "^test_${ROLE:-}")
 for name in "${names[@]}"; do
-	[[ ${ROLE:-} && $name != test_$ROLE* ]] || run_test "$name"
+	run_test "$name"
 done
-run_test test_nothing_is_left_behind
+if ((${#names[@]})); then
+	run_test test_nothing_is_left_behind
+else
+	echo "FAIL no test ran" >> /out/results
+fi
 touch /out/finished

@@ -143,7 +143,7 @@ test_a_late_write_on_one_connection_does_not_land() {
 	write_block $disk 1
 	test -e $work/held
 	write_block $disk 2
-	deliver_the_late_write
+	deliver_the_late_write "arrived|refused"
 	expect "$(read_block /dev/ram0)" == 2
 }
 

@@ -19,7 +19,7 @@ test_the_hosts_of_each_reach_the_targets_of_the_other() {
 	verified_fio $disk --size=4m
 	verified_fio /dev/ram0 --size=4m --verify_only --direct=0
 	disks_are 4
-	expect "$(grep -lx 'FCP Initiator' /sys/class/fc_remote_ports/*/roles | wc -l || true)" == 0
+	expect "$(sed -n '/^FCP Initiator$/p' /sys/class/fc_remote_ports/*/roles)" == ""
 
 	# News of a port crosses the link, and its access list holds there too.
 	on g2 fctcpadm export /dev/ram2 --allow 2000000000000001

@@ -2,18 +2,35 @@
 # shellcheck shell=bash disable=SC2154,SC2086
 # Two paths, two hosts, and writes that arrive late.
 
-test_a_late_write_does_not_land_after_a_new_login() {
+# No write grows stale on it.
+one_patient_path() {
 	ram_disks
 	gateway fctcpadm export /dev/ram0 --allow any --listen 127.0.0.1
 	stale_after 600
 	hold_proxy
-	use_disk "$(gateway fctcpadm connect 127.0.0.1:4000)"
+	use_disk "$(gateway fctcpadm connect 127.0.0.1:4000 --set liveness_interval=3600)"
+}
 
+# So it is the new login that stops the write in the next test, and no fault of the proxy.
+test_a_late_write_lands_while_its_login_lasts() {
+	one_patient_path
+	touch $work/hold $work/closed
+	spawn write_block $disk 1
+	within 30 test -e $work/held
+	expect "$(read_block /dev/ram0)" == 0
+	deliver_the_late_write arrived
+	expect "$(read_block /dev/ram0)" == 1
+	rm $work/closed
+	wait $job
+}
+
+test_a_late_write_does_not_land_after_a_new_login() {
+	one_patient_path
 	: > $work/hold
 	write_block $disk 1
 	test -e $work/held
 	write_block $disk 2
-	deliver_the_late_write
+	deliver_the_late_write "arrived|refused"
 	expect "$(read_block /dev/ram0)" == 2
 }
 
@@ -34,11 +51,11 @@ two_paths() {
 	touch $work/hold $work/closed
 }
 
-first_path_is_closed() { [[ -z $(gateway ss -Htn state established src 127.0.0.1:$PORT) ]]; }
+first_path_is_closed() { is_silent gateway ss -Htn state established src 127.0.0.1:$PORT; }
 
 expect_the_late_write_to_be_stale() {
 	write_block $both 2
-	deliver_the_late_write
+	deliver_the_late_write "arrived$(over_fc || echo '|refused')"
 	expect "$(read_block /dev/ram0)" == 2
 	if over_sep; then
 		within 10 first_path_is_closed

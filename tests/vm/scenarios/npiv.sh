@@ -47,7 +47,7 @@ test_each_has_its_own_zones_and_luns() {
 	within 30 disks_are 3
 
 	put 1 $vport/vport_disable
-	within 30 eval '! grep -q 0x2000000000000001 /proc/fctcp/nameserver'
+	within 30 lacks 0x2000000000000001 /proc/fctcp/nameserver
 	reads $vport/vport_state Disabled
 	put 0 $vport/vport_disable
 	within 30 reads $vport/vport_state Active

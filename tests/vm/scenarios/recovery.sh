@@ -271,7 +271,7 @@ die_under_io() {
 	running $job
 }
 
-no_sessions() { ! grep -q " $1 " $SESSIONS; }
+no_sessions() { lacks " $1 " $SESSIONS; }
 
 test_disconnect_with_a_dead_peer() {
 	die_under_io
