@@ -99,7 +99,7 @@ static int reset(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd)
 	fctcp_io_doom(nexus, lun);
 	if (nexus->lasting)
 		fctcp_io_doom(&nexus->lasting->nexus, lun);
-	err = fctcp_io_execute(nexus, cmnd, NULL);
+	err = fctcp_io_execute(nexus, cmnd, NULL, NULL);
 	if (err)
 		return err;
 

@@ -11,6 +11,7 @@
 #include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_host.h>
 
+#include <fctcp/disk.h>
 #include <fctcp/fcp.h>
 #include <fctcp/host.h>
 #include <fctcp/port.h>
@@ -185,6 +186,11 @@ static inline struct fc_rport *sdev_to_rport(struct scsi_device *sdev)
 	return starget_to_rport(scsi_target(sdev));
 }
 
+static inline struct fctcp_disk *sdev_to_disk(struct scsi_device *sdev)
+{
+	return sdev->hostdata;
+}
+
 /* Jiffies until a write that was cut off can no longer reach its target */
 static inline unsigned long fctcp_host_write_hazard(struct fctcp_host *host)
 {
@@ -206,7 +212,8 @@ void fctcp_io_abort_doomed(struct fctcp_nexus *nexus);
 void fctcp_io_release_held(struct work_struct *work);
 void fctcp_io_end_doomed(struct fctcp_nexus *nexus, enum fctcp_io_fate fate);
 void fctcp_io_end_all(struct fctcp_nexus *nexus);
-int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf);
+int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf,
+		     struct fctcp_result *result);
 
 /* io.c, for retry.c and lasting.c */
 void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,

@@ -437,11 +437,13 @@ static void own_io_wait(struct fctcp_nexus *nexus, struct own_io *own)
  *   -ETIMEDOUT  it did not answer
  *   -ENOTCONN   the login is over
  */
-int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf)
+int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf,
+		     struct fctcp_result *result)
 {
 	struct own_io own = {
 		.io.done = own_io_done,
 		.io.sgl = &own.sg,
+		.io.sense = result ? result->sense : NULL,
 		.io.lane = fctcp_pick_lane(fctcp_link_lanes(nexus->login.link), 0),
 	};
 	const struct fctcp_rsp *rsp = &own.io.rsp;
@@ -465,6 +467,9 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 		return -ENOTCONN;
 	if (own.io.fate == FCTCP_IO_ABORTED || own.io.fate == FCTCP_IO_RESET)
 		return -ETIMEDOUT;
+	/* An answer that makes no sense is worth another try. */
+	if (result)
+		result->status = own.io.fate == FCTCP_IO_ANSWERED ? rsp->status : SAM_STAT_BUSY;
 	if (own.io.fate != FCTCP_IO_ANSWERED || rsp->status != SAM_STAT_GOOD ||
 	    (rsp->has_code && rsp->code != FCP_TMF_CMPL))
 		return -EIO;

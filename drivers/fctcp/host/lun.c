@@ -4,7 +4,8 @@
  *
  * While a host is logged out, the gateway may put another disk at the same
  * address. So after each login a device's commands wait until its Device
- * Identification page has been read again and found to name the same unit.
+ * Identification page has been read again and found to name the same unit, and
+ * a disk has been found to have the same blocks.
  */
 #include <linux/slab.h>
 
@@ -21,6 +22,7 @@ enum lun_state {
 };
 
 struct fctcp_lun {
+	struct fctcp_disk disk;		/* must be first */
 	struct scsi_device *sdev;
 	struct work_struct check_work;
 	u32 verified;			/* the serial of the nexus that may be used */
@@ -67,16 +69,57 @@ static enum lun_state lun_inquire(struct scsi_device *sdev, struct fctcp_nexus *
 	if (!page)
 		return LUN_CHECKING;
 	int_to_scsilun(sdev->lun, &cmnd.lun);
-	state = lun_judge(sdev, page, fctcp_io_execute(nexus, &cmnd, page));
+	state = lun_judge(sdev, page, fctcp_io_execute(nexus, &cmnd, page, NULL));
 	kfree(page);
 	return state;
+}
+
+struct path_to_lun {
+	struct fctcp_nexus *nexus;
+	u64 lun;
+};
+
+static int send_probe(void *arg, struct fctcp_probe *probe)
+{
+	const struct path_to_lun *path = arg;
+	struct fctcp_cmnd cmnd = {
+		.direction = FCP_CFL_RDDATA,
+		.cdb = probe->cdb,
+		.cdb_len = scsi_command_size(probe->cdb),
+		.data_len = probe->len,
+	};
+
+	int_to_scsilun(path->lun, &cmnd.lun);
+	return fctcp_io_execute(path->nexus, &cmnd, probe->data, &probe->result);
+}
+
+static enum lun_state lun_examine(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
+{
+	struct path_to_lun path = { nexus, lun->sdev->lun };
+	enum lun_state state = LUN_VERIFIED;
+
+	if (rcu_access_pointer(lun->sdev->vpd_pg83))
+		state = lun_inquire(lun->sdev, nexus);
+	if (state != LUN_VERIFIED)
+		return state;
+
+	switch (fctcp_disk_check(&lun->disk, send_probe, &path)) {
+	case 0:
+		return LUN_VERIFIED;
+	case -EMEDIUMTYPE:
+		return LUN_REPLACED;
+	case -EBUSY:
+	case -ETIMEDOUT:
+		return LUN_ABSENT;
+	}
+	return LUN_CHECKING;
 }
 
 static void lun_check(struct work_struct *work)
 {
 	struct fctcp_lun *lun = container_of(work, struct fctcp_lun, check_work);
 	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(lun->sdev));
-	enum lun_state state = nexus ? lun_inquire(lun->sdev, nexus) : LUN_CHECKING;
+	enum lun_state state = nexus ? lun_examine(lun, nexus) : LUN_CHECKING;
 	bool news = false;
 
 	spin_lock(&lun->lock);
@@ -93,8 +136,7 @@ static void lun_check(struct work_struct *work)
 		fctcp_nexus_put(nexus);
 
 	if (news && state == LUN_REPLACED)
-		sdev_printk(KERN_ERR, lun->sdev,
-			    "fctcp: another logical unit has this address now; failing its I/O\n");
+		fctcp_disk_report_replaced(&lun->disk, lun->sdev);
 }
 
 static unsigned long lun_patience(struct fc_rport *rport)
@@ -123,7 +165,7 @@ static int lun_admit_slow(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 	}
 
 	/* Such as a device that is being scanned for the first time */
-	if (!rcu_access_pointer(lun->sdev->vpd_pg83)) {
+	if (!rcu_access_pointer(lun->sdev->vpd_pg83) && !fctcp_disk_is_known(&lun->disk)) {
 		lun->state = LUN_VERIFIED;
 		WRITE_ONCE(lun->verified, nexus->serial);
 	}
@@ -193,6 +235,7 @@ int fctcp_lun_alloc(struct scsi_device *sdev)
 	if (!lun)
 		return -ENOMEM;
 	lun->sdev = sdev;
+	fctcp_disk_init(&lun->disk);
 	spin_lock_init(&lun->lock);
 	INIT_WORK(&lun->check_work, lun_check);
 	sdev->hostdata = lun;

@@ -60,7 +60,7 @@ static int read_first_burst(struct fctcp_nexus *nexus)
 	if (!buf)
 		return -ENOMEM;
 	put_unaligned_be16(cmnd.data_len, cdb + 7);
-	ret = fctcp_io_execute(nexus, &cmnd, buf);
+	ret = fctcp_io_execute(nexus, &cmnd, buf, NULL);
 	if (ret >= 0)
 		ret = fctcp_burst_page_parse(buf, ret, &nexus->first_burst);
 	kfree(buf);

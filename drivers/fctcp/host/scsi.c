@@ -108,6 +108,7 @@ static void command_done(struct fctcp_io *io)
 	if (unlikely(sc->result == SAM_STAT_CHECK_CONDITION) && tape_heard_of_luns(sc))
 		sc->result = DID_IMM_RETRY << 16;
 	scsi_set_resid(sc, io->len - io->transferred);
+	fctcp_disk_learn(sdev_to_disk(sc->device), sc, io->transferred);
 	scsi_done_direct(sc);
 }
 
@@ -244,6 +245,10 @@ FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd 
 	/* A scan must be able to find the LUNs, whatever became of the one it asks. */
 	else if (sc->cmnd[0] != REPORT_LUNS)
 		err = fctcp_lun_admit(sc->device, nexus);
+	if (!err && fctcp_disk_tell_news(sdev_to_disk(sc->device), sc)) {
+		fctcp_nexus_put(nexus);
+		return fail_command(sc, SAM_STAT_CHECK_CONDITION);
+	}
 	if (!err && !reports_nexus_loss(sc, nexus))
 		err = start_command(nexus, sc);
 	if (!err)

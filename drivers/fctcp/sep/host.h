@@ -74,6 +74,7 @@ struct sep_unit {
 	u64 lun;
 	struct delayed_work connect_work;
 	struct delayed_work watch_work;
+	struct fctcp_disk disk;
 
 	spinlock_t lock;		/* for the rest */
 	struct list_head waiting;	/* ios, oldest first */

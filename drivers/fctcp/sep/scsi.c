@@ -30,6 +30,7 @@ void sep_cmnd_finish(struct sep_cmnd *cmnd, int result)
 	rcu_read_lock();
 	sc->result = result;
 	scsi_set_resid(sc, cmnd->io.len - (host_byte(result) ? 0 : cmnd->io.transferred));
+	fctcp_disk_learn(&sc_to_unit(sc)->disk, sc, cmnd->io.transferred);
 	WRITE_ONCE(cmnd->ours, false);
 	if (host_byte(result))
 		scsi_done(sc);
@@ -96,6 +97,13 @@ static FCTCP_QUEUE_STATUS queuecommand(struct Scsi_Host *shost, struct scsi_cmnd
 	bool alone = false;
 
 	BUILD_BUG_ON(SCSI_SENSE_BUFFERSIZE < SEP_SENSE_MAX);
+
+	if (READ_ONCE(unit->ready) && fctcp_disk_tell_news(&unit->disk, sc)) {
+		commit_rqs(shost, 0);
+		sc->result = SAM_STAT_CHECK_CONDITION;
+		scsi_done(sc);
+		return 0;
+	}
 
 	io->cdb = sc->cmnd;
 	io->cdb_len = sc->cmd_len;

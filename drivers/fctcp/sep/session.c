@@ -294,7 +294,6 @@ int sep_session_abort(struct sep_session *session, u8 code, struct sep_io *io,
 struct own_io {
 	struct sep_io io;
 	struct completion done;
-	u8 sense[SEP_SENSE_MAX];
 };
 
 static void own_io_done(struct sep_io *io)
@@ -302,22 +301,23 @@ static void own_io_done(struct sep_io *io)
 	complete(&container_of(io, struct own_io, io)->done);
 }
 
-static bool has_not_run(const struct own_io *own)
+static bool has_not_run(const struct fctcp_result *result)
 {
 	struct scsi_sense_hdr sense;
 
-	if (own->io.status == SAM_STAT_CHECK_CONDITION)
-		return scsi_normalize_sense(own->sense, SEP_SENSE_MAX, &sense) &&
+	if (result->status == SAM_STAT_CHECK_CONDITION)
+		return scsi_normalize_sense(result->sense, SEP_SENSE_MAX, &sense) &&
 		       sense.sense_key == UNIT_ATTENTION;
-	return own->io.status == SAM_STAT_BUSY || own->io.status == SAM_STAT_TASK_SET_FULL;
+	return result->status == SAM_STAT_BUSY || result->status == SAM_STAT_TASK_SET_FULL;
 }
 
 /*
  * Run a command of our own, one at a time, and return how many bytes it moved. -EIO means
- * that the target has failed it, and -EBUSY that it kept putting it off.
+ * that the target has failed it, with @result.
  */
-int sep_session_execute(struct sep_session *session, const u8 *cdb, bool writes,
-			struct scatterlist *sgl, u32 len, unsigned long timeout)
+int sep_session_execute_once(struct sep_session *session, const u8 *cdb, bool writes,
+			     struct scatterlist *sgl, u32 len, unsigned long timeout,
+			     struct fctcp_result *result)
 {
 	struct own_io own = {
 		.io = {
@@ -327,20 +327,32 @@ int sep_session_execute(struct sep_session *session, const u8 *cdb, bool writes,
 			.tag = OWN_TAG,
 			.len = len,
 			.sgl = sgl,
-			.sense = own.sense,
+			.sense = result->sense,
 			.done = own_io_done,
 		},
 		.done = COMPLETION_INITIALIZER_ONSTACK(own.done),
 	};
 
+	if (sep_io_start(session, &own.io, true, NULL))
+		return -ENOTCONN;
+	wait_or_end(session, &own.done, timeout);
+	if (own.io.fate != SEP_IO_ANSWERED)
+		return own.io.fate == SEP_IO_GARBLED ? -EPROTO : -ENOTCONN;
+	result->status = own.io.status;
+	return own.io.status == SAM_STAT_GOOD ? own.io.transferred : -EIO;
+}
+
+/* The same, again while it has not run. -EBUSY means that the target kept putting it off. */
+int sep_session_execute(struct sep_session *session, const u8 *cdb, bool writes,
+			struct scatterlist *sgl, u32 len, unsigned long timeout)
+{
 	for (int attempt = 0; attempt < OWN_ATTEMPTS; attempt++) {
-		if (sep_io_start(session, &own.io, true, NULL))
-			return -ENOTCONN;
-		wait_or_end(session, &own.done, timeout);
-		if (own.io.fate != SEP_IO_ANSWERED)
-			return own.io.fate == SEP_IO_GARBLED ? -EPROTO : -ENOTCONN;
-		if (!has_not_run(&own))
-			return own.io.status == SAM_STAT_GOOD ? own.io.transferred : -EIO;
+		struct fctcp_result result = {};
+		int ret;
+
+		ret = sep_session_execute_once(session, cdb, writes, sgl, len, timeout, &result);
+		if (ret != -EIO || !has_not_run(&result))
+			return ret;
 		msleep(attempt * OWN_PAUSE_MS);
 	}
 	return -EBUSY;

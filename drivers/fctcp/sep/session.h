@@ -10,6 +10,8 @@
 
 #include <linux/hashtable.h>
 
+#include <fctcp/disk.h>
+
 #include "conn.h"
 
 #define SEP_SENSE_MAX		96
@@ -95,6 +97,9 @@ void sep_session_close(struct sep_session *session, unsigned long patience);
 unsigned long sep_session_stale_at(const struct sep_session *session);
 int sep_session_abort(struct sep_session *session, u8 code, struct sep_io *io,
 		      unsigned long timeout);
+int sep_session_execute_once(struct sep_session *session, const u8 *cdb, bool writes,
+			     struct scatterlist *sgl, u32 len, unsigned long timeout,
+			     struct fctcp_result *result);
 int sep_session_execute(struct sep_session *session, const u8 *cdb, bool writes,
 			struct scatterlist *sgl, u32 len, unsigned long timeout);
 

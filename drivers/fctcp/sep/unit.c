@@ -217,22 +217,42 @@ static int identify(struct sep_unit *unit, unsigned long timeout)
 	return len > 0 && unit->seen.page[0] >> 5 ? -ENOMEDIUM : min(len, 0);
 }
 
-static void come_up(struct sep_unit *unit)
+static int send_probe(void *path, struct fctcp_probe *probe)
+{
+	struct sep_unit *unit = path;
+	struct scatterlist sg;
+
+	sg_init_one(&sg, probe->data, probe->len);
+	return sep_session_execute_once(&unit->session, probe->cdb, false, &sg, probe->len,
+					sep_host_opts(unit->host).conn.login_timeout * HZ,
+					&probe->result);
+}
+
+/* -EMEDIUMTYPE if it is not the device's unit. No device is bound while it is not connected. */
+static int compare(struct sep_unit *unit)
 {
 	const struct sep_identity *was = &unit->scanned, *is = &unit->seen;
+
+	if (!READ_ONCE(unit->sdev))
+		return 0;
+	if (!fctcp_vpd_same_unit(was->page, was->len, is->page, is->len))
+		return -EMEDIUMTYPE;
+	return fctcp_disk_check(&unit->disk, send_probe, unit);
+}
+
+static void come_up(struct sep_unit *unit, bool is_same)
+{
 	LIST_HEAD(hopeless);
 
 	spin_lock(&unit->lock);
 	if (READ_ONCE(unit->session.conn.stream.error))
 		goto unlock;
 	WRITE_ONCE(unit->connected, true);
-	WRITE_ONCE(unit->ready, unit->sdev && fctcp_vpd_same_unit(was->page, was->len, is->page,
-								  is->len));
+	WRITE_ONCE(unit->ready, unit->sdev && is_same);
 	if (unit->ready)
 		start_waiting(unit, &hopeless);
 	else if (unit->sdev)
-		sdev_printk(KERN_ERR, unit->sdev,
-			    "fctcp: another logical unit has this address now; failing its I/O\n");
+		fctcp_disk_report_replaced(&unit->disk, unit->sdev);
 	/* After a first attempt, the search adds the devices in their order. */
 	else if (unit->tried)
 		queue_work(system_unbound_wq, &unit->host->devices_work);
@@ -250,6 +270,7 @@ static void attempt(struct sep_unit *unit)
 {
 	struct sep_host_opts opts = sep_host_opts(unit->host);
 	struct sep_session *session = &unit->session;
+	bool is_same;
 	int err;
 
 	err = sep_session_dial(session, unit->host->net, &unit->host->gateway, unit->lun,
@@ -263,7 +284,10 @@ static void attempt(struct sep_unit *unit)
 	if (sep_session_wait(session))
 		return;
 
-	err = identify(unit, opts.conn.login_timeout * HZ);
+	err = identify(unit, opts.conn.login_timeout * HZ) ?: compare(unit);
+	is_same = err != -EMEDIUMTYPE;
+	if (!is_same)
+		err = 0;
 	/* A setting such as ipsec must hold for every command that follows its change. */
 	if (!err && memcmp(&opts.conn, &unit->host->opts.conn, sizeof(opts.conn)))
 		err = -ECANCELED;
@@ -273,7 +297,7 @@ static void attempt(struct sep_unit *unit)
 	}
 	/* Our token has ended the old connection. */
 	WRITE_ONCE(unit->has_stray_write, false);
-	come_up(unit);
+	come_up(unit, is_same);
 }
 
 static void connect(struct work_struct *work)
@@ -306,6 +330,7 @@ struct sep_unit *sep_unit_create(struct sep_host *host, u64 lun)
 	unit->lun = lun;
 	INIT_DELAYED_WORK(&unit->connect_work, connect);
 	INIT_DELAYED_WORK(&unit->watch_work, watch);
+	fctcp_disk_init(&unit->disk);
 	spin_lock_init(&unit->lock);
 	INIT_LIST_HEAD(&unit->waiting);
 	if (!xa_insert(&host->units, lun, unit, GFP_KERNEL))
@@ -348,6 +373,7 @@ int sep_unit_bind(struct sep_unit *unit, struct scsi_device *sdev)
 	if (unit->connected && !unit->sdev) {
 		WRITE_ONCE(unit->sdev, sdev);
 		unit->scanned = unit->seen;
+		fctcp_disk_forget(&unit->disk);
 		WRITE_ONCE(unit->ready, true);
 		err = 0;
 	}
