@@ -87,7 +87,39 @@
 #endif
 
 #ifdef FCTCP_COMPAT_TARGET
+#include <linux/blkdev.h>
+#include <linux/file.h>
 #include <scsi/scsi_proto.h>
+
+#if FCTCP_KERNEL_BEFORE(6, 4)
+#define fctcp_lun_rtpi(lun)	((lun)->lun_rtpi)
+#else
+#define fctcp_lun_rtpi(lun)	((lun)->lun_tpg->tpg_rtpi)
+#endif
+
+#if FCTCP_KERNEL_BEFORE(6, 5)
+#define exec_cmd_ops		sbc_ops
+#endif
+
+/* A block device that someone else holds open, for as long as they do. It may be NULL. */
+static inline struct block_device *fctcp_bdev_peek(dev_t dev)
+{
+	struct block_device *bdev = NULL;
+#if FCTCP_KERNEL_BEFORE(6, 5)
+	bdev = blkdev_get_by_dev(dev, FMODE_READ, NULL);
+	if (IS_ERR(bdev))
+		return NULL;
+	blkdev_put(bdev, FMODE_READ);
+#elif !FCTCP_KERNEL_BEFORE(6, 9)
+	struct file *file = bdev_file_open_by_dev(dev, BLK_OPEN_READ, NULL, NULL);
+
+	if (IS_ERR(file))
+		return NULL;
+	bdev = file_bdev(file);
+	fput(file);
+#endif
+	return bdev;
+}
 
 #ifndef RESERVE_6
 #define RESERVE_6	RESERVE

@@ -9,6 +9,8 @@
 #include <target/target_core_base.h>
 #include <target/target_core_fabric.h>
 
+#include <fctcp/unit.h>
+
 #define FCTCP_MAX_DATA_LEN	SZ_16M
 #define FCTCP_INLINE_SG		2
 #define FCTCP_SOURCES_MAX	16
@@ -28,12 +30,25 @@ struct fctcp_cmd {
 
 	/* See fence.c. The caller keeps its own calls for one command apart. */
 	struct hlist_node fence_node;
+	const struct se_device *medium;	/* that it may change; a copy's is only compared */
+	u64 fence_order;
 	bool fenced;
 	bool abandoned;
 
 	struct work_struct work;	/* for what may wait for other commands */
-	sense_reason_t (*caw_execute)(struct se_cmd *se);
+
+	/* LIO's own, where we have put ours in their place */
+	sense_reason_t (*execute)(struct se_cmd *se);
 	sense_reason_t (*caw_complete)(struct se_cmd *se, bool success, int *post_ret);
+	void *backend;			/* the backstore's struct exec_cmd_ops */
+
+	union {
+		struct sg_table stored;	/* the blocks that a VERIFY compares */
+		struct {		/* see aptpl.c */
+			struct list_head turn;
+			bool journaled;
+		};
+	};
 
 	u8 sense[TRANSPORT_SENSE_BUFFER];
 	struct se_cmd se;
@@ -63,16 +78,19 @@ size_t fctcp_buffers_limit(u32 wanted);
 bool fctcp_buffers_can_spare(u32 len);
 
 /* command.c */
+int fctcp_lio_init(void);
+void fctcp_lio_exit(void);
 bool fctcp_cdb_sends_data(const u8 *cdb);
+int fctcp_cmd_parse(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX]);
 sense_reason_t fctcp_cmd_prepare(struct fctcp_cmd *cmd);
 sense_reason_t fctcp_cmd_attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool *pool);
+void fctcp_cmd_submit(struct fctcp_cmd *cmd);
 int fctcp_cmd_write_pending(struct se_cmd *se);
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd);
 void fctcp_cmd_aborted(struct se_cmd *se);
 int fctcp_cmd_check_stop_free(struct se_cmd *se);
 
 /* fence.c */
-void fctcp_fences_init(void);
 bool fctcp_fence_enter(struct fctcp_cmd *cmd);
 void fctcp_fence_abandon(struct fctcp_cmd *cmd);
 void fctcp_fence_leave(struct fctcp_cmd *cmd);
@@ -82,5 +100,14 @@ int fctcp_sources_parse(struct fctcp_sources *sources, const char *text);
 ssize_t fctcp_sources_show(const struct fctcp_sources *sources, char *buf);
 bool fctcp_sources_match(const struct fctcp_sources *sources, const struct sockaddr_storage *peer);
 bool fctcp_tpg_has_room(struct se_portal_group *tpg, const char *name);
+
+/* lun.c */
+int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun);
+void fctcp_lun_pre_unlink(struct se_portal_group *tpg, struct se_lun *lun);
+int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun);
+void fctcp_lun_post_unlink(struct se_portal_group *tpg, struct se_lun *lun);
+
+/* offer.c */
+void fctcp_cmd_amend(struct fctcp_cmd *cmd);
 
 #endif

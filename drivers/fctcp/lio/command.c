@@ -1,25 +1,33 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Between LIO's parsing of a command and its execution, whatever the transport. */
-#include <scsi/scsi_proto.h>
-#include <target/target_core_backend.h>
+#include "internal.h"
 
-#include <fctcp/lio.h>
-
-#include "../compat.h"
+#define WRITE_SAME_UNMAP	0x08
 
 struct workqueue_struct *fctcp_target_wq;
 EXPORT_SYMBOL_GPL(fctcp_target_wq);
-
-static struct fctcp_cmd *to_cmd(struct se_cmd *se)
-{
-	return container_of(se, struct fctcp_cmd, se);
-}
+struct workqueue_struct *fctcp_backstore_wq;
 
 /* These unmap even without data. */
-static bool is_write_same(const u8 *cdb)
+bool fctcp_cdb_is_write_same(const u8 *cdb)
 {
 	return cdb[0] == WRITE_SAME || cdb[0] == WRITE_SAME_16 ||
 	       (cdb[0] == VARIABLE_LENGTH_CMD && get_unaligned_be16(cdb + 8) == WRITE_SAME_32);
+}
+
+bool fctcp_cdb_unmaps(const u8 *cdb)
+{
+	return cdb[0] == UNMAP || (fctcp_cdb_is_write_same(cdb) &&
+				   cdb[cdb[0] == VARIABLE_LENGTH_CMD ? 10 : 1] & WRITE_SAME_UNMAP);
+}
+
+/* Of its data, or zero past the end */
+u8 fctcp_cmd_byte(const struct fctcp_cmd *cmd, u32 offset)
+{
+	u8 byte = 0;
+
+	sg_pcopy_to_buffer(cmd->data.sgl, cmd->data.nents, &byte, 1, offset);
+	return byte;
 }
 
 /* Those that could do harm if they ran as reads */
@@ -42,7 +50,7 @@ bool fctcp_cdb_sends_data(const u8 *cdb)
 	case PERSISTENT_RESERVE_OUT:
 		return true;
 	}
-	return is_write_same(cdb);
+	return fctcp_cdb_is_write_same(cdb);
 }
 EXPORT_SYMBOL_GPL(fctcp_cdb_sends_data);
 
@@ -54,15 +62,15 @@ static bool direction_fits_cdb(const u8 *cdb, enum dma_data_direction direction)
 {
 	if (cdb[0] == READ_6 || cdb[0] == READ_10 || cdb[0] == READ_12 || cdb[0] == READ_16)
 		return direction != DMA_TO_DEVICE;
-	if (is_write_same(cdb))
+	if (fctcp_cdb_is_write_same(cdb))
 		return direction == DMA_TO_DEVICE;
 	return direction != DMA_FROM_DEVICE || !fctcp_cdb_sends_data(cdb);
 }
 
 static sense_reason_t execute_caw(struct se_cmd *se)
 {
-	se->transport_complete_callback = to_cmd(se)->caw_complete;
-	return to_cmd(se)->caw_execute(se);
+	se->transport_complete_callback = se_to_cmd(se)->caw_complete;
+	return se_to_cmd(se)->execute(se);
 }
 
 /*
@@ -71,25 +79,65 @@ static sense_reason_t execute_caw(struct se_cmd *se)
  */
 static void guard_caw(struct fctcp_cmd *cmd)
 {
-	cmd->caw_execute = cmd->se.execute_cmd;
+	cmd->execute = cmd->se.execute_cmd;
 	cmd->caw_complete = cmd->se.transport_complete_callback;
 	cmd->se.execute_cmd = execute_caw;
 	cmd->se.transport_complete_callback = NULL;
 }
 
-/* The first step after target_submit_prep(), before anything else may fail the command */
+/*
+ * As target_submit_prep(). LIO does not see DPO and FUA here, since it would judge them by
+ * the cache that the device has now, and not by what the host was told.
+ */
+int fctcp_cmd_parse(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX])
+{
+	u8 bits = fctcp_cdb_cache_bits(cdb);
+	int err;
+
+	cdb[1] &= ~bits;
+	err = target_submit_prep(&cmd->se, cdb, NULL, 0, NULL, 0, NULL, 0, GFP_NOIO);
+	if (err)
+		return err;
+	cdb[1] |= bits;
+	cmd->se.t_task_cdb[1] |= bits;
+	return 0;
+}
+EXPORT_SYMBOL_GPL(fctcp_cmd_parse);
+
+static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd, struct fctcp_tlun *tlun)
+{
+	struct se_cmd *se = &cmd->se;
+	sense_reason_t reason;
+
+	fctcp_registrations_claim(se, tlun);
+	reason = fctcp_protect_prepare(cmd);
+	if (reason || fctcp_dev_passes_through(se->se_dev))
+		return reason;
+	cmd->backend = se->protocol_data;
+	return fctcp_offer_prepare(cmd) ?: fctcp_verify_prepare(cmd) ?:
+	       fctcp_cache_prepare(cmd, tlun);
+}
+
+/* The first step after fctcp_cmd_parse(), before anything else may fail the command */
 sense_reason_t fctcp_cmd_prepare(struct fctcp_cmd *cmd)
 {
 	struct se_cmd *se = &cmd->se;
+	struct fctcp_tlun *tlun;
+	sense_reason_t reason;
 
+	cmd->medium = se->se_dev;
 	if (se->se_cmd_flags & SCF_COMPARE_AND_WRITE)
 		guard_caw(cmd);
 	if (!direction_fits_cdb(se->t_task_cdb, se->data_direction))
 		return TCM_INVALID_FIELD_IN_COMMAND_IU;
-	/* LIO checks a host's mapping, but not whether the device itself is read-only. */
-	if (se->data_direction == DMA_TO_DEVICE && se->se_lun->lun_access_ro)
-		return TCM_WRITE_PROTECTED;
-	return TCM_NO_SENSE;
+	if (unlikely(se->se_lun == se->se_sess->se_tpg->tpg_virt_lun0))
+		return TCM_NO_SENSE;
+
+	rcu_read_lock();
+	tlun = fctcp_tlun_find(se->se_lun);
+	reason = tlun ? prepare_for_lun(cmd, tlun) : TCM_LUN_BUSY;
+	rcu_read_unlock();
+	return reason;
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_prepare);
 
@@ -98,7 +146,7 @@ sense_reason_t fctcp_cmd_attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool 
 {
 	struct se_cmd *se = &cmd->se;
 	bool is_blocks = se->se_cmd_flags & SCF_SCSI_DATA_CDB &&
-			 !(se->se_dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH);
+			 !fctcp_dev_passes_through(se->se_dev);
 
 	if (is_blocks && se->data_length % se->se_dev->dev_attrib.block_size)
 		return TCM_INVALID_FIELD_IN_COMMAND_IU;
@@ -116,6 +164,19 @@ sense_reason_t fctcp_cmd_attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool 
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_attach_buffer);
 
+/* The last step, for a command that has passed the others */
+void fctcp_cmd_submit(struct fctcp_cmd *cmd)
+{
+	struct se_cmd *se = &cmd->se;
+
+	if (unlikely(se->t_task_cdb[0] == PERSISTENT_RESERVE_OUT) &&
+	    fctcp_dev_emulates_pr(se->se_dev))
+		fctcp_pr_out_submit(cmd);
+	else
+		fctcp_target_submit(se);
+}
+EXPORT_SYMBOL_GPL(fctcp_cmd_submit);
+
 static void execute_work(struct work_struct *work)
 {
 	target_execute_cmd(&container_of(work, struct fctcp_cmd, work)->se);
@@ -124,12 +185,10 @@ static void execute_work(struct work_struct *work)
 int fctcp_cmd_write_pending(struct se_cmd *se)
 {
 	/* We are in LIO's submission work, and PREEMPT AND ABORT waits for that to end. */
-	if (se->t_task_cdb[0] == PERSISTENT_RESERVE_OUT) {
-		INIT_WORK(&to_cmd(se)->work, execute_work);
-		queue_work(fctcp_target_wq, &to_cmd(se)->work);
-	} else {
+	if (se->t_task_cdb[0] == PERSISTENT_RESERVE_OUT)
+		fctcp_cmd_queue(se_to_cmd(se), execute_work);
+	else
 		target_execute_cmd(se);
-	}
 	return 0;
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_write_pending);
@@ -163,3 +222,23 @@ int fctcp_cmd_check_stop_free(struct se_cmd *se)
 	return 0;
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_check_stop_free);
+
+int fctcp_lio_init(void)
+{
+	fctcp_fences_init();
+	fctcp_target_wq = alloc_workqueue("fctcp_target", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (!fctcp_target_wq)
+		return -ENOMEM;
+	fctcp_backstore_wq = alloc_workqueue("fctcp_backstore", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (fctcp_backstore_wq)
+		return 0;
+	destroy_workqueue(fctcp_target_wq);
+	return -ENOMEM;
+}
+
+void fctcp_lio_exit(void)
+{
+	destroy_workqueue(fctcp_backstore_wq);
+	destroy_workqueue(fctcp_target_wq);
+	fctcp_absent_nexuses_free();
+}

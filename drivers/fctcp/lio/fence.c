@@ -6,12 +6,12 @@
  * perhaps through another port, and then goes on writing. So a device answers BUSY
  *  - to whatever could change the medium, while it has a write whose login is over;
  *  - to what could be the retry of a write that another login has in it, since the
- *    host may know of that login's end before we do.
+ *    host may know of that login's end before we do. That also keeps another login's
+ *    write out from between the two halves of a COMPARE AND WRITE.
  */
 #include <linux/hash.h>
-#include <scsi/scsi_proto.h>
 
-#include <fctcp/lio.h>
+#include "internal.h"
 
 #define FENCE_BITS	6
 
@@ -20,11 +20,12 @@ static struct fence {
 	spinlock_t lock;		/* also for the commands' ->abandoned */
 	struct hlist_head cmds;
 	struct se_session *sole;	/* if they are all its, and none is abandoned */
+	u64 entered;
 } ____cacheline_aligned_in_smp fences[1 << FENCE_BITS];
 
 static struct fence *cmd_fence(const struct fctcp_cmd *cmd)
 {
-	return &fences[hash_ptr(cmd->se.se_dev, FENCE_BITS)];
+	return &fences[hash_ptr(cmd->medium, FENCE_BITS)];
 }
 
 static bool may_change_medium(const struct fctcp_cmd *cmd)
@@ -48,8 +49,9 @@ static bool may_be_retry(const struct fctcp_cmd *cmd, const struct fctcp_cmd *of
 	case WRITE_SAME_16:
 	case EXTENDED_COPY:
 		return cmd->se.t_task_cdb[0] == of->se.t_task_cdb[0];
-	case COMPARE_AND_WRITE:		/* LIO runs these one at a time */
-		return false;
+	case COMPARE_AND_WRITE:		/* LIO runs these one at a time, but not beside writes */
+		if (old->se_cmd_flags & SCF_COMPARE_AND_WRITE)
+			return false;
 	}
 	return new->se_cmd_flags & old->se_cmd_flags & SCF_SCSI_DATA_CDB &&
 	       new->t_task_lba < end_of_write(old) && old->t_task_lba < end_of_write(new);
@@ -62,14 +64,14 @@ static bool fence_blocks(struct fence *fence, const struct fctcp_cmd *cmd)
 	if (fence->sole == cmd->se.se_sess)
 		return false;
 	hlist_for_each_entry(other, &fence->cmds, fence_node)
-		if (other->se.se_dev == cmd->se.se_dev &&
+		if (other->medium == cmd->medium &&
 		    (other->abandoned ||
 		     (other->se.se_sess != cmd->se.se_sess && may_be_retry(cmd, other))))
 			return true;
 	return false;
 }
 
-/* For a command whose device LIO has looked up. Returns whether it may run. */
+/* For a command that has been prepared. Returns whether it may run. */
 bool fctcp_fence_enter(struct fctcp_cmd *cmd)
 {
 	struct fence *fence = cmd_fence(cmd);
@@ -87,6 +89,7 @@ bool fctcp_fence_enter(struct fctcp_cmd *cmd)
 			fence->sole = NULL;
 		hlist_add_head(&cmd->fence_node, &fence->cmds);
 		cmd->fenced = true;
+		cmd->fence_order = ++fence->entered;
 	}
 	spin_unlock(&fence->lock);
 	return !blocked;
@@ -119,6 +122,33 @@ void fctcp_fence_leave(struct fctcp_cmd *cmd)
 	spin_unlock(&fence->lock);
 }
 EXPORT_SYMBOL_GPL(fctcp_fence_leave);
+
+static bool has_earlier_change(struct fence *fence, const struct fctcp_cmd *cmd, u64 last)
+{
+	struct fctcp_cmd *other;
+	bool found = false;
+
+	spin_lock(&fence->lock);
+	hlist_for_each_entry(other, &fence->cmds, fence_node)
+		found |= other->medium == cmd->medium && other->fence_order <= last &&
+			 other->se.se_sess != cmd->se.se_sess &&
+			 other->se.t_task_cdb[0] != PERSISTENT_RESERVE_OUT;
+	spin_unlock(&fence->lock);
+	return found;
+}
+
+/* Wait for the changes that other logins have begun on its device. */
+void fctcp_fence_drain(const struct fctcp_cmd *cmd)
+{
+	struct fence *fence = cmd_fence(cmd);
+	u64 last;
+
+	spin_lock(&fence->lock);
+	last = fence->entered;
+	spin_unlock(&fence->lock);
+	while (has_earlier_change(fence, cmd, last))
+		schedule_timeout_idle(HZ / 50);
+}
 
 void fctcp_fences_init(void)
 {

@@ -59,6 +59,7 @@ static void drop_tpg(struct se_portal_group *tpg)
 
 static int link_lun(struct se_portal_group *tpg, struct se_lun *lun)
 {
+	fctcp_lun_post_link(tpg, lun);
 	if (!lun->unpacked_lun)
 		sep_export_set_device(tpg_to_export(tpg), rcu_dereference_raw(lun->lun_se_dev));
 	return 0;
@@ -68,6 +69,7 @@ static void unlink_lun(struct se_portal_group *tpg, struct se_lun *lun)
 {
 	if (!lun->unpacked_lun)
 		sep_export_set_device(tpg_to_export(tpg), NULL);
+	fctcp_lun_pre_unlink(tpg, lun);
 }
 
 static struct se_wwn *make_wwn(struct target_fabric_configfs *tf, struct config_group *group,
@@ -197,6 +199,7 @@ const struct target_core_fabric_ops sep_fabric_ops = {
 	.fabric_drop_tpg		= drop_tpg,
 	.fabric_post_link		= link_lun,
 	.fabric_pre_unlink		= unlink_lun,
+	.fabric_post_unlink		= fctcp_lun_post_unlink,
 	.fabric_init_nodeacl		= refuse_acl,
 	.tfc_tpg_attrib_attrs		= sep_export_attrs,
 	FCTCP_TARGET_COMPAT_OPS

@@ -3,30 +3,26 @@
 #include <linux/errno.h>
 #include <linux/minmax.h>
 
+#include <fctcp/copy.h>
 #include <fctcp/sep.h>
 
 #include "../compat.h"
 
-#define LIST_HEADER		16
-#define END_LEN			32
-#define END_IDENTIFICATION	0xe4
 #define END_DESIGNATOR		4
 #define END_DESIGNATOR_MAX	20
-#define STEP_LEN		28
-#define STEP_BLOCK_TO_BLOCK	0x02
 
 /* A vendor-specific designator of the right length */
 static bool is_party(const u8 *end)
 {
-	return end[0] == END_IDENTIFICATION && !(end[5] & 0x0f) && end[7] == SEP_WORD_LEN;
+	return end[0] == FCTCP_CSCD_IDENTIFICATION && !(end[5] & 0x0f) && end[7] == SEP_WORD_LEN;
 }
 
 bool sep_copy_names_party(const u8 *buf, size_t len)
 {
-	if (len < LIST_HEADER)
+	if (len < FCTCP_COPY_HEADER_LEN)
 		return false;
-	len = min_t(size_t, len, LIST_HEADER + get_unaligned_be16(buf + 2));
-	for (size_t at = LIST_HEADER; at + END_LEN <= len; at += END_LEN)
+	len = min_t(size_t, len, FCTCP_COPY_HEADER_LEN + get_unaligned_be16(buf + 2));
+	for (size_t at = FCTCP_COPY_HEADER_LEN; at + FCTCP_CSCD_LEN <= len; at += FCTCP_CSCD_LEN)
 		if (is_party(buf + at))
 			return true;
 	return false;
@@ -34,7 +30,7 @@ bool sep_copy_names_party(const u8 *buf, size_t len)
 
 static int parse_end(struct sep_copy_end *end, const u8 *buf)
 {
-	if (buf[0] != END_IDENTIFICATION || buf[1] || buf[7] > END_DESIGNATOR_MAX)
+	if (buf[0] != FCTCP_CSCD_IDENTIFICATION || buf[1] || buf[7] > END_DESIGNATOR_MAX)
 		return -EINVAL;
 	*end = (struct sep_copy_end){
 		.designator = buf + END_DESIGNATOR,
@@ -47,7 +43,7 @@ static int parse_end(struct sep_copy_end *end, const u8 *buf)
 
 struct sep_copy_step sep_copy_step(const struct sep_copy_list *list, unsigned int n)
 {
-	const u8 *buf = list->steps + n * STEP_LEN;
+	const u8 *buf = list->steps + n * FCTCP_SEGMENT_LEN;
 
 	return (struct sep_copy_step){
 		.from = get_unaligned_be16(buf + 4),
@@ -61,9 +57,10 @@ struct sep_copy_step sep_copy_step(const struct sep_copy_list *list, unsigned in
 static bool step_is_valid(const struct sep_copy_list *list, unsigned int n)
 {
 	struct sep_copy_step step = sep_copy_step(list, n);
-	const u8 *buf = list->steps + n * STEP_LEN;
+	const u8 *buf = list->steps + n * FCTCP_SEGMENT_LEN;
 
-	return buf[0] == STEP_BLOCK_TO_BLOCK && get_unaligned_be16(buf + 2) == STEP_LEN - 4 &&
+	return buf[0] == FCTCP_SEGMENT_BLOCK_TO_BLOCK &&
+	       get_unaligned_be16(buf + 2) == FCTCP_SEGMENT_LEN - 4 &&
 	       step.from < list->end_count && step.to < list->end_count;
 }
 
@@ -72,19 +69,20 @@ int sep_copy_parse(struct sep_copy_list *list, const u8 *buf, size_t len)
 {
 	u32 ends_len, steps_len;
 
-	if (len < LIST_HEADER)
+	if (len < FCTCP_COPY_HEADER_LEN)
 		return -EINVAL;
 	ends_len = get_unaligned_be16(buf + 2);
 	steps_len = get_unaligned_be32(buf + 8);
-	if (ends_len % END_LEN || ends_len / END_LEN > SEP_COPY_ENDS_MAX || steps_len % STEP_LEN ||
-	    get_unaligned_be32(buf + 12) || (u64)LIST_HEADER + ends_len + steps_len > len)
+	if (ends_len % FCTCP_CSCD_LEN || ends_len / FCTCP_CSCD_LEN > SEP_COPY_ENDS_MAX ||
+	    steps_len % FCTCP_SEGMENT_LEN || get_unaligned_be32(buf + 12) ||
+	    (u64)FCTCP_COPY_HEADER_LEN + ends_len + steps_len > len)
 		return -EINVAL;
 
-	list->end_count = ends_len / END_LEN;
-	list->steps = buf + LIST_HEADER + ends_len;
-	list->step_count = steps_len / STEP_LEN;
+	list->end_count = ends_len / FCTCP_CSCD_LEN;
+	list->steps = buf + FCTCP_COPY_HEADER_LEN + ends_len;
+	list->step_count = steps_len / FCTCP_SEGMENT_LEN;
 	for (unsigned int n = 0; n < list->end_count; n++)
-		if (parse_end(&list->ends[n], buf + LIST_HEADER + n * END_LEN))
+		if (parse_end(&list->ends[n], buf + FCTCP_COPY_HEADER_LEN + n * FCTCP_CSCD_LEN))
 			return -EINVAL;
 	for (unsigned int n = 0; n < list->step_count; n++)
 		if (!step_is_valid(list, n))

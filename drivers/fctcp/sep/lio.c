@@ -73,7 +73,7 @@ void sep_lio_submit(struct sep_task *task)
 		return;
 	}
 	se->tag = task->tag;
-	if (target_submit_prep(se, task->request, NULL, 0, NULL, 0, NULL, 0, GFP_NOIO))
+	if (fctcp_cmd_parse(&task->cmd, task->request))
 		return;
 
 	reason = fctcp_cmd_prepare(&task->cmd) ?: check_length(task) ?:
@@ -81,7 +81,7 @@ void sep_lio_submit(struct sep_task *task)
 	if (reason)
 		transport_generic_request_failure(se, reason);
 	else
-		fctcp_target_submit(se);
+		fctcp_cmd_submit(&task->cmd);
 }
 
 void sep_lio_reset(struct sep_task *task)
@@ -106,6 +106,7 @@ int sep_lio_queue_data_in(struct se_cmd *se)
 {
 	struct sep_task *task = se_to_task(se);
 
+	fctcp_cmd_amend(&task->cmd);
 	if (se->data_direction == DMA_FROM_DEVICE && task->cmd.data.sgl)
 		task->data_in = se->data_length;
 	return sep_lio_queue_status(se);

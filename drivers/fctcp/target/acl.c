@@ -52,4 +52,14 @@ static ssize_t acl_sources_show(struct config_item *item, char *buf)
 }
 CONFIGFS_ATTR(acl_, sources);
 
-struct configfs_attribute *fctcp_acl_attrs[] = { &acl_attr_sources, NULL };
+static ssize_t acl_leaving_lun_store(struct config_item *item, const char *buf, size_t len)
+{
+	u64 lun;
+
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	return kstrtou64(buf, 10, &lun) ?: fctcp_lun_pre_unmap(attrib_to_nacl(item), lun) ?: len;
+}
+CONFIGFS_ATTR_WO(acl_, leaving_lun);
+
+struct configfs_attribute *fctcp_acl_attrs[] = { &acl_attr_sources, &acl_attr_leaving_lun, NULL };

@@ -317,6 +317,9 @@ static const struct target_core_fabric_ops fabric_ops = {
 	.fabric_make_tpg		= make_tpg,
 	.fabric_enable_tpg		= enable_tpg,
 	.fabric_drop_tpg		= drop_tpg,
+	.fabric_post_link		= fctcp_lun_post_link,
+	.fabric_pre_unlink		= fctcp_lun_pre_unlink,
+	.fabric_post_unlink		= fctcp_lun_post_unlink,
 	.fabric_init_nodeacl		= init_acl,
 	.tfc_tpg_base_attrs		= port_base_attrs,
 	.tfc_tpg_attrib_attrs		= port_attrib_attrs,
@@ -328,24 +331,23 @@ static int __init fctcp_target_init(void)
 {
 	int err;
 
-	fctcp_fences_init();
 	err = fctcp_tasks_init();
 	if (err)
 		return err;
-	err = -ENOMEM;
-	fctcp_target_wq = alloc_workqueue("fctcp_target", WQ_UNBOUND, WQ_MAX_ACTIVE);
-	if (!fctcp_target_wq)
+	err = fctcp_lio_init();
+	if (err)
 		goto exit_tasks;
+	err = -ENOMEM;
 	fctcp_drive_wq = alloc_workqueue("fctcp_drive", WQ_UNBOUND, WQ_MAX_ACTIVE);
 	if (!fctcp_drive_wq)
-		goto destroy_wq;
+		goto exit_lio;
 	err = target_register_template(&fabric_ops);
 	if (!err)
 		return 0;
 
 	destroy_workqueue(fctcp_drive_wq);
-destroy_wq:
-	destroy_workqueue(fctcp_target_wq);
+exit_lio:
+	fctcp_lio_exit();
 exit_tasks:
 	fctcp_tasks_exit();
 	return err;
@@ -356,7 +358,7 @@ static void __exit fctcp_target_exit(void)
 {
 	target_unregister_template(&fabric_ops);
 	destroy_workqueue(fctcp_drive_wq);
-	destroy_workqueue(fctcp_target_wq);
+	fctcp_lio_exit();
 	fctcp_tasks_exit();
 }
 module_exit(fctcp_target_exit);

@@ -136,7 +136,7 @@ void fctcp_lio_submit(struct fctcp_task *task)
 		return;
 	}
 	cmd->tag = task->exch.ox_id;
-	if (target_submit_prep(cmd, task->cdb, NULL, 0, NULL, 0, NULL, 0, GFP_NOIO))
+	if (fctcp_cmd_parse(&task->cmd, task->cdb))
 		return;
 
 	unit = unit_of(cmd->se_dev);
@@ -147,7 +147,7 @@ void fctcp_lio_submit(struct fctcp_task *task)
 	if (reason)
 		transport_generic_request_failure(cmd, reason);
 	else
-		fctcp_target_submit(cmd);
+		fctcp_cmd_submit(&task->cmd);
 }
 
 /* Reset one logical unit, and wait for that. Returns LIO's TMR_* response. */
@@ -190,6 +190,7 @@ int fctcp_lio_queue_data_in(struct se_cmd *cmd)
 {
 	struct fctcp_task *task = cmd_to_task(cmd);
 
+	fctcp_cmd_amend(&task->cmd);
 	if (task->direction == FCP_CFL_RDDATA && task->cmd.data.sgl && !task->answered)
 		task->data_in = min(cmd->data_length, task->len);
 	return fctcp_lio_queue_status(cmd);

@@ -1,0 +1,136 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What a disk advertises, it does. LIO does not always see to that, so each file here
+ * stands between LIO and a host for one promise. They apply to Linux 6.1 and later.
+ *
+ * Lock order: the mutex of the LUNs, a portal group's tpg_lun_mutex, the mutex of the absent
+ * nexuses, a device's dev_reservation_lock, its registration_lock.
+ */
+#ifndef _FCTCP_LIO_INTERNAL_H
+#define _FCTCP_LIO_INTERNAL_H
+
+#include <scsi/scsi_proto.h>
+#include <target/target_core_backend.h>
+
+#include <fctcp/lio.h>
+
+#define FCTCP_COMPAT_TARGET
+#include "../compat.h"
+
+#define FCTCP_SERVICE_ACTION		0x1f	/* in a CDB's second byte */
+#define FCTCP_PR_REGISTER		0x00
+#define FCTCP_PR_REGISTER_AND_IGNORE	0x06
+#define FCTCP_PR_REPORT_CAPABILITIES	0x02
+#define FCTCP_PR_OUT_FLAGS		20	/* in the parameter list */
+
+/* A LUN of ours, while it has a backstore. Commands find it under RCU. */
+struct fctcp_tlun {
+	struct hlist_node node;
+	struct rcu_head rcu;
+	struct se_lun *lun;
+	struct se_device *dev;
+	bool leaving;			/* commands no longer find it */
+
+	/* See cache.c. */
+	struct block_device *bdev;	/* of iblock, which holds it open; or NULL */
+	bool file_is_cached;
+};
+
+/* Ours among the deve_flags of a host's entry for a LUN. LIO uses only the lowest. */
+enum {
+	FCTCP_ENTRY_KNOWS_CACHE = 24,
+	FCTCP_ENTRY_TOLD_NO_CACHE,
+	FCTCP_ENTRY_LEAVING,
+};
+
+extern struct workqueue_struct *fctcp_backstore_wq;	/* its items wait for storage */
+
+static inline struct fctcp_cmd *se_to_cmd(struct se_cmd *se)
+{
+	return container_of(se, struct fctcp_cmd, se);
+}
+
+static inline const struct exec_cmd_ops *fctcp_cmd_backend(const struct fctcp_cmd *cmd)
+{
+	return cmd->backend;
+}
+
+static inline bool fctcp_dev_passes_through(const struct se_device *dev)
+{
+	return dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH;
+}
+
+static inline bool fctcp_dev_emulates_pr(const struct se_device *dev)
+{
+	return dev->dev_attrib.emulate_pr &&
+	       !(dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH_PGR);
+}
+
+/* For the device's registrations and its reservation */
+static inline void fctcp_pr_lock(struct se_device *dev)
+	__acquires(&dev->dev_reservation_lock) __acquires(&dev->t10_pr.registration_lock)
+{
+	spin_lock(&dev->dev_reservation_lock);
+	spin_lock(&dev->t10_pr.registration_lock);
+}
+
+static inline void fctcp_pr_unlock(struct se_device *dev)
+	__releases(&dev->t10_pr.registration_lock) __releases(&dev->dev_reservation_lock)
+{
+	spin_unlock(&dev->t10_pr.registration_lock);
+	spin_unlock(&dev->dev_reservation_lock);
+}
+
+static inline const char *fctcp_tpg_name(struct se_portal_group *tpg)
+{
+	return tpg->se_tpg_tfo->tpg_get_wwn(tpg);
+}
+
+/* Go on with @cmd in a work item. */
+static inline void fctcp_cmd_queue(struct fctcp_cmd *cmd, work_func_t work)
+{
+	INIT_WORK(&cmd->work, work);
+	queue_work(fctcp_backstore_wq, &cmd->work);
+}
+
+/* absent.c */
+void fctcp_registrations_load(struct fctcp_tlun *tlun);
+void fctcp_registrations_claim(struct se_cmd *se, const struct fctcp_tlun *tlun);
+void fctcp_registrations_detach(struct fctcp_tlun *tlun, const struct se_node_acl *only);
+void fctcp_registrations_align(struct se_device *dev);
+void fctcp_registrations_unload(struct se_device *dev);
+void fctcp_absent_nexuses_free(void);
+
+/* aptpl.c */
+void fctcp_pr_out_submit(struct fctcp_cmd *cmd);
+
+/* cache.c */
+void fctcp_cache_probe(struct fctcp_tlun *tlun);
+bool fctcp_cache_is_hidden(const struct fctcp_tlun *tlun, const struct se_dev_entry *entry);
+u8 fctcp_cdb_cache_bits(const u8 *cdb);
+sense_reason_t fctcp_cache_prepare(struct fctcp_cmd *cmd, const struct fctcp_tlun *tlun);
+
+/* command.c */
+bool fctcp_cdb_is_write_same(const u8 *cdb);
+bool fctcp_cdb_unmaps(const u8 *cdb);
+u8 fctcp_cmd_byte(const struct fctcp_cmd *cmd, u32 offset);
+
+/* fence.c */
+void fctcp_fences_init(void);
+void fctcp_fence_drain(const struct fctcp_cmd *cmd);
+
+/* lun.c */
+struct fctcp_tlun *fctcp_tlun_find(const struct se_lun *lun);
+struct se_dev_entry *fctcp_acl_entry(const struct se_node_acl *acl, u64 mapped_lun);
+struct se_dev_entry *fctcp_cmd_entry(const struct se_cmd *se);
+
+/* offer.c */
+sense_reason_t fctcp_offer_prepare(struct fctcp_cmd *cmd);
+
+/* protect.c */
+sense_reason_t fctcp_protect_prepare(struct fctcp_cmd *cmd);
+
+/* verify.c */
+sense_reason_t fctcp_verify_prepare(struct fctcp_cmd *cmd);
+
+#endif

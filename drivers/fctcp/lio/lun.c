@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What we keep about each of our LUNs, for which LIO's own has no room. */
+#include <linux/hashtable.h>
+#include <linux/slab.h>
+
+#include "internal.h"
+
+static DEFINE_MUTEX(tluns_lock);
+static DEFINE_HASHTABLE(tluns, 10);
+
+static struct fctcp_tlun *find(const struct se_lun *lun)
+{
+	struct fctcp_tlun *tlun;
+
+	hash_for_each_possible_rcu(tluns, tlun, node, (unsigned long)lun,
+				   lockdep_is_held(&tluns_lock))
+		if (tlun->lun == lun)
+			return tlun;
+	return NULL;
+}
+
+/* Under RCU. LIO lets commands in a moment before it tells us of a LUN, and those get NULL. */
+struct fctcp_tlun *fctcp_tlun_find(const struct se_lun *lun)
+{
+	struct fctcp_tlun *tlun = find(lun);
+
+	return tlun && !READ_ONCE(tlun->leaving) ? tlun : NULL;
+}
+
+/* These two under RCU. LIO has a function for this, but no header that declares it. */
+struct se_dev_entry *fctcp_acl_entry(const struct se_node_acl *acl, u64 mapped_lun)
+{
+	struct se_dev_entry *entry;
+
+	hlist_for_each_entry_rcu(entry, &acl->lun_entry_hlist, link)
+		if (entry->mapped_lun == mapped_lun)
+			return entry;
+	return NULL;
+}
+
+/* That by which its host has the command's LUN, or NULL if it no longer does */
+struct se_dev_entry *fctcp_cmd_entry(const struct se_cmd *se)
+{
+	struct se_dev_entry *entry = fctcp_acl_entry(se->se_sess->se_node_acl, se->orig_fe_lun);
+
+	return entry && entry->se_lun == se->se_lun ? entry : NULL;
+}
+
+/* LIO takes no error from this. */
+int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun)
+{
+	struct fctcp_tlun *tlun = kzalloc(sizeof(*tlun), GFP_KERNEL | __GFP_NOFAIL);
+
+	tlun->lun = lun;
+	tlun->dev = rcu_dereference_raw(lun->lun_se_dev);
+	fctcp_cache_probe(tlun);
+
+	mutex_lock(&tluns_lock);
+	fctcp_registrations_load(tlun);
+	hash_add_rcu(tluns, &tlun->node, (unsigned long)lun);
+	mutex_unlock(&tluns_lock);
+	return 0;
+}
+EXPORT_SYMBOL_GPL(fctcp_lun_post_link);
+
+void fctcp_lun_pre_unlink(struct se_portal_group *tpg, struct se_lun *lun)
+{
+	struct fctcp_tlun *tlun;
+
+	mutex_lock(&tluns_lock);
+	tlun = find(lun);
+	WRITE_ONCE(tlun->leaving, true);
+	fctcp_registrations_detach(tlun, NULL);
+	mutex_unlock(&tluns_lock);
+}
+EXPORT_SYMBOL_GPL(fctcp_lun_pre_unlink);
+
+/* LIO does not tell us when a host is to lose one LUN, so the administrator must. */
+int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun)
+{
+	struct fctcp_tlun *tlun = NULL;
+	struct se_dev_entry *entry;
+
+	mutex_lock(&tluns_lock);
+	rcu_read_lock();
+	entry = fctcp_acl_entry(acl, mapped_lun);
+	if (entry) {
+		set_bit(FCTCP_ENTRY_LEAVING, &entry->deve_flags);
+		tlun = find(entry->se_lun);
+	}
+	rcu_read_unlock();
+	if (tlun)
+		fctcp_registrations_detach(tlun, acl);
+	mutex_unlock(&tluns_lock);
+	return tlun ? 0 : -ENOENT;
+}
+
+static bool is_exported(const struct se_device *dev)
+{
+	struct fctcp_tlun *tlun;
+	int bucket;
+
+	hash_for_each(tluns, bucket, tlun, node)
+		if (tlun->dev == dev)
+			return true;
+	return false;
+}
+
+/* The LUN has no commands left, and configfs still holds its backstore. */
+void fctcp_lun_post_unlink(struct se_portal_group *tpg, struct se_lun *lun)
+{
+	struct fctcp_tlun *tlun;
+
+	mutex_lock(&tluns_lock);
+	tlun = find(lun);
+	hash_del_rcu(&tlun->node);
+	if (!list_empty(&tlun->dev->t10_pr.registration_list) && !is_exported(tlun->dev))
+		fctcp_registrations_unload(tlun->dev);
+	mutex_unlock(&tluns_lock);
+	kfree_rcu(tlun, rcu);
+}
+EXPORT_SYMBOL_GPL(fctcp_lun_post_unlink);
