@@ -90,7 +90,7 @@ install-tools: tools
 	sed -i 's|@SBINDIR@|$(SBINDIR)|' $(DESTDIR)$(UNITDIR)/fctcp.service \
 		$(DESTDIR)$(UNITDIR)/fctcpd.service
 
-# The saved configuration stays, and so do reservations and the iSNS database.
+# The saved configuration stays, and so do reservations, disks' records and the iSNS database.
 uninstall:
 	rm -f $(addprefix $(DESTDIR)$(MODDIR)/,$(notdir $(MODULES)))
 	rm -f $(addprefix $(DESTDIR)$(SBINDIR)/,fctcpadm fctcpd)

@@ -1,29 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 /* LIO backstores for block devices, files, tape drives and changers. */
-#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <inttypes.h>
 #include <linux/fs.h>
-#include <linux/magic.h>
+#include <linux/major.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <sys/statfs.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include <fctcp/name.h>
-
-#include "fctcpadm.h"
+#include "storage.h"
 
 /* LIO groups backstores in numbered "adapters". This number marks ours. */
 #define ADAPTER		"3420"
 #define LIO_PATH_MAX	255
-#define WWID_DIGITS	25
 #define NOTHING		"nothing"
-#define FNV_BASIS	0xcbf29ce484222325ULL
 
 /* Also for a file or device that has gone since it was exported */
 char *canonical_path(const char *path)
@@ -36,35 +31,12 @@ char *canonical_path(const char *path)
 	return real ? text("%s/%s", real, last_part(path)) : text("%s", path);
 }
 
-static char *sysfs_dir(const struct stat *info)
-{
-	return text("/sys/dev/%s/%u:%u", S_ISBLK(info->st_mode) ? "block" : "char",
-		    major(info->st_rdev), minor(info->st_rdev));
-}
-
-/* HOST:CHANNEL:TARGET:LUN of a tape drive or a changer, by any of its nodes. Else NULL. */
-static char *drive_address(const struct stat *info)
-{
-	char *device = realpath(text("%s/device", sysfs_dir(info)), NULL);
-
-	if (!S_ISCHR(info->st_mode) || !device || !exists("%s/scsi_device", device) ||
-	    !(is(device, "type", "1") || is(device, "type", "8")))
-		return NULL;
-	return text("%s", last_part(device));
-}
-
 /* What the path leads to now, for as long as the machine runs. A backstore's alias holds it. */
 static char *current_object(const char *path)
 {
 	struct stat info;
 
-	if (stat(path, &info))
-		return text(NOTHING);
-	if (S_ISREG(info.st_mode))
-		return text("file %ju %ju", (uintmax_t)info.st_dev, (uintmax_t)info.st_ino);
-	if (drive_address(&info))
-		return text("drive %s", drive_address(&info));
-	return text("%s %ju", S_ISBLK(info.st_mode) ? "block" : "other", (uintmax_t)info.st_rdev);
+	return stat(path, &info) ? text(NOTHING) : object_name(&info);
 }
 
 static struct list all_backstores(void)
@@ -130,7 +102,27 @@ char *backstore_find(const char *path)
 	return NULL;
 }
 
-/* Commands such as ERASE carry no data, and LIO would let them through. */
+/* The same, for an export. One of ours that no LUN has was left half-made, and goes. */
+char *backstore_find_whole(const char *path)
+{
+	char *backstore = backstore_find(path);
+
+	if (!backstore || !backstore_is_ours(backstore) || rmdir(backstore))
+		return backstore;
+	rmdir(parent_of(backstore));
+	return NULL;
+}
+
+/* The file or device that it has. Of targetcli's that is known only for these two kinds. */
+char *backstore_storage(const char *backstore)
+{
+	if (backstore_is_ours(backstore) || has_prefix(backstore, BACKSTORES_DIR "/fileio_") ||
+	    has_prefix(backstore, BACKSTORES_DIR "/iblock_"))
+		return get(backstore, "udev_path");
+	return text("%s", "");
+}
+
+/* The drive's own MODE SENSE would not show it, and a backup would fail only when it writes. */
 void backstore_check_read_only(const char *path)
 {
 	struct stat info;
@@ -153,89 +145,26 @@ void backstore_check(const char *backstore, const char *path, const struct optio
 		     path);
 }
 
-/*
- * A new file under an old name is another disk. But a file in memory is new after
- * every boot, and is still meant to be the same one.
- */
-static char *file_identity(const char *path)
-{
-	struct statx file;
-	struct statfs fs;
-
-	if (statfs(path, &fs) || fs.f_type == TMPFS_MAGIC || fs.f_type == RAMFS_MAGIC ||
-	    statx(AT_FDCWD, path, 0, STATX_BTIME, &file) || !(file.stx_mask & STATX_BTIME))
-		return text("%s", path);
-	return text("%s %jd.%u", path, (intmax_t)file.stx_btime.tv_sec, file.stx_btime.tv_nsec);
-}
-
-/* After a reboot /dev/sdb may be another disk, so prefer what names the disk itself. */
-static char *storage_identity(const char *path, const struct stat *info)
-{
-	static const char *const sources[] = {
-		"dm/uuid", "md/uuid", "wwid", "device/wwid", "serial", "loop/backing_file",
-	};
-	char *dir, *partition;
-
-	if (S_ISREG(info->st_mode))
-		return file_identity(path);
-	dir = sysfs_dir(info);
-	partition = get(dir, "partition");
-	if (*partition)
-		dir = text("%s/..", dir);
-
-	for (size_t i = 0; i < ARRAY_SIZE(sources); i++) {
-		char *name = get(dir, sources[i]);
-
-		if (*name)
-			return text("%s %s %s %s", sources[i], name, get(dir, "loop/offset"),
-				    partition);
-	}
-	return text("%s", path);
-}
-
-/* A mark by which to know a disk or a drive again, or NULL if only its path tells it */
-char *disk_id(const char *path)
-{
-	struct stat info;
-	char *identity;
-
-	if (stat(path, &info) || !(S_ISBLK(info.st_mode) || drive_address(&info)))
-		return NULL;
-	identity = storage_identity(path, &info);
-	return strcmp(identity, path) ? text("%016" PRIx64, hash_text(FNV_BASIS, identity)) : NULL;
-}
-
-static char *default_serial(const char *path, const struct stat *info)
-{
-	uint64_t machine = fctcp_name_parse(get(CLASS_DIR, "node_name"));
-	char *identity = storage_identity(path, info);
-	uint64_t first = hash_text(FNV_BASIS ^ machine, identity);
-
-	return text("%016" PRIx64 "%016" PRIx64, first, hash_text(first, identity));
-}
-
-/* LIO's WWID has a serial number's first hex digits, padded with zeros. */
-static char *wwid_digits(const char *serial)
-{
-	char *digits = text("%0*d", WWID_DIGITS, 0), *next = digits;
-
-	for (; *serial && *next; serial++)
-		if (isxdigit((unsigned char)*serial))
-			*next++ = tolower((unsigned char)*serial);
-	return digits;
-}
-
 /* Multipath would take two disks with one WWID for two paths to one disk. */
-static void set_serial(const char *backstore, const char *serial)
+static char *wwid_owner(const char *serial, const char *except)
 {
 	struct list backstores = all_backstores();
 	char *digits = wwid_digits(serial);
 
 	for_each(other, backstores)
-		if (strcmp(other, backstore) != 0 && *backstore_serial(other) &&
+		if (strcmp(other, except) != 0 && *backstore_serial(other) &&
 		    !strcmp(wwid_digits(backstore_serial(other)), digits))
-			fail("serial number %s would give the WWID of %s; choose one with --serial",
-			     serial, backstore_path(other));
+			return backstore_path(other);
+	return NULL;
+}
+
+static void set_serial(const char *backstore, const char *serial)
+{
+	char *owner = wwid_owner(serial, backstore);
+
+	if (owner)
+		fail("serial number %s would give the WWID of %s; choose one with --serial",
+		     serial, owner);
 	set(backstore, "wwn/vpd_unit_serial", serial);
 }
 
@@ -261,17 +190,6 @@ static void enable(const char *backstore, const char *path)
 		fail("LIO cannot use %s: %s (see dmesg)", path, strerror(err));
 }
 
-static int open_storage(const char *path, int flags)
-{
-	int fd = open(path, flags | O_CLOEXEC);
-
-	if (fd < 0 && errno == EBUSY)
-		fail("%s: device in use (mounted, or held by another driver)", path);
-	if (fd < 0)
-		fail("cannot open %s: %s", path, strerror(errno));
-	return fd;
-}
-
 /* LIO's option strings have no quoting. */
 static const char *name_for_lio(const char *path, int flags)
 {
@@ -280,7 +198,7 @@ static const char *name_for_lio(const char *path, int flags)
 	return text("/proc/self/fd/%d", open_storage(path, flags));
 }
 
-static char *create_block(const char *path, const struct options *options)
+static char *create_block(const char *path, const struct stat *info, const struct options *options)
 {
 	int fd = open_storage(path, O_RDONLY | O_EXCL);
 	int read_only = 0, sector_size = 0;
@@ -297,13 +215,15 @@ static char *create_block(const char *path, const struct options *options)
 	set(backstore, "control",
 	    text("udev_path=%s,readonly=%d", name_for_lio(path, O_RDONLY), read_only));
 	enable(backstore, path);
+	/* LIO refuses this for a device that cannot discard, and logs that it has. */
+	if (!is(whole_disk(sysfs_dir(info)), "queue/discard_max_bytes", "0"))
+		try_set(backstore, "attrib/emulate_tpu", "1");
 	return backstore;
 }
 
 /* LIO opens it with O_DSYNC: a write that it acknowledges is on the medium. */
-static char *create_file(const char *path, const struct stat *info, const struct options *options)
+static char *create_file(const char *path, const struct stat *info, unsigned int block_size)
 {
-	unsigned int block_size = options->block_size ? options->block_size : 512;
 	char *backstore;
 
 	close(open_storage(path, O_RDWR));
@@ -316,6 +236,8 @@ static char *create_file(const char *path, const struct stat *info, const struct
 				       name_for_lio(path, O_RDWR), (intmax_t)info->st_size));
 	enable(backstore, path);
 	set(backstore, "attrib/block_size", text("%u", block_size));
+	if (can_punch_holes(path))
+		set(backstore, "attrib/emulate_tpu", "1");
 	return backstore;
 }
 
@@ -335,10 +257,47 @@ static char *create_drive(const char *path, char *address)
 	return backstore;
 }
 
+static void explain_serial(const char *path, const struct identity *identity)
+{
+	if (identity->twin)
+		fprintf(stderr, "fctcpadm: %s and %s claim the same identity. If they are paths\n"
+			"to one disk, export its multipath device.\n", path, identity->twin);
+	if (has_prefix(identity->seed, "boot ") && identity->place != IN_MEMORY)
+		fprintf(stderr, "fctcpadm: %s has no lasting identity, so its serial number holds only\n"
+			"for this boot. Run 'fctcpadm save' to keep it, or give --serial.\n", path);
+}
+
+static char *create_disk(const char *path, const struct stat *info, const struct options *options)
+{
+	struct identity identity = identify(path);
+	const char *serial = options->serial ? options->serial : default_serial(&identity);
+	struct record record = record_read(serial);
+	unsigned int block_size = options->block_size;
+	char *backstore;
+
+	if (record.serial && !identity_is(&identity, record.disk_id, true))
+		record.block_size = 0;
+	if (!block_size)
+		block_size = record.block_size ? record.block_size : 512;
+	check_plain_disk(path);
+	backstore = S_ISBLK(info->st_mode) ? create_block(path, info, options) :
+					     create_file(path, info, block_size);
+	set_serial(backstore, serial);
+	serial_assign(serial, &identity, path);
+	reservations_load(backstore, serial);
+
+	if (!options->serial)
+		explain_serial(path, &identity);
+	if (record.block_size && !is(backstore, "attrib/block_size", text("%u", record.block_size)))
+		fprintf(stderr, "fctcpadm: %s had %u-byte blocks. Each host that has seen those must\n"
+			"run 'fctcpadm disconnect' before it uses the disk again.\n", path,
+			record.block_size);
+	return backstore;
+}
+
 char *backstore_create(const char *path, const struct options *options)
 {
 	struct stat info;
-	char *backstore;
 
 	if (has_prefix(path, TARGETCLI_DIR) && !exists("%s", path))
 		fail("there is no %s; see 'targetcli ls " TARGETCLI_DIR "'", path);
@@ -346,19 +305,79 @@ char *backstore_create(const char *path, const struct options *options)
 		fail("%s: %s", path, strerror(errno));
 	if (drive_address(&info))
 		return create_drive(path, drive_address(&info));
-	if (S_ISBLK(info.st_mode))
-		backstore = create_block(path, options);
-	else if (S_ISREG(info.st_mode))
-		backstore = create_file(path, &info, options);
-	else
+	if (!S_ISBLK(info.st_mode) && !S_ISREG(info.st_mode))
 		fail("%s is not a block device, a regular file or a tape drive or changer", path);
+	return create_disk(path, &info, options);
+}
 
-	set_serial(backstore, options->serial ? options->serial : default_serial(path, &info));
-	/* LIO refuses UNMAP for a device that cannot discard, which is as it should be. */
-	if (S_ISREG(info.st_mode) || exists("%s/partition", sysfs_dir(&info)) ||
-	    !is(sysfs_dir(&info), "queue/discard_max_bytes", "0"))
-		try_set(backstore, "attrib/emulate_tpu", "1");
-	return backstore;
+/* We have not made it, and change nothing in it. */
+static const char *doubt_targetcli(const char *backstore)
+{
+	char *path = backstore_storage(backstore), *serial = backstore_serial(backstore);
+	struct stat info;
+
+	check_plain_disk(path);
+	if (is(backstore, "attrib/emulate_tpu", "1") && !stat(path, &info) &&
+	    S_ISREG(info.st_mode) && !can_punch_holes(path))
+		fprintf(stderr, "fctcpadm: %s cannot punch holes, so discards will fail. Set\n"
+			"emulate_tpu=0 with targetcli.\n", path);
+	if (has_prefix(backstore, BACKSTORES_DIR "/pscsi_"))
+		return NULL;
+	if (!*serial)
+		return "has no serial number, so hosts cannot tell it from another disk";
+	if (wwid_owner(serial, backstore))
+		return text("has the WWID of %s", wwid_owner(serial, backstore));
+	return NULL;
+}
+
+/* What speaks against exporting it, as a sentence, or NULL. Only --force goes past that. */
+const char *backstore_doubt(const char *backstore, bool is_new, bool is_writable)
+{
+	const char *cause = backstore_is_ours(backstore) ? NULL : doubt_targetcli(backstore);
+	char *path = backstore_storage(backstore);
+	struct stat info;
+
+	if (!cause && !stat(path, &info) && S_ISBLK(info.st_mode) &&
+	    major(info.st_rdev) == SCSI_CDROM_MAJOR)
+		cause = "is an optical drive, and hosts would not hear of another disc in it";
+	if (!cause && is_writable)
+		cause = other_user(path, backstore, is_new);
+	return cause ? text("%s %s", backstore_path(backstore), cause) : NULL;
+}
+
+static bool has_record(const char *backstore)
+{
+	return backstore_is_ours(backstore) && *backstore_serial(backstore) &&
+	       !has_prefix(backstore, BACKSTORES_DIR "/pscsi_");
+}
+
+/* Has it been served here before, with nothing that needed --force? */
+bool backstore_was_unforced(const char *backstore)
+{
+	struct record record = {};
+
+	if (has_record(backstore))
+		record = record_read(backstore_serial(backstore));
+	return record.block_size && !record.forced;
+}
+
+/* For one that is in service */
+void backstore_remember(const char *backstore, bool forced)
+{
+	char *path = backstore_storage(backstore), *serial = backstore_serial(backstore);
+	struct identity identity;
+	struct record record;
+
+	if (!has_record(backstore) || !is(backstore, "alias", current_object(path)))
+		return;
+	record = record_read(serial);
+	if (!record.serial) {
+		identity = identify(path);
+		record = (struct record){ .serial = serial, .disk_id = identity_id(&identity) };
+	}
+	record.block_size = strtoul(get(backstore, "attrib/block_size"), NULL, 10);
+	record.forced = forced;
+	record_write(&record);
 }
 
 char *backstore_serial(const char *backstore)
@@ -372,6 +391,9 @@ char *backstore_serial(const char *backstore)
 /* Unless it is targetcli's, or a LUN of any fabric driver still has it */
 void backstore_remove(const char *backstore)
 {
+	/* One that an older fctcpadm has made has no record yet. */
+	if (has_record(backstore) && !record_exists(backstore_serial(backstore)))
+		backstore_remember(backstore, backstore_doubt(backstore, false, true));
 	if (backstore_is_ours(backstore) && !rmdir(backstore))
 		rmdir(parent_of(backstore));
 }

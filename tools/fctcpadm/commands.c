@@ -13,8 +13,11 @@ static const char export_help[] =
 "  --listen ADDR[:PORT]  where hosts connect (default: all addresses)\n"
 "  --protocol NAME       how they connect: ifcp (default, port 3420), fcip (3225)\n"
 "                        or sep (61420; disks only)\n"
-"  --block-size BYTES    a file's sector size: 512 (default), 1024, 2048 or 4096\n"
-"  --serial TEXT         its serial number (default: from the machine ID and PATH)\n"
+"  --block-size BYTES    a file's sector size: 512, 1024, 2048 or 4096 (default:\n"
+"                        the one that it had last time, or else 512)\n"
+"  --serial TEXT         its serial number (default: from the storage's identity)\n"
+"  --force               even if the gateway uses the same blocks, as through a loop\n"
+"                        device that is mounted or exported\n"
 "  --set NAME=VALUE      a setting of the portal, such as congestion_control\n"
 "\n"
 "PATH may also be a backstore of targetcli, as /backstores/block/NAME.\n"
@@ -138,6 +141,9 @@ static const char restore_help[] =
 "It does all or nothing, and leaves alone what FILE does not name. Connections\n"
 "are made in the background. FILE defaults to " CONFIG_FILE ".\n"
 "\n"
+"It refuses a file or device that is not the one that was saved. To accept one\n"
+"that has the same data, as from a backup, remove its line 'disk_id' from FILE.\n"
+"\n"
 "Example:\n"
 "  fctcpadm restore\n";
 
@@ -259,7 +265,7 @@ static const char lab_help[] =
 "  fctcpadm lab up && multipath && multipath -ll\n";
 
 const struct command commands[] = {
-	{ "export", "PATH", "abIlnpRrSs", export_path,
+	{ "export", "PATH", "abfIlnpRrSs", export_path,
 	  "Offer a block device, a file, a tape drive or a changer to hosts", export_help },
 	{ "unexport", "PATH", "lp", unexport_path,
 	  "Stop offering it", unexport_help },

@@ -56,6 +56,7 @@ struct stanza {
 	struct setting *settings;
 	const char *unresolved;		/* why its address is still as written, or NULL */
 	char *dir;			/* while it is restored; NULL if it is skipped */
+	bool is_forced;			/* an export that is restored in spite of a doubt */
 };
 
 struct config {

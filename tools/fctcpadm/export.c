@@ -117,11 +117,12 @@ void export_path(const struct options *options)
 	struct export e = { .options = options, .path = canonical_path(options->operand) };
 	const struct protocol *protocol = options->protocol ? options->protocol : &ifcp;
 	char *name = portal_name(protocol, options->listen);
+	const char *doubt;
 
 	open_fabrics();
 	load_module(protocol == &sep ? SEP_MODULE : "fctcp_target");
 	backstores_drop_copies();
-	e.backstore = backstore_find(e.path);
+	e.backstore = backstore_find_whole(e.path);
 	if (options->read_only && protocol != &sep)
 		backstore_check_read_only(e.path);
 	e.is_new = !e.backstore;
@@ -129,11 +130,17 @@ void export_path(const struct options *options)
 		e.backstore = backstore_create(e.path, options);
 	else
 		backstore_check(e.backstore, e.path, options);
+	doubt = backstore_doubt(e.backstore, e.is_new, !options->read_only);
+	if (doubt && !options->force)
+		fail("%s;\n--force exports it all the same", doubt);
 
 	if (protocol == &sep)
 		sep_export(e.path, e.backstore, portal_address(name), options);
 	else
 		export_in_fabrics(&e, name);
+	/* Adding a reader says nothing of the writers. */
+	if (e.is_new || !options->read_only)
+		backstore_remember(e.backstore, doubt);
 	if (!e.is_new)
 		warn_of_cleartext(e.path, e.backstore);
 }

@@ -29,6 +29,7 @@
 #define ZONE_NAME_RULE	"a letter, then up to 63 letters, digits or any of _ - $ ^"
 #define EXIT_USAGE	2
 #define MAX_DOMAIN	239
+#define FNV_BASIS	0xcbf29ce484222325ULL
 
 /* Above this, Linux numbers LUNs differently from other initiators. */
 #define MAX_LUN		16383
@@ -119,6 +120,12 @@ void pause_for(double seconds);
 void pause_briefly(void);
 double seconds_now(void);
 
+/* file.c */
+bool sync_dir(const char *path);
+int make_lasting_dir(const char *path);
+int try_replace_file(const char *path, const char *content, size_t len, mode_t mode);
+void replace_file(const char *path, const char *content, size_t len, mode_t mode);
+
 /* values.c */
 uint64_t parse_wwpn(const char *value);
 long parse_number(const char *name, const char *value, long min, long max);
@@ -192,14 +199,18 @@ void fabric_remove_if_unused(const char *name);
 
 /* backstore.c */
 char *canonical_path(const char *path);
-char *disk_id(const char *path);
 bool backstore_is_ours(const char *backstore);
 char *backstore_path(const char *backstore);
 void backstores_drop_copies(void);
 char *backstore_find(const char *path);
+char *backstore_find_whole(const char *path);
+char *backstore_storage(const char *backstore);
 void backstore_check_read_only(const char *path);
 void backstore_check(const char *backstore, const char *path, const struct options *options);
 char *backstore_create(const char *path, const struct options *options);
+const char *backstore_doubt(const char *backstore, bool is_new, bool is_writable);
+bool backstore_was_unforced(const char *backstore);
+void backstore_remember(const char *backstore, bool forced);
 char *backstore_serial(const char *backstore);
 void backstore_remove(const char *backstore);
 

@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "config.h"
+#include "storage.h"
 
 static const char *name_of(const struct stanza *stanza)
 {
@@ -137,32 +138,54 @@ static void restore_zones(const struct stanza *fabric)
 }
 
 struct storage {
-	const struct stanza *export;
+	struct stanza *export;
 	char *backstore;
 	bool is_new;
 };
 
-static void open_storage(void *arg)
+static void check_disk_id(const struct stanza *export, const char *backstore)
+{
+	bool is_targetclis = backstore && !backstore_is_ours(backstore);
+	const char *path = is_targetclis ? backstore_storage(backstore) : name_of(export);
+	const char *id = stanza_get(export, "disk_id");
+
+	if (id && !is_saved_disk(path, id, stanza_get(export, "serial")))
+		fail("%s is not the disk that was saved. If it has that one's data, as\n"
+		     "from a backup, remove the line 'disk_id', restore, and save", name_of(export));
+}
+
+/* What was forced, or has not been served here yet, may be in the file on purpose. */
+static void check_doubt(struct stanza *export, const struct storage *storage)
+{
+	const char *doubt = backstore_doubt(storage->backstore, storage->is_new,
+					    stanza_get(export, "allow"));
+
+	export->is_forced = doubt && !backstore_was_unforced(storage->backstore);
+	if (doubt && !export->is_forced && storage->is_new)
+		fail("%s;\n'fctcpadm export --force' exports it all the same", doubt);
+	if (doubt)
+		fprintf(stderr, "fctcpadm: %s: %s\n", export->place, doubt);
+}
+
+static void open_backstore(void *arg)
 {
 	struct storage *storage = arg;
-	const struct stanza *export = storage->export;
-	const char *id = stanza_get(export, "disk_id"), *size = stanza_get(export, "block_size");
-	char *path = canonical_path(name_of(export)), *backstore = backstore_find(path);
-	const char *actual_id = disk_id(path);
+	struct stanza *export = storage->export;
+	char *path = canonical_path(name_of(export)), *backstore = backstore_find_whole(path);
+	const char *size = stanza_get(export, "block_size");
 	struct options options = {
 		.serial = stanza_get(export, "serial"),
 		.block_size = size ? strtoul(size, NULL, 10) : 0,
 	};
 
-	if (id && (!actual_id || strcmp(id, actual_id) != 0))
-		fail("%s is not the disk that was saved (if it has that one's data, remove\n"
-		     "the line 'disk_id')", name_of(export));
+	check_disk_id(export, backstore);
 	if (stanza_get(export, "read_only") && !stanza_is_sep(export))
 		backstore_check_read_only(path);
 	if (backstore)
 		backstore_check(backstore, path, &options);
 	storage->is_new = !backstore;
 	storage->backstore = backstore ? backstore : backstore_create(path, &options);
+	check_doubt(export, storage);
 }
 
 static bool names_a_host(const struct setting *setting)
@@ -222,7 +245,7 @@ static void build_export(const struct config *config, struct stanza *export,
 		return;
 	if (!stanza_is_sep(export))
 		load_module("fctcp_target");
-	cause = attempt(open_storage, &storage);
+	cause = attempt(open_backstore, &storage);
 	if (cause)
 		skip(export, cause, options);
 	else if (stanza_is_sep(export))
@@ -386,6 +409,20 @@ static void settle_sep_access(const struct stanza *export)
 	sep_access_set(export->dir, export_access(export));
 }
 
+/* A backstore may have several stanzas, and is forced if any of them is. */
+static void remember_exports(const struct config *config)
+{
+	struct list forced = {};
+
+	for_each_stanza(export, config, EXPORT)
+		if (export->dir && export->is_forced)
+			list_add(&forced, link_in(export->dir));
+	for_each_stanza(export, config, EXPORT)
+		if (export->dir)
+			backstore_remember(link_in(export->dir),
+					   list_has(forced, link_in(export->dir)));
+}
+
 void restore_config(const struct options *options)
 {
 	struct config config = config_read(options->operand ? options->operand : CONFIG_FILE);
@@ -433,6 +470,7 @@ void restore_config(const struct options *options)
 	}
 	keep_changes();
 
+	remember_exports(&config);
 	for_each_stanza(export, &config, EXPORT) {
 		if (export->dir && stanza_is_sep(export))
 			settle_sep_access(export);

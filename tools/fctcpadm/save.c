@@ -1,14 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* save: from the running kernel to a file. */
-#include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include <fctcp/name.h>
 
 #include "config.h"
+#include "storage.h"
 
 static void take_settings(struct stanza *stanza, const char *dir)
 {
@@ -35,12 +33,15 @@ static char *lasting_path(char *path)
 		"/dev/disk/by-id/md-uuid-*", "/dev/disk/by-id/wwn-*", "/dev/disk/by-id/*",
 		"/dev/tape/by-id/*", "/dev/disk/by-path/*",
 	};
+	/* Where two disks claim one ID, its link leads to either. */
+	bool has_twin = identify(path).twin;
 
 	for (size_t i = 0; i < ARRAY_SIZE(patterns) && has_prefix(path, "/dev/"); i++) {
 		struct list links = find("%s", patterns[i]);
 
 		for_each(link, links)
-			if (!strcmp(canonical_path(link), path))
+			if (!strcmp(canonical_path(link), path) &&
+			    !(has_twin && has_prefix(link, "/dev/disk/by-id/")))
 				return link;
 	}
 	return path;
@@ -51,6 +52,7 @@ static struct stanza *take_storage(struct config *config, const char *lun)
 {
 	char *backstore = link_in(lun), *path = backstore_path(backstore);
 	struct stanza *export = config_add(config, EXPORT, lasting_path(path));
+	const char *id;
 
 	stanza_set(export, "lun", text("%ld", lun_number(lun)));
 	if (backstore_is_ours(backstore)) {
@@ -60,9 +62,12 @@ static struct stanza *take_storage(struct config *config, const char *lun)
 			stanza_set(export, "serial", backstore_serial(backstore));
 			stanza_set(export, "block_size", get(backstore, "attrib/block_size"));
 		}
-		if (disk_id(path))
-			stanza_set(export, "disk_id", disk_id(path));
+		id = id_to_save(path, backstore_serial(backstore));
+	} else {
+		id = identify(backstore_storage(backstore)).lasting_id;
 	}
+	if (id)
+		stanza_set(export, "disk_id", id);
 	return export;
 }
 
@@ -260,11 +265,18 @@ static void warn_of_passing_names(const struct config *running)
 {
 	for_each_stanza(export, running, EXPORT) {
 		const char *path = *export->words.items;
+		struct identity identity;
 
-		if (!strcmp(parent_of(path), "/dev") && !strcmp(path, canonical_path(path)) &&
-		    !stanza_get(export, "disk_id"))
-			fprintf(stderr, "fctcpadm: %s is saved by that name alone, which a reboot\n"
-				"may give to another device\n", path);
+		if (strcmp(parent_of(path), "/dev") != 0 || strcmp(path, canonical_path(path)) != 0)
+			continue;
+		identity = identify(path);
+		if (identity.lasting_id || identity.place == NAMED_PLACE)
+			continue;
+		fprintf(stderr, "fctcpadm: %s is saved by that name alone, which a reboot\n"
+			"may give to another device\n", path);
+		if (identity.place == NO_PLACE && stanza_get(export, "disk_id"))
+			fputs("So it will not be restored after one. Export it with --serial, or\n"
+			      "write the name of a link that follows it into the file.\n", stderr);
 	}
 }
 
@@ -292,29 +304,6 @@ static void consult_old_file(const char *path, const struct config *running, boo
 		check_nothing_is_lost(&old.config, running);
 	error_advice = NULL;
 	keep_links(&old.config, running);
-}
-
-static bool sync_dir(const char *path)
-{
-	int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-
-	return fd >= 0 && !(fsync(fd) | close(fd));
-}
-
-/* After a crash the path has the old content or the new. */
-static void replace_file(const char *path, const char *content, size_t len, mode_t mode)
-{
-	char *temporary = text("%s.XXXXXX", path);
-	int fd = mkostemp(temporary, O_CLOEXEC), err;
-	FILE *file = fd < 0 ? NULL : fdopen(fd, "w");
-
-	if (file && !fchmod(fd, mode) && fwrite(content, 1, len, file) == len && !fflush(file) &&
-	    !fsync(fd) && !fclose(file) && !rename(temporary, path) && sync_dir(parent_of(path)))
-		return;
-	err = errno;
-	if (fd >= 0)
-		unlink(temporary);
-	fail("cannot write %s: %s", path, strerror(err));
 }
 
 void save_config(const struct options *options)

@@ -153,6 +153,8 @@ uint64_t mapping_host(const char *mapping)
 
 void mapping_remove(const char *mapping)
 {
+	/* So that its registration stays in force. This fails if the LUN has gone already. */
+	try_set(parent_of(mapping), "attrib/leaving_lun", last_part(mapping) + strlen("lun_"));
 	remove_links(mapping);
 	remove_dir(mapping);
 	if (!find("%s/lun_*", parent_of(mapping)).count)
@@ -197,10 +199,11 @@ void lun_withdraw(const char *lun)
 
 	if (last)
 		set(port, "enable", "0");
+	/* The backstore goes first, or LIO would drop each host's registration with its mapping. */
+	remove_links(lun);
 	for_each(mapping, mappings)
 		if (!strcmp(link_in(mapping), lun))
 			mapping_remove(mapping);
-	remove_links(lun);
 	remove_dir(lun);
 	if (last)
 		remove_port(port);
