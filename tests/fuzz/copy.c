@@ -12,7 +12,8 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 
 	for (; (naa = fctcp_copy_next_destination(data, size, &next)); found++) {
 		assert(naa + FCTCP_NAA_LEN <= data + size);
-		assert(!is_sound || naa == list.ends[sep_copy_step(&list, found).to].designator + 4);
+		assert(!is_sound ||
+		       naa == list.ends[sep_copy_step(&list, found).to].designator + 4);
 	}
 	assert(!is_sound || found == list.step_count);
 	return 0;

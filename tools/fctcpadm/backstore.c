@@ -263,8 +263,9 @@ static void explain_serial(const char *path, const struct identity *identity)
 		fprintf(stderr, "fctcpadm: %s and %s claim the same identity. If they are paths\n"
 			"to one disk, export its multipath device.\n", path, identity->twin);
 	if (has_prefix(identity->seed, "boot ") && identity->place != IN_MEMORY)
-		fprintf(stderr, "fctcpadm: %s has no lasting identity, so its serial number holds only\n"
-			"for this boot. Run 'fctcpadm save' to keep it, or give --serial.\n", path);
+		fprintf(stderr, "fctcpadm: %s has no lasting identity, so its serial number\n"
+			"holds only for this boot. Keep it with 'fctcpadm save', or give --serial.\n",
+			path);
 }
 
 static char *create_disk(const char *path, const struct stat *info, const struct options *options)
@@ -289,9 +290,9 @@ static char *create_disk(const char *path, const struct stat *info, const struct
 	if (!options->serial)
 		explain_serial(path, &identity);
 	if (record.block_size && !is(backstore, "attrib/block_size", text("%u", record.block_size)))
-		fprintf(stderr, "fctcpadm: %s had %u-byte blocks. Each host that has seen those must\n"
-			"run 'fctcpadm disconnect' before it uses the disk again.\n", path,
-			record.block_size);
+		fprintf(stderr, "fctcpadm: %s had %u-byte blocks. Each host that has seen\n"
+			"those must run 'fctcpadm disconnect' before it uses the disk again.\n",
+			path, record.block_size);
 	return backstore;
 }
 

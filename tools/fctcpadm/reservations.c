@@ -51,9 +51,10 @@ static bool is_newer(const char *path, const char *than)
 						      a.st_mtim.tv_nsec > b.st_mtim.tv_nsec;
 }
 
+/* A read-only file system refuses even to remove what it does not have. */
 static void remove_lastingly(const char *path)
 {
-	if (unlink(path) ? errno != ENOENT : !sync_dir(parent_of(path)))
+	if (exists("%s", path) && (unlink(path) || !sync_dir(parent_of(path))))
 		fail("cannot remove %s: %s", path, strerror(errno));
 }
 
@@ -91,7 +92,7 @@ static char *gather(const char *serial)
 
 static void rename_lastingly(const char *from, const char *to)
 {
-	if (rename(from, to) ? errno != ENOENT : !sync_dir(parent_of(to)))
+	if (exists("%s", from) && (rename(from, to) || !sync_dir(parent_of(to))))
 		fail("cannot rename %s to %s: %s", from, to, strerror(errno));
 }
 
@@ -103,7 +104,7 @@ void reservations_set_aside(const struct record *old)
 	rename_lastingly(path, text("%s.%s", path, old->disk_id));
 }
 
-/* For a disk that gets its serial number back */
+/* If any were set aside for that disk */
 void reservations_take_back(const char *serial, const char *disk_id)
 {
 	char *path = gather(serial);

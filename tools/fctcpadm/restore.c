@@ -151,7 +151,8 @@ static void check_disk_id(const struct stanza *export, const char *backstore)
 
 	if (id && !is_saved_disk(path, id, stanza_get(export, "serial")))
 		fail("%s is not the disk that was saved. If it has that one's data, as\n"
-		     "from a backup, remove the line 'disk_id', restore, and save", name_of(export));
+		     "from a backup, remove the line 'disk_id', restore, and save",
+		     name_of(export));
 }
 
 /* What was forced, or has not been served here yet, may be in the file on purpose. */

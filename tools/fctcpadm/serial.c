@@ -64,8 +64,8 @@ struct record record_read(const char *serial)
 	return record;
 }
 
-/* A gateway whose /var is full or read-only must still come up. */
-void record_write(const struct record *record)
+/* A gateway whose /var is full or read-only must still come up, so this only warns. */
+bool record_write(const struct record *record)
 {
 	char *name = wwid_digits(record->serial);
 	char *lines = text("version " RECORD_VERSION "\nserial %s\ndisk_id %s\nblock_size %u\n"
@@ -74,14 +74,15 @@ void record_write(const struct record *record)
 	int err;
 
 	if (is(RECORDS_DIR, name, lines))
-		return;
+		return true;
 	err = make_lasting_dir(RECORDS_DIR);
 	if (!err)
 		err = try_replace_file(text(RECORDS_DIR "/%s", name), text("%s\n", lines),
 				       strlen(lines) + 1, 0644);
 	if (err)
-		fprintf(stderr, "fctcpadm: cannot note the serial number %s in " RECORDS_DIR ": %s\n",
-			record->serial, strerror(err));
+		fprintf(stderr, "fctcpadm: cannot note the serial number %s in %s: %s\n",
+			record->serial, RECORDS_DIR, strerror(err));
+	return !err;
 }
 
 static char *hash_serial(const struct identity *identity, const char *seed)
@@ -117,9 +118,9 @@ void serial_assign(const char *serial, const struct identity *identity, const ch
 	}
 	record.serial = serial;
 	record.disk_id = identity_id(identity);
-	record_write(&record);
-	if (moves)
-		reservations_take_back(serial, record.disk_id);
+	if (!record_write(&record) && moves)
+		fail("%s would lose its reservations at each export", path);
+	reservations_take_back(serial, record.disk_id);
 }
 
 /* The value of disk_id, or NULL where only a serial number that the user gave tells the disk */

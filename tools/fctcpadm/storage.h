@@ -52,7 +52,7 @@ char *wwid_digits(const char *serial);
 char *default_serial(const struct identity *identity);
 bool record_exists(const char *serial);
 struct record record_read(const char *serial);
-void record_write(const struct record *record);
+bool record_write(const struct record *record);
 void serial_assign(const char *serial, const struct identity *identity, const char *path);
 const char *id_to_save(const char *path, const char *serial);
 bool is_saved_disk(const char *path, const char *id, const char *serial);

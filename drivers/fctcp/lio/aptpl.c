@@ -93,7 +93,7 @@ static int store(struct se_device *dev, const char *suffix, int flags, const cha
 	if (path)
 		err = write_file(path, flags, text, len) ?: sync_folder(folder);
 	if (path && err)
-		pr_err_ratelimited("fctcp: cannot store reservations in %s: error %d\n", path, err);
+		pr_err_ratelimited("fctcp: cannot keep reservations in %s: error %d\n", path, err);
 	kfree(path);
 	kfree(folder);
 	return err;
