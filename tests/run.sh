@@ -91,6 +91,22 @@ jobs=(
 	"sep         sep-wire       6.12   15  wire       sep-wire $sep CPUS=1"
 	"sep,soak    sep-poweroff   6.12   4   guest      poweroff $sep CPUS=1"
 	"sep,soak    sep-fuzz       -      10  fuzz       200000 SOURCES=tests/fuzz/sep*.c"
+	"storage     reboot         6.12   15  reboot     reboot"
+	"storage,soak reboot-fcip   6.12   15  reboot     reboot $fcip4"
+	"storage,soak reboot-sep    6.12   15  reboot     reboot $sep"
+	"storage     power-cut      6.12   15  guest      power-cut CPUS=1"
+	"storage,soak power-cut-fcip 6.1   20  guest      power-cut $fcip4 SEED=2 CUTS=24 CPUS=1"
+	"storage,soak power-cut-sep 6.12   20  guest      power-cut $sep SEED=3 CUTS=24 CPUS=1"
+	"storage     identity       6.12   15  guest      identity CPUS=1"
+	"storage,soak identity-fcip 6.1    15  guest      identity $fcip4 CPUS=1"
+	"storage     identity-sep   6.12   15  guest      identity $sep TESTS=host_notices,large_disk CPUS=1"
+	"storage     offers         6.12   15  guest      offers CPUS=1"
+	"storage,soak offers-fcip   6.1    15  guest      offers $fcip4 CPUS=1"
+	"storage,soak offers-sep    6.12   15  guest      offers $sep CPUS=1"
+	"storage,soak offers-debug  debug  15  guest      offers TESTS=cache_goes,flush_that,discard_that,verify,beside,no_command,copy_reaches,overtake APPEND=no_debug_objects"
+	"storage,soak reservations  debug  20  guest      reservations"
+	"storage,soak reservations-fcip 6.1 15 guest      reservations $fcip4 CPUS=1"
+	"storage     reservations-sep 6.12 15  guest      reservations $sep CPUS=1"
 	"admin       ipsec          6.12   20  guest      ipsec CPUS=1"
 	"admin,soak  ipsec-debug    debug  20  guest      ipsec TESTS=clear CPUS=1"
 	"admin,soak  main-ipsec     6.12   20  guest      main-ipsec CPUS=1"
@@ -142,7 +158,10 @@ run_guest() {
 	[[ $kernel == debug ]] || ACCEL=${ACCEL/tcg /tcg,thread=single }
 	new_guest "$dir" "$2"
 	boot "$kernel" "$dir" $((minutes * 60)) "${@:3}" < /dev/null &> "$dir/console" || true
-	if [[ ! -e $dir/finished ]] || ! grep -aq 'reboot: Power down' "$dir/console"; then
+	if [[ ${CRASHES:-} ]]; then
+		grep -aq 'sysrq: Resetting' "$dir/console" ||
+			echo "FAIL the guest did not crash as it was to" >> "$dir/results"
+	elif [[ ! -e $dir/finished ]] || ! grep -aq 'reboot: Power down' "$dir/console"; then
 		echo "FAIL the guest did not finish and power off" >> "$dir/results"
 	fi
 	if grep -aE "$kernel_trouble" "$dir/console" > "$dir/trouble"; then
@@ -172,22 +191,38 @@ runner_wire() {
 		echo "FAIL the check of the capture" >> "$out/results"
 }
 
+# run_pair FUNCTION: a host's guest, and beside it FUNCTION with the gateway's QEMU options.
 # The guests' only network is a pair of sockets on loopback.
-runner_two_guests() {
+run_pair() {
 	local ports nic=(-device 'virtio-net-pci,netdev=wire,romfile=' -netdev) gateway
 
 	read -ra ports < <(free_udp_ports)
 	mkdir -p "$out/board"
 	export CPUS=1
 	board=(-virtfs "local,mount_tag=board,path=$out/board,security_model=none")
-	run_guest "$out/gateway" "$(guest_command ROLE=gateway)" "${board[@]}" "${nic[@]}" \
+	"$1" "${board[@]}" "${nic[@]}" \
 		"socket,id=wire,localaddr=127.0.0.1:${ports[0]},udp=127.0.0.1:${ports[1]}" &
 	gateway=$!
 	MEMORY=${HOST_MEMORY:-} run_guest "$out/host" "$(guest_command ROLE=host)" "${board[@]}" "${nic[@]}" \
 		"socket,id=wire,localaddr=127.0.0.1:${ports[1]},udp=127.0.0.1:${ports[0]}"
 	wait $gateway
-	cat "$out"/{gateway,host}/results > "$out/results"
+	cat "$out"/{gateway,host}/results >> "$out/results"
 }
+
+one_boot() { run_guest "$out/gateway" "$(guest_command ROLE=gateway)" "$@"; }
+
+# A guest's machine ID comes from the last part of its folder.
+two_boots() {
+	local disk=(-drive "if=virtio,format=raw,file=$out/disk")
+
+	truncate -s 64M "$out/disk"
+	CRASHES=1 run_guest "$out/first/gateway" "$(guest_command ROLE=first)" "${disk[@]}" "$@"
+	cat "$out/first/gateway/results" > "$out/results"
+	run_guest "$out/gateway" "$(guest_command ROLE=second)" "${disk[@]}" "$@"
+}
+
+runner_two_guests() { run_pair one_boot; }
+runner_reboot() { run_pair two_boots; }
 
 run_job() {
 	local name kernel minutes runner scenario variables out only=$2 start=$SECONDS

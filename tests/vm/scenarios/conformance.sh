@@ -45,5 +45,7 @@ test_same_results_as_tcm_loop() {
 	expect "$(grep -c passed /out/fctcp)" -ge 80
 	# This test reads 1 MiB in one SG_IO, which tcm_loop may refuse before LIO sees it.
 	grep -x 'ExtendedCopy.Simple passed' /out/fctcp
-	diff -I '^ExtendedCopy.Simple ' /out/tcm_loop /out/fctcp
+	# LIO alone compares nothing.
+	expect "$(grep -cE '^Verify1[06].Mismatch(NoCmp)? passed' /out/fctcp)" == 4
+	diff -I '^ExtendedCopy.Simple ' -I '^Verify1[06].Mismatch ' /out/tcm_loop /out/fctcp
 }
