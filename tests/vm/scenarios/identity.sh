@@ -250,8 +250,8 @@ test_a_host_notices_another_block_size_or_fewer_blocks() {
 		cmp -n $3 $work/golden $work/image
 		expect "$(dmesg)" =~ "had $(((4 << 20) / $1)) blocks of $1 bytes, and now has [0-9]+ of $2"
 		use_disk "$(host fctcpadm connect $GATEWAY)"
-		expect "$(< $block/queue/logical_block_size) $(read_block $disk | md5sum)" == \
-			"$2 $(read_block $work/image | md5sum)"
+		expect "$(< $block/queue/logical_block_size)" == $2
+		cmp $disk $work/image
 		remove_all
 	done
 }

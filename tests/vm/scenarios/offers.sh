@@ -166,7 +166,7 @@ test_a_copy_reaches_only_what_its_host_may_write() {
 		expect_failure "Copy aborted" copy ${disks[0]} ${disks[1]}
 	else
 		copy ${disks[0]} ${disks[1]}
-		expect "$(read_block $work/open)" == o
+		expect "$(head -c 4096 $work/open | tr -s o)" == o
 	fi
 	expect_failure "Data protect|Copy aborted" copy ${disks[0]} ${disks[2]}
 	expect_failure "Data protect|Copy aborted" copy ${disks[0]} ${disks[3]}
