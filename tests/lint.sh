@@ -10,6 +10,7 @@ tests/packages.sh check lint
 source=$(tests/vm/kernel.sh source)
 stock=$(tests/vm/kernel.sh 6.12)
 arm64=$(tests/vm/kernel.sh arm64)
+oldest=$(tests/vm/kernel.sh oldest)
 
 files() { find "$@" -type f | sort; }
 
@@ -35,12 +36,13 @@ user_code() {
 		"$1,PREFER_KERNEL_TYPES,PREFER_DEFINED_ATTRIBUTE_MACRO,VOLATILE,BIT_MACRO"
 }
 
+build() {
+	make -s -j"$(nproc)" modules KCFLAGS=-Werror "$@" 2>&1 | { grep -v 'Skipping BTF' || true; }
+}
+
 # With the flags of "make test", which so needs no build of its own. An object that is up to date
 # has had no warning, and sparse reads all sources anyway.
-compile() {
-	make -s -j"$(nproc)" modules KDIR="$stock/build" W=1 KCFLAGS=-Werror C=2 \
-		CF=-D__CHECK_ENDIAN__ 2>&1 | { grep -v 'Skipping BTF' || true; }
-}
+compile() { build KDIR="$stock/build" W=1 C=2 CF=-D__CHECK_ENDIAN__; }
 
 # Prints each file that "make uninstall" leaves behind.
 uninstall() {
@@ -51,10 +53,10 @@ uninstall() {
 	test -x build/lint/root/usr/sbin/fctcpadm && "${make[@]}" uninstall && files build/lint/root
 }
 
-arm64() {
-	make -s -j"$(nproc)" modules KDIR="$arm64/build" CROSS_COMPILE=aarch64-linux-gnu- \
-		KCFLAGS=-Werror 2>&1 | { grep -v 'Skipping BTF' || true; }
-}
+arm64() { build KDIR="$arm64/build" CROSS_COMPILE=aarch64-linux-gnu-; }
+
+# A point release may gain an interface that the earlier ones of its series lack.
+oldest() { build KDIR="$oldest/build"; }
 
 packages() {
 	make -s deb &> build/deb.log || ! cat build/deb.log || return
@@ -100,8 +102,8 @@ layers() {
 allowed=LINUX_VERSION_CODE,CONSTANT_COMPARISON,CAMELCASE,MACRO_ARG_REUSE,MACRO_ARG_PRECEDENCE,COMPLEX_MACRO
 
 status=0
-for check in "kernel_code $allowed" "user_code $allowed" compile uninstall arm64 kernel_doc tool \
-	     packages scripts layers; do
+for check in "kernel_code $allowed" "user_code $allowed" compile uninstall arm64 oldest kernel_doc \
+	     tool packages scripts layers; do
 	echo "lint: ${check%% *}"
 	# shellcheck disable=SC2086
 	quiet $check || status=1

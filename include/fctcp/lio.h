@@ -15,6 +15,8 @@
 #define FCTCP_INLINE_SG		2
 #define FCTCP_SOURCES_MAX	16
 
+struct fctcp_tlun;
+
 struct fctcp_pool {
 	spinlock_t lock;		/* for the rest */
 	struct list_head pages;
@@ -27,6 +29,7 @@ struct fctcp_pool {
 struct fctcp_cmd {
 	struct sg_table data;
 	struct scatterlist inline_sg[FCTCP_INLINE_SG];
+	struct fctcp_tlun *tlun;	/* held from its preparation until its release */
 
 	/* See fence.c. The caller keeps its own calls for one command apart. */
 	struct hlist_node fence_node;
@@ -89,6 +92,7 @@ int fctcp_cmd_write_pending(struct se_cmd *se);
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd);
 void fctcp_cmd_aborted(struct se_cmd *se);
 int fctcp_cmd_check_stop_free(struct se_cmd *se);
+void fctcp_cmd_release(struct fctcp_cmd *cmd);
 
 /* fence.c */
 bool fctcp_fence_enter(struct fctcp_cmd *cmd);
@@ -105,7 +109,6 @@ bool fctcp_tpg_has_room(struct se_portal_group *tpg, const char *name);
 int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun);
 void fctcp_lun_pre_unlink(struct se_portal_group *tpg, struct se_lun *lun);
 int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun);
-void fctcp_lun_post_unlink(struct se_portal_group *tpg, struct se_lun *lun);
 
 /* offer.c */
 void fctcp_cmd_amend(struct fctcp_cmd *cmd);

@@ -7,6 +7,7 @@
 #   kernel.sh debug         Debian's 6.12 source, built with debug.config
 #   kernel.sh newest        the newest in Debian's backports, with its own compiler
 #   kernel.sh arm64         only the headers of 6.12 for arm64
+#   kernel.sh oldest        only the headers of the oldest 6.1 that apt still has
 #   kernel.sh source        only that source, for checkpatch
 #
 # A kernel's folder holds vmlinuz, lib/modules/RELEASE, "release" and "build",
@@ -74,20 +75,25 @@ unpack() {
 	rm -r "$dir/debs"
 }
 
-make_stock() {
-	local dir=$1 image=$2 release headers common
+# make_headers FOLDER PACKAGE [OTHER PACKAGE]...
+make_headers() {
+	local dir=$1 headers=$2
 
-	release=$(release_of "$image")
-	headers=linux-headers-$release
-	common=$(dependency_of "$headers" '-common$')
 	mkdir -p "$dir/usr/lib"
 	ln -s usr/lib "$dir/lib"
-	unpack "$dir" "$image" "$headers" "$common" \
+	unpack "$dir" "${@:2}" "$(dependency_of "$headers" '-common$')" \
 		"$(dependency_of "$headers" '^linux-kbuild')"
 
 	# The headers expect to live in /usr/src.
 	sed -i "s| /usr/src/| $dir/usr/src/|" "$dir/usr/src/$headers/Makefile"
 	ln -s "usr/src/$headers" "$dir/build"
+}
+
+make_stock() {
+	local dir=$1 image=$2 release
+
+	release=$(release_of "$image")
+	make_headers "$dir" "linux-headers-$release" "$image"
 	ln -s "boot/vmlinuz-$release" "$dir/vmlinuz"
 	echo "$release" > "$dir/release"
 	PATH=$PATH:/usr/sbin:/sbin depmod -b "$dir" "$release"
@@ -233,6 +239,11 @@ case ${1:-} in
 newest | arm64)
 	"$1"
 	;;
+oldest)
+	version_of linux-source-6.1 > /dev/null
+	headers=linux-headers-$(releases '6\.1' amd64 | tail -1)
+	cached "$headers" make_headers "$headers"
+	;;
 source)
 	version=$(version_of linux-source-6.12)
 	cached "source-${version//\~/-}" make_source
@@ -243,6 +254,6 @@ debug)
 	cached "debug-${version//\~/-}-${config:0:12}" make_debug
 	;;
 *)
-	die "usage: kernel.sh 6.1 | 6.12 | debug | newest | arm64 | source"
+	die "usage: kernel.sh 6.1 | 6.12 | debug | newest | arm64 | oldest | source"
 	;;
 esac

@@ -170,18 +170,14 @@ void fctcp_registrations_claim(struct se_cmd *se, const struct fctcp_tlun *tlun)
 	fctcp_pr_unlock(dev);
 }
 
-/*
- * LIO could no longer clear the entry's mark if the registration were preempted. A LUN that is
- * leaving takes no new commands, so there it stays for those that are on their way.
- */
-static void hand_over(struct t10_pr_registration *reg, struct se_node_acl *absent,
-		      const struct fctcp_tlun *tlun)
+/* LIO could no longer clear the entry's mark if the registration were preempted. */
+static void hand_over(struct t10_pr_registration *reg, struct se_node_acl *absent)
 {
 	struct se_dev_entry *entry;
 
 	rcu_read_lock();
 	entry = fctcp_acl_entry(reg->pr_reg_nacl, reg->pr_res_mapped_lun);
-	if (entry && !(entry->se_lun == tlun->lun && tlun->leaving))
+	if (entry)
 		clear_bit(DEF_PR_REG_ACTIVE, &entry->deve_flags);
 	rcu_read_unlock();
 	reg->pr_reg_nacl = absent;
@@ -201,7 +197,7 @@ static bool detach_host(struct fctcp_tlun *tlun, const struct se_node_acl *only,
 		if (acl->se_tpg != tlun->lun->lun_tpg || (only && acl != only))
 			continue;
 		if (absent && !strcmp(acl->initiatorname, absent->initiatorname)) {
-			hand_over(reg, absent, tlun);
+			hand_over(reg, absent);
 		} else {
 			strscpy(host, acl->initiatorname, TRANSPORT_IQN_LEN);
 			more = true;

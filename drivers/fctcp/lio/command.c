@@ -104,8 +104,9 @@ int fctcp_cmd_parse(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX])
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_parse);
 
-static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd, struct fctcp_tlun *tlun)
+static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd)
 {
+	const struct fctcp_tlun *tlun = cmd->tlun;
 	struct se_cmd *se = &cmd->se;
 	sense_reason_t reason;
 
@@ -122,7 +123,6 @@ static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd, struct fctcp_tlun *
 sense_reason_t fctcp_cmd_prepare(struct fctcp_cmd *cmd)
 {
 	struct se_cmd *se = &cmd->se;
-	struct fctcp_tlun *tlun;
 	sense_reason_t reason;
 
 	cmd->medium = se->se_dev;
@@ -134,8 +134,8 @@ sense_reason_t fctcp_cmd_prepare(struct fctcp_cmd *cmd)
 		return TCM_NO_SENSE;
 
 	rcu_read_lock();
-	tlun = fctcp_tlun_find(se->se_lun);
-	reason = tlun ? prepare_for_lun(cmd, tlun) : TCM_LUN_BUSY;
+	cmd->tlun = fctcp_tlun_get(se->se_lun);
+	reason = cmd->tlun ? prepare_for_lun(cmd) : TCM_LUN_BUSY;
 	rcu_read_unlock();
 	return reason;
 }
@@ -222,6 +222,14 @@ int fctcp_cmd_check_stop_free(struct se_cmd *se)
 	return 0;
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_check_stop_free);
+
+/* LIO has let go of it. */
+void fctcp_cmd_release(struct fctcp_cmd *cmd)
+{
+	fctcp_tlun_put(cmd->tlun);
+	cmd->tlun = NULL;
+}
+EXPORT_SYMBOL_GPL(fctcp_cmd_release);
 
 int fctcp_lio_init(void)
 {

@@ -29,6 +29,7 @@ struct fctcp_tlun {
 	struct rcu_head rcu;
 	struct se_lun *lun;
 	struct se_device *dev;
+	refcount_t users;		/* its link to the backstore, and commands */
 	bool leaving;			/* commands no longer find it */
 
 	/* See cache.c. */
@@ -121,6 +122,8 @@ void fctcp_fence_drain(const struct fctcp_cmd *cmd);
 
 /* lun.c */
 struct fctcp_tlun *fctcp_tlun_find(const struct se_lun *lun);
+struct fctcp_tlun *fctcp_tlun_get(const struct se_lun *lun);
+void fctcp_tlun_put(struct fctcp_tlun *tlun);
 struct se_dev_entry *fctcp_acl_entry(const struct se_node_acl *acl, u64 mapped_lun);
 struct se_dev_entry *fctcp_cmd_entry(const struct se_cmd *se);
 

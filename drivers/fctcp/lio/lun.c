@@ -27,6 +27,20 @@ struct fctcp_tlun *fctcp_tlun_find(const struct se_lun *lun)
 	return tlun && !READ_ONCE(tlun->leaving) ? tlun : NULL;
 }
 
+/* Under RCU, and as fctcp_tlun_find(). It stays until fctcp_tlun_put(). */
+struct fctcp_tlun *fctcp_tlun_get(const struct se_lun *lun)
+{
+	struct fctcp_tlun *tlun = fctcp_tlun_find(lun);
+
+	return tlun && refcount_inc_not_zero(&tlun->users) ? tlun : NULL;
+}
+
+void fctcp_tlun_put(struct fctcp_tlun *tlun)
+{
+	if (tlun && refcount_dec_and_test(&tlun->users))
+		kfree_rcu(tlun, rcu);
+}
+
 /* These two under RCU. LIO has a function for this, but no header that declares it. */
 struct se_dev_entry *fctcp_acl_entry(const struct se_node_acl *acl, u64 mapped_lun)
 {
@@ -51,6 +65,7 @@ int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun)
 {
 	struct fctcp_tlun *tlun = kzalloc(sizeof(*tlun), GFP_KERNEL | __GFP_NOFAIL);
 
+	refcount_set(&tlun->users, 1);
 	tlun->lun = lun;
 	tlun->dev = rcu_dereference_raw(lun->lun_se_dev);
 	fctcp_cache_probe(tlun);
@@ -62,18 +77,6 @@ int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun)
 	return 0;
 }
 EXPORT_SYMBOL_GPL(fctcp_lun_post_link);
-
-void fctcp_lun_pre_unlink(struct se_portal_group *tpg, struct se_lun *lun)
-{
-	struct fctcp_tlun *tlun;
-
-	mutex_lock(&tluns_lock);
-	tlun = find(lun);
-	WRITE_ONCE(tlun->leaving, true);
-	fctcp_registrations_detach(tlun, NULL);
-	mutex_unlock(&tluns_lock);
-}
-EXPORT_SYMBOL_GPL(fctcp_lun_pre_unlink);
 
 /* LIO does not tell us when a host is to lose one LUN, so the administrator must. */
 int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun)
@@ -106,17 +109,38 @@ static bool is_exported(const struct se_device *dev)
 	return false;
 }
 
-/* The LUN has no commands left, and configfs still holds its backstore. */
-void fctcp_lun_post_unlink(struct se_portal_group *tpg, struct se_lun *lun)
+static bool has_registrations(const struct se_device *dev)
+{
+	return !list_empty(&dev->t10_pr.registration_list);
+}
+
+/* LIO waits for them too, but only the latest point releases call us after that. */
+static void wait_for_commands(const struct fctcp_tlun *tlun)
+{
+	synchronize_rcu();
+	while (refcount_read(&tlun->users) > 1)
+		schedule_timeout_idle(HZ / 50);
+}
+
+void fctcp_lun_pre_unlink(struct se_portal_group *tpg, struct se_lun *lun)
 {
 	struct fctcp_tlun *tlun;
 
 	mutex_lock(&tluns_lock);
 	tlun = find(lun);
+	WRITE_ONCE(tlun->leaving, true);
+	mutex_unlock(&tluns_lock);
+
+	/* A fenced host's write that is on its way must still meet the reservation. */
+	if (has_registrations(tlun->dev))
+		wait_for_commands(tlun);
+
+	mutex_lock(&tluns_lock);
+	fctcp_registrations_detach(tlun, NULL);
 	hash_del_rcu(&tlun->node);
-	if (!list_empty(&tlun->dev->t10_pr.registration_list) && !is_exported(tlun->dev))
+	if (has_registrations(tlun->dev) && !is_exported(tlun->dev))
 		fctcp_registrations_unload(tlun->dev);
 	mutex_unlock(&tluns_lock);
-	kfree_rcu(tlun, rcu);
+	fctcp_tlun_put(tlun);
 }
-EXPORT_SYMBOL_GPL(fctcp_lun_post_unlink);
+EXPORT_SYMBOL_GPL(fctcp_lun_pre_unlink);

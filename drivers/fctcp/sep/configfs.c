@@ -199,7 +199,6 @@ const struct target_core_fabric_ops sep_fabric_ops = {
 	.fabric_drop_tpg		= drop_tpg,
 	.fabric_post_link		= link_lun,
 	.fabric_pre_unlink		= unlink_lun,
-	.fabric_post_unlink		= fctcp_lun_post_unlink,
 	.fabric_init_nodeacl		= refuse_acl,
 	.tfc_tpg_attrib_attrs		= sep_export_attrs,
 	FCTCP_TARGET_COMPAT_OPS

@@ -119,5 +119,6 @@ void sep_lio_queue_tm_rsp(struct se_cmd *se)
 
 void sep_lio_release_cmd(struct se_cmd *se)
 {
+	fctcp_cmd_release(&se_to_task(se)->cmd);
 	give_back(se_to_task(se));
 }

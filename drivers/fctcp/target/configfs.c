@@ -319,7 +319,6 @@ static const struct target_core_fabric_ops fabric_ops = {
 	.fabric_drop_tpg		= drop_tpg,
 	.fabric_post_link		= fctcp_lun_post_link,
 	.fabric_pre_unlink		= fctcp_lun_pre_unlink,
-	.fabric_post_unlink		= fctcp_lun_post_unlink,
 	.fabric_init_nodeacl		= init_acl,
 	.tfc_tpg_base_attrs		= port_base_attrs,
 	.tfc_tpg_attrib_attrs		= port_attrib_attrs,

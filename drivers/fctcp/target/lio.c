@@ -205,6 +205,7 @@ void fctcp_lio_release_cmd(struct se_cmd *cmd)
 {
 	struct fctcp_task *task = cmd_to_task(cmd);
 
+	fctcp_cmd_release(&task->cmd);
 	if (task->tmf)
 		complete(task->lio_done);
 	else

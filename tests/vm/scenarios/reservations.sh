@@ -105,6 +105,20 @@ test_preempt_and_abort_waits_for_the_victims_write() {
 	delayed_writes 0
 }
 
+test_they_outlast_an_unexport_under_a_write() {
+	local volume
+
+	volume=$(stallable_disk delay /dev/ram0 0 0 /dev/ram0 0 5000)
+	gateway fctcpadm export $volume --allow any
+	fence_b -Z
+	spawn sgio $a out 512 /dev/zero 2a 00 00 00 00 00 00 00 01 00 > $work/answer
+	within 30 delayed_writes 1
+	gateway fctcpadm unexport $volume
+	delayed_writes 0
+	gateway fctcpadm export $volume --allow any
+	is_shut_out "$(as B connect)"
+}
+
 test_preempt_and_abort_beside_resets() {
 	gateway fctcpadm export "$(new_file image)" --allow any
 	a=$(as A connect) b=$(as B connect)
