@@ -207,12 +207,16 @@ char *backstore_find_whole(const char *path);
 char *backstore_storage(const char *backstore);
 void backstore_check_read_only(const char *path);
 void backstore_check(const char *backstore, const char *path, const struct options *options);
-char *backstore_create(const char *path, const struct options *options);
-const char *backstore_doubt(const char *backstore, bool is_new, bool is_writable);
 bool backstore_was_unforced(const char *backstore);
 void backstore_remember(const char *backstore, bool forced);
 char *backstore_serial(const char *backstore);
 void backstore_remove(const char *backstore);
+
+/* create.c */
+char *backstore_create(const char *path, const struct options *options);
+
+/* doubt.c */
+const char *backstore_doubt(const char *backstore, bool is_new, bool is_writable);
 
 /* target.c */
 uint64_t target_name(const char *fabric, enum target_kind kind);

@@ -5,6 +5,9 @@
 
 #include "fctcpadm.h"
 
+/* LIO groups backstores in numbered "adapters". This number marks ours. */
+#define ADAPTER		"3420"
+
 /* The kinds of place that an ID which does not last may have */
 enum place {
 	NO_PLACE,			/* only the kernel's name, which the next device gets */
@@ -30,6 +33,10 @@ struct record {
 	unsigned int block_size;	/* zero until it has been served */
 	bool forced;			/* exported although something else uses it */
 };
+
+/* backstore.c */
+char *current_object(const char *path);
+char *wwid_owner(const char *serial, const char *except);
 
 /* storage.c */
 char *sysfs_dir(const struct stat *info);
