@@ -3,6 +3,7 @@
 #ifndef _FCTCP_LIO_H
 #define _FCTCP_LIO_H
 
+#include <linux/errseq.h>
 #include <linux/in6.h>
 #include <linux/scatterlist.h>
 #include <linux/socket.h>
@@ -30,6 +31,10 @@ struct fctcp_cmd {
 	struct sg_table data;
 	struct scatterlist inline_sg[FCTCP_INLINE_SG];
 	struct fctcp_tlun *tlun;	/* held from its preparation until its release */
+
+	/* See writeback.c. */
+	struct fctcp_tlun *watched;	/* held too; for a copy, its destination */
+	errseq_t errors_before;
 
 	/* See fence.c. The caller keeps its own calls for one command apart. */
 	struct hlist_node fence_node;
@@ -112,5 +117,8 @@ int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun);
 
 /* offer.c */
 void fctcp_cmd_amend(struct fctcp_cmd *cmd);
+
+/* writeback.c */
+u8 fctcp_cmd_status(struct fctcp_cmd *cmd);
 
 #endif

@@ -154,15 +154,6 @@ static bool asks_for_medium(const u8 *cdb)
 	       cdb[0] == WRITE_VERIFY_16;
 }
 
-static bool changes_blocks(const struct se_cmd *se)
-{
-	const u8 *cdb = se->t_task_cdb;
-
-	return se->data_direction == DMA_TO_DEVICE &&
-	       (se->se_cmd_flags & SCF_SCSI_DATA_CDB || fctcp_cdb_is_write_same(cdb) ||
-		cdb[0] == EXTENDED_COPY);
-}
-
 static bool needs_medium(const struct se_cmd *se, const struct fctcp_tlun *tlun)
 {
 	/* O_DSYNC does not cover a hole, which matters only where it must read as zeros. */
@@ -171,7 +162,7 @@ static bool needs_medium(const struct se_cmd *se, const struct fctcp_tlun *tlun)
 		       may_expect_write_through(se->se_dev, fctcp_cmd_entry(se));
 	if (asks_for_medium(se->t_task_cdb))
 		return has_cache(tlun);
-	return changes_blocks(se) && has_cache(tlun) &&
+	return fctcp_cmd_writes_blocks(se) && has_cache(tlun) &&
 	       may_expect_write_through(se->se_dev, fctcp_cmd_entry(se));
 }
 
@@ -194,11 +185,6 @@ static bool accepts_cache_bits(const struct se_cmd *se)
 		!test_bit(FCTCP_ENTRY_TOLD_NO_CACHE, &entry->deve_flags));
 }
 
-static bool is_flush(const u8 *cdb)
-{
-	return cdb[0] == SYNCHRONIZE_CACHE || cdb[0] == SYNCHRONIZE_CACHE_16;
-}
-
 static bool reads_caching_page(const u8 *cdb)
 {
 	u8 page = cdb[2] & MODE_PAGE_ALL;
@@ -219,7 +205,7 @@ sense_reason_t fctcp_cache_prepare(struct fctcp_cmd *cmd, const struct fctcp_tlu
 	if (unlikely(reads_caching_page(cdb)))
 		note(se, offers_cache(se->se_dev) ? FCTCP_ENTRY_KNOWS_CACHE :
 						    FCTCP_ENTRY_TOLD_NO_CACHE);
-	else if (bits & CDB_FUA || (is_flush(cdb) && offers_cache(se->se_dev)))
+	else if (bits & CDB_FUA || (fctcp_cdb_is_flush(cdb) && offers_cache(se->se_dev)))
 		note(se, FCTCP_ENTRY_KNOWS_CACHE);
 	if (!needs_medium(se, tlun) || !fctcp_cmd_backend(cmd)->execute_sync_cache)
 		return TCM_NO_SENSE;

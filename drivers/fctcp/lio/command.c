@@ -8,6 +8,11 @@ struct workqueue_struct *fctcp_target_wq;
 EXPORT_SYMBOL_GPL(fctcp_target_wq);
 struct workqueue_struct *fctcp_backstore_wq;
 
+bool fctcp_cdb_is_flush(const u8 *cdb)
+{
+	return cdb[0] == SYNCHRONIZE_CACHE || cdb[0] == SYNCHRONIZE_CACHE_16;
+}
+
 /* These unmap even without data. */
 bool fctcp_cdb_is_write_same(const u8 *cdb)
 {
@@ -19,6 +24,15 @@ bool fctcp_cdb_unmaps(const u8 *cdb)
 {
 	return cdb[0] == UNMAP || (fctcp_cdb_is_write_same(cdb) &&
 				   cdb[cdb[0] == VARIABLE_LENGTH_CMD ? 10 : 1] & WRITE_SAME_UNMAP);
+}
+
+bool fctcp_cmd_writes_blocks(const struct se_cmd *se)
+{
+	const u8 *cdb = se->t_task_cdb;
+
+	return se->data_direction == DMA_TO_DEVICE &&
+	       (se->se_cmd_flags & SCF_SCSI_DATA_CDB || fctcp_cdb_is_write_same(cdb) ||
+		cdb[0] == EXTENDED_COPY);
 }
 
 /* Of its data, or zero past the end */
@@ -106,11 +120,14 @@ EXPORT_SYMBOL_GPL(fctcp_cmd_parse);
 
 static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd)
 {
-	const struct fctcp_tlun *tlun = cmd->tlun;
+	struct fctcp_tlun *tlun = cmd->tlun;
 	struct se_cmd *se = &cmd->se;
 	sense_reason_t reason;
 
 	fctcp_registrations_claim(se, tlun);
+	if (fctcp_cmd_writes_blocks(se) || fctcp_cdb_unmaps(se->t_task_cdb) ||
+	    fctcp_cdb_is_flush(se->t_task_cdb))
+		fctcp_writeback_watch(cmd, tlun);
 	reason = fctcp_protect_prepare(cmd);
 	if (reason || fctcp_dev_passes_through(se->se_dev))
 		return reason;
@@ -226,6 +243,8 @@ EXPORT_SYMBOL_GPL(fctcp_cmd_check_stop_free);
 /* LIO has let go of it. */
 void fctcp_cmd_release(struct fctcp_cmd *cmd)
 {
+	fctcp_tlun_put(cmd->watched);
+	cmd->watched = NULL;
 	fctcp_tlun_put(cmd->tlun);
 	cmd->tlun = NULL;
 }

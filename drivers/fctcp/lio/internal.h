@@ -35,6 +35,10 @@ struct fctcp_tlun {
 	/* See cache.c. */
 	struct block_device *bdev;	/* of iblock, which holds it open; or NULL */
 	bool file_is_cached;
+
+	/* See writeback.c. */
+	struct file *file;		/* that fileio has, opened once more; or NULL */
+	errseq_t errors_at_link;
 };
 
 /* Ours among the deve_flags of a host's entry for a LUN. LIO uses only the lowest. */
@@ -112,8 +116,10 @@ u8 fctcp_cdb_cache_bits(const u8 *cdb);
 sense_reason_t fctcp_cache_prepare(struct fctcp_cmd *cmd, const struct fctcp_tlun *tlun);
 
 /* command.c */
+bool fctcp_cdb_is_flush(const u8 *cdb);
 bool fctcp_cdb_is_write_same(const u8 *cdb);
 bool fctcp_cdb_unmaps(const u8 *cdb);
+bool fctcp_cmd_writes_blocks(const struct se_cmd *se);
 u8 fctcp_cmd_byte(const struct fctcp_cmd *cmd, u32 offset);
 
 /* fence.c */
@@ -135,5 +141,10 @@ sense_reason_t fctcp_protect_prepare(struct fctcp_cmd *cmd);
 
 /* verify.c */
 sense_reason_t fctcp_verify_prepare(struct fctcp_cmd *cmd);
+
+/* writeback.c */
+void fctcp_writeback_open(struct fctcp_tlun *tlun, const struct fctcp_tlun *sibling);
+void fctcp_writeback_close(struct fctcp_tlun *tlun);
+void fctcp_writeback_watch(struct fctcp_cmd *cmd, struct fctcp_tlun *tlun);
 
 #endif

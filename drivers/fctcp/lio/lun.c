@@ -37,8 +37,10 @@ struct fctcp_tlun *fctcp_tlun_get(const struct se_lun *lun)
 
 void fctcp_tlun_put(struct fctcp_tlun *tlun)
 {
-	if (tlun && refcount_dec_and_test(&tlun->users))
-		kfree_rcu(tlun, rcu);
+	if (!tlun || !refcount_dec_and_test(&tlun->users))
+		return;
+	fctcp_writeback_close(tlun);
+	kfree_rcu(tlun, rcu);
 }
 
 /* These two under RCU. LIO has a function for this, but no header that declares it. */
@@ -60,15 +62,34 @@ struct se_dev_entry *fctcp_cmd_entry(const struct se_cmd *se)
 	return entry && entry->se_lun == se->se_lun ? entry : NULL;
 }
 
+/* Any LUN of ours that has @dev, as fctcp_tlun_get() */
+static struct fctcp_tlun *get_any(struct se_device *dev)
+{
+	struct fctcp_tlun *tlun = NULL;
+	struct se_lun *lun;
+
+	rcu_read_lock();
+	spin_lock(&dev->se_port_lock);
+	list_for_each_entry(lun, &dev->dev_sep_list, lun_dev_link)
+		tlun = tlun ?: fctcp_tlun_get(lun);
+	spin_unlock(&dev->se_port_lock);
+	rcu_read_unlock();
+	return tlun;
+}
+
 /* LIO takes no error from this. */
 int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun)
 {
 	struct fctcp_tlun *tlun = kzalloc(sizeof(*tlun), GFP_KERNEL | __GFP_NOFAIL);
+	struct fctcp_tlun *sibling;
 
 	refcount_set(&tlun->users, 1);
 	tlun->lun = lun;
 	tlun->dev = rcu_dereference_raw(lun->lun_se_dev);
 	fctcp_cache_probe(tlun);
+	sibling = get_any(tlun->dev);
+	fctcp_writeback_open(tlun, sibling);
+	fctcp_tlun_put(sibling);
 
 	mutex_lock(&tluns_lock);
 	fctcp_registrations_load(tlun);

@@ -83,6 +83,7 @@ static sense_reason_t check_destination(struct fctcp_cmd *cmd, const u8 naa[FCTC
 		if (tlun->dev != cmd->se.se_dev && fctcp_cache_is_hidden(tlun, entry))
 			return TCM_COPY_TARGET_DEVICE_NOT_REACHABLE;
 		cmd->medium = tlun->dev;
+		fctcp_writeback_watch(cmd, tlun);
 		reason = TCM_NO_SENSE;
 	}
 	return reason;

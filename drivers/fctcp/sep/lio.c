@@ -96,7 +96,7 @@ int sep_lio_queue_status(struct se_cmd *se)
 {
 	struct sep_task *task = se_to_task(se);
 
-	task->status = se->scsi_status;
+	task->status = fctcp_cmd_status(&task->cmd);
 	task->sense_len = fctcp_cmd_sense_len(&task->cmd);
 	task->answered = true;
 	return 0;

@@ -171,7 +171,7 @@ int fctcp_lio_queue_status(struct se_cmd *cmd)
 
 	if (task->answered)
 		return 0;
-	rsp->status = cmd->scsi_status;
+	rsp->status = fctcp_cmd_status(&task->cmd);
 	rsp->sense_len = fctcp_cmd_sense_len(&task->cmd);
 	if (rsp->sense_len)
 		rsp->sense = task->cmd.sense;

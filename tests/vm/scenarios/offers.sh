@@ -74,6 +74,54 @@ test_a_flush_that_fails_fails_its_write() {
 	expect "$(fua_write)" =~ status=2
 }
 
+# A host repeats a flush that has failed, and by then the page cache has given the data up.
+test_no_flush_succeeds_after_cached_data_is_lost() {
+	local backing flush=(35 00 00 00 00 00 00 00 00 00)
+
+	backing=$(stallable_disk)
+	foreign_file cached $backing fd_buffered_io=1
+	attach /backstores/fileio/cached
+	sg_raw $disk "${flush[@]}"
+	dmsetup reload slow --table "0 131072 error"
+	dmsetup resume slow --noudevsync --nolockfs
+	ten_writes direct
+	expect_failure "Check Condition" sg_raw $disk "${flush[@]}"
+	dmsetup reload slow --table "0 131072 linear /dev/ram0 0"
+	dmsetup resume slow --noudevsync --nolockfs
+	expect_failure "Medium Error" sg_raw $disk "${flush[@]}"
+	host fctcpadm clear --force
+	gateway fctcpadm unexport /backstores/fileio/cached
+	attach /backstores/fileio/cached
+	sg_raw $disk "${flush[@]}"
+}
+
+pages_in_writeback() {
+	put 1 /proc/sys/vm/stat_refresh
+	grep -qx "nr_writeback $1" /proc/vmstat
+}
+
+# Linux gives the error only to the first that syncs the file.
+test_no_write_succeeds_when_many_fail_at_once() {
+	local backing page
+
+	backing=$(stallable_disk)
+	foreign_file cached $backing fd_buffered_io=1
+	attach /backstores/fileio/cached
+	sync
+	stall_disk
+	for page in {1..8}; do
+		spawn sgio $disk out 4096 /dev/urandom 2a 08 00 00 00 ${page}0 00 00 08 00 >> $work/answers
+	done
+	within 25 pages_in_writeback 8
+	dmsetup reload slow --table "0 131072 error"
+	resume_disk
+	wait
+	dmsetup reload slow --table "0 131072 linear /dev/ram0 0"
+	dmsetup resume slow --noudevsync --nolockfs
+	expect "$(grep -c status=2 $work/answers)" == 8
+	expect "$(fua_write)" =~ status=0
+}
+
 test_unmap_is_offered_only_where_it_works() {
 	mount -t ramfs none $work/mnt
 	attach "$(new_file mnt/image 8M)"
