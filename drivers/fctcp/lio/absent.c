@@ -16,6 +16,9 @@
 
 #include "internal.h"
 
+/* In a registration's LUN number, so that LIO gives it to no login at a LUN that is leaving */
+#define UNLOADED	BIT_ULL(63)
+
 /* It has what LIO reads through a registration, and no LUN. Devices share it. */
 struct absent_nexus {
 	struct list_head node;
@@ -110,6 +113,7 @@ void fctcp_registrations_load(struct fctcp_tlun *tlun)
 
 	list_for_each_entry_safe(reg, next, &loaded, pr_reg_aptpl_list) {
 		list_del_init(&reg->pr_reg_aptpl_list);
+		reg->pr_aptpl_target_lun &= ~UNLOADED;
 		reg->pr_reg_nacl = stand_in(reg->pr_iport, reg->pr_tport, reg->pr_reg_tpgt);
 
 		fctcp_pr_lock(dev);
@@ -255,6 +259,7 @@ void fctcp_registrations_unload(struct se_device *dev)
 		strscpy(reg->pr_tport, absent_port(tpg), sizeof(reg->pr_tport));
 		reg->pr_reg_tpgt = absent_tag(tpg);
 		reg->pr_reg_aptpl = pr->pr_aptpl_active;
+		reg->pr_aptpl_target_lun |= UNLOADED;
 		if (dev->dev_pr_res_holder == reg)
 			dev->dev_pr_res_holder = NULL;
 		list_del_init(&reg->pr_reg_list);
