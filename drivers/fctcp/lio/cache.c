@@ -48,11 +48,13 @@ void fctcp_cache_probe(struct fctcp_tlun *tlun)
 	char *info = kzalloc(PAGE_SIZE, GFP_KERNEL | __GFP_NOFAIL);
 	struct se_device *dev = tlun->dev;
 	unsigned int major, minor;
+	const char *mode;
 
 	if (!strcmp(dev->transport->name, "fileio")) {
 		dev->transport->show_configfs_dev_params(dev, info);
-		tlun->file_is_cached = !strstarts(last_field(info, "Mode:"),
-						  "Mode: O_DSYNC Async: 0");
+		mode = last_field(info, "Mode:");
+		tlun->file_is_cached = !strstarts(mode, "Mode: O_DSYNC Async: 0");
+		tlun->file_is_buffered = !strstarts(mode, "Mode: O_DSYNC");
 	} else if (!strcmp(dev->transport->name, "iblock")) {
 		dev->transport->show_configfs_dev_params(dev, info);
 		if (sscanf(last_field(info, "Major:"), "Major: %u Minor: %u", &major, &minor) == 2)
@@ -207,6 +209,9 @@ sense_reason_t fctcp_cache_prepare(struct fctcp_cmd *cmd, const struct fctcp_tlu
 						    FCTCP_ENTRY_TOLD_NO_CACHE);
 	else if (bits & CDB_FUA || (fctcp_cdb_is_flush(cdb) && offers_cache(se->se_dev)))
 		note(se, FCTCP_ENTRY_KNOWS_CACHE);
+	/* fileio would end the command, then read it, and tell nobody how the flush went. */
+	if (fctcp_cdb_is_flush(cdb) && !tlun->bdev)
+		se->t_task_cdb[1] &= ~CDB_IMMED;
 	if (!needs_medium(se, tlun) || !fctcp_cmd_backend(cmd)->execute_sync_cache)
 		return TCM_NO_SENSE;
 

@@ -34,10 +34,12 @@ struct fctcp_tlun {
 
 	/* See cache.c. */
 	struct block_device *bdev;	/* of iblock, which holds it open; or NULL */
-	bool file_is_cached;
+	bool file_is_cached;		/* in the page cache, or by the disk below */
+	bool file_is_buffered;		/* in the page cache */
 
 	/* See writeback.c. */
 	struct file *file;		/* that fileio has, opened once more; or NULL */
+	struct address_space *mapping;
 	errseq_t errors_at_link;
 };
 

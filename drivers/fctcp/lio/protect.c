@@ -64,7 +64,7 @@ static bool has_designator(const struct se_device *dev, const u8 naa[FCTCP_NAA_L
 	return !memcmp(own, naa, sizeof(own));
 }
 
-/* Under RCU. Two devices may have one name, and LIO may take either. */
+/* Under RCU. Two devices may have one name, and LIO would take either. */
 static sense_reason_t check_destination(struct fctcp_cmd *cmd, const u8 naa[FCTCP_NAA_LEN])
 {
 	sense_reason_t reason = TCM_COPY_TARGET_DEVICE_NOT_REACHABLE;
@@ -79,6 +79,8 @@ static sense_reason_t check_destination(struct fctcp_cmd *cmd, const u8 naa[FCTC
 			continue;
 		if (entry->lun_access_ro || tlun->lun->lun_access_ro)
 			return TCM_WRITE_PROTECTED;
+		if (!reason && tlun->dev != cmd->medium)
+			return TCM_COPY_TARGET_DEVICE_NOT_REACHABLE;
 		/* We can flush only the device that has the command. */
 		if (tlun->dev != cmd->se.se_dev && fctcp_cache_is_hidden(tlun, entry))
 			return TCM_COPY_TARGET_DEVICE_NOT_REACHABLE;

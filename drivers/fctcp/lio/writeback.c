@@ -24,6 +24,7 @@ void fctcp_writeback_open(struct fctcp_tlun *tlun, const struct fctcp_tlun *sibl
 		return;
 	if (sibling && sibling->file) {
 		tlun->file = get_file(sibling->file);
+		tlun->mapping = sibling->mapping;
 		tlun->errors_at_link = sibling->errors_at_link;
 		return;
 	}
@@ -34,7 +35,11 @@ void fctcp_writeback_open(struct fctcp_tlun *tlun, const struct fctcp_tlun *sibl
 		return;
 	}
 	tlun->file = file;
-	tlun->errors_at_link = filemap_sample_wb_err(file->f_mapping);
+	/* On overlayfs the pages are those of the upper file. */
+	tlun->mapping = S_ISREG(file_inode(file)->i_mode) ?
+			d_real_inode(file->f_path.dentry)->i_mapping : file->f_mapping;
+	/* An error from before this export, which nobody may have taken, is not one of ours. */
+	errseq_check_and_advance(&tlun->mapping->wb_err, &tlun->errors_at_link);
 }
 
 void fctcp_writeback_close(struct fctcp_tlun *tlun)
@@ -57,10 +62,10 @@ void fctcp_writeback_watch(struct fctcp_cmd *cmd, struct fctcp_tlun *tlun)
 	 * is lost, no flush may succeed. Other commands answer only for their own time, which
 	 * filemap_sample_wb_err() would extend to any error that nobody has taken yet.
 	 */
-	if (tlun->file_is_cached && fctcp_cdb_is_flush(cmd->se.t_task_cdb))
+	if (tlun->file_is_buffered && fctcp_cdb_is_flush(cmd->se.t_task_cdb))
 		cmd->errors_before = tlun->errors_at_link;
 	else
-		cmd->errors_before = READ_ONCE(tlun->file->f_mapping->wb_err);
+		cmd->errors_before = READ_ONCE(tlun->mapping->wb_err);
 }
 
 /* LIO has ended the command. Returns its status, and may give it sense data. */
@@ -72,7 +77,7 @@ u8 fctcp_cmd_status(struct fctcp_cmd *cmd)
 
 	if (!tlun || se->scsi_status != SAM_STAT_GOOD)
 		return se->scsi_status;
-	err = filemap_check_wb_err(tlun->file->f_mapping, cmd->errors_before);
+	err = filemap_check_wb_err(tlun->mapping, cmd->errors_before);
 	if (likely(!err))
 		return SAM_STAT_GOOD;
 

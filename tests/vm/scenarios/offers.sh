@@ -69,30 +69,66 @@ test_a_flush_that_fails_fails_its_write() {
 	foreign_file cached $backing fd_buffered_io=1
 	attach /backstores/fileio/cached
 	expect "$(fua_write)" =~ status=0
-	dmsetup reload slow --table "0 131072 error"
-	dmsetup resume slow --noudevsync --nolockfs
+	disk_becomes error
 	expect "$(fua_write)" =~ status=2
 }
 
+# disk_becomes TARGET: the one of stallable_disk
+disk_becomes() {
+	dmsetup reload slow --table "0 131072 $*"
+	dmsetup resume slow --noudevsync --nolockfs
+}
+
+flush() { sg_raw $disk 35 00 00 00 00 00 00 00 00 00; }
+flush_with_immed() { sg_raw $disk 35 02 00 00 00 00 00 00 00 00; }
+
 # A host repeats a flush that has failed, and by then the page cache has given the data up.
+lose_cached_writes() {
+	foreign_file cached $1 fd_buffered_io=1
+	attach /backstores/fileio/cached
+	ten_writes direct
+	flush
+	sync
+	disk_becomes error
+	ten_writes direct
+	expect_failure "Check Condition" flush
+}
+
 test_no_flush_succeeds_after_cached_data_is_lost() {
-	local backing flush=(35 00 00 00 00 00 00 00 00 00)
+	local backing
 
 	backing=$(stallable_disk)
-	foreign_file cached $backing fd_buffered_io=1
-	attach /backstores/fileio/cached
-	sg_raw $disk "${flush[@]}"
-	dmsetup reload slow --table "0 131072 error"
-	dmsetup resume slow --noudevsync --nolockfs
+	lose_cached_writes $backing
+	disk_becomes linear /dev/ram0 0
+	expect_failure "Medium Error" flush
+	expect_failure "Medium Error" flush_with_immed
+
+	# An error that nobody has taken, as sync does not, is none of the next export's.
+	disk_becomes error
 	ten_writes direct
-	expect_failure "Check Condition" sg_raw $disk "${flush[@]}"
-	dmsetup reload slow --table "0 131072 linear /dev/ram0 0"
-	dmsetup resume slow --noudevsync --nolockfs
-	expect_failure "Medium Error" sg_raw $disk "${flush[@]}"
-	host fctcpadm clear --force
+	sync
+	disk_becomes linear /dev/ram0 0
 	gateway fctcpadm unexport /backstores/fileio/cached
+	host fctcpadm clear --force
 	attach /backstores/fileio/cached
-	sg_raw $disk "${flush[@]}"
+	within 10 flush
+}
+
+test_lost_data_is_seen_through_overlayfs() {
+	local backing folders
+
+	modprobe ext4
+	modprobe overlay
+	backing=$(stallable_disk)
+	mkfs.ext4 -q -O ^has_journal $backing
+	mount $backing $work/mnt
+	mkdir $work/mnt/{lower,upper,scratch} $work/overlay
+	folders=lowerdir=$work/mnt/lower,upperdir=$work/mnt/upper,workdir=$work/mnt/scratch
+	mount -t overlay -o $folders none $work/overlay
+	dd if=/dev/zero of=$work/overlay/image bs=1M count=1 conv=fsync status=none
+	lose_cached_writes $work/overlay/image
+	disk_becomes linear /dev/ram0 0
+	expect_failure "Medium Error" flush
 }
 
 pages_in_writeback() {
@@ -116,8 +152,7 @@ test_no_write_succeeds_when_many_fail_at_once() {
 	dmsetup reload slow --table "0 131072 error"
 	resume_disk
 	wait
-	dmsetup reload slow --table "0 131072 linear /dev/ram0 0"
-	dmsetup resume slow --noudevsync --nolockfs
+	disk_becomes linear /dev/ram0 0
 	expect "$(grep -c status=2 $work/answers)" == 8
 	expect "$(fua_write)" =~ status=0
 }
@@ -221,6 +256,22 @@ test_a_copy_reaches_only_what_its_host_may_write() {
 	expect_failure "Copy aborted" copy ${disks[0]} ${disks[4]}
 	expect_failure "Copy aborted" copy ${disks[4]} ${disks[0]}
 	expect "$(cd $work && head -qc1 source guarded sealed hidden)" == ouei
+}
+
+test_a_copy_to_a_name_that_two_disks_claim_is_refused() {
+	local name disks
+
+	over_fc || skip "a copy stays within its LUN"
+	gateway fctcpadm export "$(new_file source)" --allow $A
+	for name in one other; do
+		pattern o $((1 << 20)) > $work/$name
+		foreign_file $name $work/$name
+		put 0123456789abcdef $lio/fileio_0/$name/wwn/vpd_unit_serial
+		gateway fctcpadm export /backstores/fileio/$name --allow $A --force
+	done
+	mapfile -t disks < <(as A connect)
+	expect_failure "Copy aborted" copy ${disks[0]} ${disks[1]}
+	expect "$(cd $work && head -qc1 one other)" == oo
 }
 
 test_a_copy_does_not_overtake_a_write_at_its_destination() {
