@@ -89,7 +89,9 @@ tear_down() {
 	local path
 
 	remove_all
-	((!$(count /sys/block/drbd*))) || drbdsetup down all
+	for path in /sys/block/drbd*; do
+		[[ ! -e $path ]] || drbdsetup down r${path##*drbd}
+	done
 	while read -r _ path _; do
 		[[ $path != "$work"/* && $path != "$state" && $path != /sys/devices/* ]] || within 10 umount $path
 		[[ $path != "$work"/* ]] || losetup -D
