@@ -18,6 +18,7 @@ from sep import COMPLETE, CRC, GOOD, NRL, NWL
 from sg import direct_io, Drive, TEST_UNIT_READY, WRITE_FILEMARK
 
 READ_10, WRITE_10, WRITE_6, INQUIRY, REPORT_LUNS = 0x28, 0x2A, 0x0A, 0x12, 0xA0
+READ_CAPACITY = 0x25
 SECTORS = 2048
 CONTENTS = random.Random(1).randbytes(SECTORS * 512)
 READ_8K, WRITE_8K = (sep.block_cdb(opcode, 0, 8192) for opcode in (READ_10, WRITE_10))
@@ -141,7 +142,7 @@ class Target:
         data = {
             0x00: b"", 0x10: b"", 0x35: b"",
             0x1A: (b"\x17\0\0\0\x08\x12\x04" + bytes(17))[:cdb[4]],
-            0x25: struct.pack(">II", SECTORS - 1, 512),
+            READ_CAPACITY: struct.pack(">II", SECTORS - 1, 512),
             READ_10: bytes(self.disk[start:start + length]),
             REPORT_LUNS: struct.pack(">I4x", 8 * len(self.luns)) + b"".join(
                 map(sep.lun_field, self.luns)),
@@ -454,7 +455,8 @@ def test_a_bad_segment_costs_only_the_connection(rig):
         rig.spoil_read(lambda s: s[:3] + [change(s[3])])
         assert direct_io() == CONTENTS[:8192]
         new = rig.sessions[-1]
-        assert new is not old and [cdb[:3] for cdb in new.cdbs()] == [b"\x12\1\x83", READ_8K[:3]]
+        assert new is not old
+        assert [cdb[:3] for cdb in new.cdbs()] == [b"\x12\1\x83", b"\x25\0\0", READ_8K[:3]]
         assert new.received[0] == old.received[0], "the token replaces the old connection"
     assert read(f"{rig.host}/link_failure_count") == "6"
 
@@ -550,8 +552,10 @@ def test_mutated_segments(rig):
         if segment.type == sep.CONNECT:
             rig.offer = sep.Parameters(1, CRC | NRL | rng.choice((0, NWL)), 0,
                                        rng.choice((0, 1001)))
-        # A changed identity would end all I/O.
-        if not answers or segment.type in (sep.CONNECT, sep.MESSAGE) or command(INQUIRY)(segment):
+        if not answers or segment.type in (sep.CONNECT, sep.MESSAGE):
+            return answers
+        # A changed identity or capacity would end all I/O.
+        if command(INQUIRY)(segment) or command(READ_CAPACITY)(segment):
             return answers
         tag = segment.tag
         victim = rng.randrange(len(answers))
