@@ -121,6 +121,12 @@ static inline struct block_device *fctcp_bdev_peek(dev_t dev)
 	return bdev;
 }
 
+/* Older kernels give their threads the root of user space anyway. */
+#include <linux/fs_struct.h>
+#ifndef scoped_with_init_fs
+#define scoped_with_init_fs()
+#endif
+
 #ifndef RESERVE_6
 #define RESERVE_6	RESERVE
 #define RELEASE_6	RELEASE

@@ -90,8 +90,10 @@ static int store(struct se_device *dev, const char *suffix, int flags, const cha
 	if (folder)
 		path = kasprintf(GFP_KERNEL, "%s/aptpl_%s%s", folder, dev->t10_wwn.unit_serial,
 				 suffix);
-	if (path)
-		err = write_file(path, flags, text, len) ?: sync_folder(folder);
+	if (path) {
+		scoped_with_init_fs()
+			err = write_file(path, flags, text, len) ?: sync_folder(folder);
+	}
 	if (path && err)
 		pr_err_ratelimited("fctcp: cannot keep reservations in %s: error %d\n", path, err);
 	kfree(path);
