@@ -37,6 +37,7 @@ jobs=(
 	"newest      fcip-newest    newest 15  guest      main $fcip4"
 	"newest      sep-newest     newest 15  guest      main $sep"
 	"newest      offers-newest  newest 15  guest      offers CPUS=1"
+	"newest      offers-sep-newest newest 15 guest    offers $sep TESTS=unmap_is CPUS=1"
 	"newest      power-cut-newest newest 15 guest     power-cut CPUS=1"
 	"newest      reservations-newest newest 15 guest  reservations CPUS=1"
 	"fcip        merge          6.12   20  guest      merge CPUS=1"

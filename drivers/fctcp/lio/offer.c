@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What LIO or a device offers and cannot do through us: we stop offering it, and refuse it. */
+/* What LIO or a device offers, put right. What it cannot do through us, we hide and refuse. */
 #include "internal.h"
 
 #define INQUIRY_EVPD		0x01
 #define INQUIRY_FLAGS		5
 #define INQUIRY_3PC		0x08
+
+#define VPD_BLOCK_LIMITS	0xb0
+#define VPD_HEADER_LEN		4
+#define BLOCK_LIMITS_LEN_SBC2	0x10
+#define BLOCK_LIMITS_LEN	0x3c
 
 #define CAPABILITY_FLAGS	2
 #define CAPABILITY_ATP_C	0x04
@@ -72,6 +77,30 @@ static void clear_flag(struct fctcp_cmd *cmd, u32 offset, u8 flag)
 	sg_pcopy_from_buffer(cmd->data.sgl, cmd->data.nents, &byte, 1, offset);
 }
 
+/* LIO of Linux 7.3 ends the page early, and sd then ignores its limits and never sends UNMAP. */
+static void complete_block_limits(struct fctcp_cmd *cmd)
+{
+	struct se_cmd *se = &cmd->se;
+	u32 wanted = min_t(u32, get_unaligned_be16(se->t_task_cdb + 3),
+			   VPD_HEADER_LEN + BLOCK_LIMITS_LEN);
+	u8 len = fctcp_cmd_byte(cmd, VPD_HEADER_LEN - 1);
+	u32 missing;
+
+	if (len <= BLOCK_LIMITS_LEN_SBC2 || len >= BLOCK_LIMITS_LEN)
+		return;
+	len = BLOCK_LIMITS_LEN;
+	sg_pcopy_from_buffer(cmd->data.sgl, cmd->data.nents, &len, 1, VPD_HEADER_LEN - 1);
+	if (!(se->se_cmd_flags & SCF_UNDERFLOW_BIT) || se->data_length >= wanted)
+		return;
+
+	missing = min(wanted - se->data_length, se->residual_count);
+	sg_zero_buffer(cmd->data.sgl, cmd->data.nents, missing, se->data_length);
+	se->data_length += missing;
+	se->residual_count -= missing;
+	if (!se->residual_count)
+		se->se_cmd_flags &= ~SCF_UNDERFLOW_BIT;
+}
+
 /* For a command whose data LIO has given, before that is sent */
 void fctcp_cmd_amend(struct fctcp_cmd *cmd)
 {
@@ -81,6 +110,9 @@ void fctcp_cmd_amend(struct fctcp_cmd *cmd)
 	if (unlikely(cdb[0] == INQUIRY) && !(cdb[1] & INQUIRY_EVPD) &&
 	    fctcp_dev_passes_through(se->se_dev))
 		clear_flag(cmd, INQUIRY_FLAGS, INQUIRY_3PC);
+	if (unlikely(cdb[0] == INQUIRY) && cdb[1] & INQUIRY_EVPD && cdb[2] == VPD_BLOCK_LIMITS &&
+	    !fctcp_dev_passes_through(se->se_dev))
+		complete_block_limits(cmd);
 	if (unlikely(cdb[0] == PERSISTENT_RESERVE_IN) &&
 	    (cdb[1] & FCTCP_SERVICE_ACTION) == FCTCP_PR_REPORT_CAPABILITIES &&
 	    fctcp_dev_emulates_pr(se->se_dev) && !reaches_all_ports(se))

@@ -146,7 +146,7 @@ test_no_write_succeeds_when_many_fail_at_once() {
 	sync
 	stall_disk
 	for page in {1..8}; do
-		spawn sgio $disk out 4096 /dev/urandom 2a 08 00 00 00 ${page}0 00 00 08 00 >> $work/answers
+		spawn sgio $disk out 4096 /dev/urandom 2a 08 00 00 ${page}0 00 00 00 08 00 >> $work/answers
 	done
 	within 25 pages_in_writeback 8
 	dmsetup reload slow --table "0 131072 error"
@@ -164,6 +164,11 @@ test_unmap_is_offered_only_where_it_works() {
 	expect "$(sg_readcap -l $disk)" =~ lbpme=0
 	attach "$(new_file image)"
 	expect "$(< $block/queue/discard_max_bytes)" -gt 0
+
+	# The Block Limits page has 64 bytes, as far as the allocation length and the buffer allow.
+	expect "$(sg_raw -r 255 $disk 12 01 b0 00 ff 00 2>&1)" =~ "Received 64 bytes.* 00 b0 00 3c "
+	expect "$(sg_raw -r 255 $disk 12 01 b0 00 32 00 2>&1)" =~ "Received 50 bytes"
+	expect "$(sg_raw -r 4 $disk 12 01 b0 00 04 00 2>&1)" =~ "Received 4 bytes.* 00 b0 00 3c "
 }
 
 test_a_discard_that_fails_does_not_fail_its_path() {
