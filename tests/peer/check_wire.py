@@ -42,7 +42,11 @@ def test_tshark_finds_nothing_malformed(_):
 def test_tshark_decodes_login_io_and_logout(_):
     for protocol in "ifcp", "fc", "fcels", "fcdns", "fcp", "scsi":
         assert tshark(f"{folder}/wire.pcap", "-Y", protocol), protocol
-    summary = tshark(f"{folder}/frames.pcap")
+    # tshark takes an accept with OX_ID 0 for that of an LTEST that has come in between.
+    others = [entry for entry, f in zip(RAW, frames())
+              if not (f.flags == ifcp.SES and f.op == ifcp.LTEST)]
+    write_frame_per_segment(f"{folder}/no-ltest.pcap", others, ifcp.PORT)
+    summary = tshark(f"{folder}/no-ltest.pcap")
     for words in ("CBIND Request", "CBIND Response", "ACC (PLOGI)", "ACC (RFT_ID)", "ACC (GPN_FT)",
                   "ACC (SCR)", "ACC (PRLI)", "ACC (RSCN)", "Inquiry", "Write(10)", "Read(10)",
                   "XFER_RDY", "Check Condition", "ABTS", "BA_ACC", "ACC (PRLO)", "ACC (LOGO)",
