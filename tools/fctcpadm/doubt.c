@@ -11,6 +11,7 @@ static const char *doubt_targetcli(const char *backstore)
 {
 	char *path = backstore_storage(backstore), *serial = backstore_serial(backstore);
 	struct stat info;
+	char *owner;
 
 	check_plain_disk(path);
 	if (is(backstore, "attrib/emulate_tpu", "1") && !stat(path, &info) &&
@@ -21,9 +22,8 @@ static const char *doubt_targetcli(const char *backstore)
 		return NULL;
 	if (!*serial)
 		return "has no serial number, so hosts cannot tell it from another disk";
-	if (wwid_owner(serial, backstore))
-		return text("has the WWID of %s", wwid_owner(serial, backstore));
-	return NULL;
+	owner = wwid_owner(serial, backstore);
+	return owner ? text("has the WWID of %s", owner) : NULL;
 }
 
 /* What speaks against exporting it, as a sentence, or NULL. Only --force goes past that. */
