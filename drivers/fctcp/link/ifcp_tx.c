@@ -35,6 +35,9 @@ void ifcp_send_control(struct ifcp_session *s, const struct ifcp_control *ctl)
 	if (!msg)
 		return;
 	msg->session_control = true;
+	/* LTEST must not wait for the data on a slow link, nor overtake CBIND. */
+	if (ctl->command != IFCP_UNBIND)
+		msg->tx.kind = FCTCP_TX_URGENT;
 	if (fctcp_stream_queue(&s->conn.stream, &msg->tx, true))
 		msg->done(msg);
 }

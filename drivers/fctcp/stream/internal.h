@@ -4,6 +4,12 @@
 
 #include <fctcp/stream.h>
 
+/*
+ * The most that may wait in the socket without having been sent. Whatever is there
+ * can no longer be overtaken, so this bounds the wait of a small request.
+ */
+#define FCTCP_UNSENT_MAX	SZ_128K
+
 struct fctcp_threads {
 	struct list_head node;
 	struct kthread_worker *rx;

@@ -6,12 +6,6 @@
 #include "../compat.h"
 #include "internal.h"
 
-/*
- * How much may wait in the socket without having been sent. Whatever is there
- * can no longer be overtaken, so this bounds the wait of a small request.
- */
-#define FCTCP_NOTSENT_LOWAT	SZ_128K
-
 static int set_opt(struct socket *sock, int level, int name, const void *value, size_t len)
 {
 	sockptr_t ptr = KERNEL_SOCKPTR((void *)value);
@@ -74,7 +68,7 @@ void fctcp_sock_prepare(struct socket *sock, bool for_host)
 	sk->sk_allocation = GFP_ATOMIC;
 	fctcp_sk_no_task_frag(sk);
 	tcp_sock_set_nodelay(sk);
-	set_int(sock, SOL_TCP, TCP_NOTSENT_LOWAT, FCTCP_NOTSENT_LOWAT);
+	set_int(sock, SOL_TCP, TCP_NOTSENT_LOWAT, FCTCP_UNSENT_MAX);
 
 	if (for_host)
 		sk_set_memalloc(sk);

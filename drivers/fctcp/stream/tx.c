@@ -11,6 +11,9 @@
  * while short ones overtake them. So the oldest always gets most of the link, and
  * a connection that does not last long still completes some work. Urgent items go
  * first in the next batch.
+ *
+ * Bytes age from the moment that they are written, and nothing can overtake them. So
+ * neither a batch nor what waits in the socket is more than TCP sends in a round trip.
  */
 #include <net/tcp.h>
 
@@ -119,9 +122,10 @@ static size_t tx_fill_page(struct fctcp_stream *stream, struct page *page, size_
 	return vec->bv_len;
 }
 
-static void tx_build_batch(struct fctcp_stream *stream)
+static void tx_build_batch(struct fctcp_stream *stream, u32 window)
 {
 	struct fctcp_tx_pages *pages = &stream->pages;
+	size_t share = window < FCTCP_UNSENT_MAX ? window / FCTCP_TX_BATCH : FCTCP_TX_PAGE_SIZE;
 	size_t total = 0, len;
 
 	stream->batch_len = 0;
@@ -137,11 +141,29 @@ static void tx_build_batch(struct fctcp_stream *stream)
 				total = tx_fill_page(stream, pages->reserve, 0, PAGE_SIZE);
 			break;
 		}
-		len = tx_fill_page(stream, page, pages->used, FCTCP_TX_PAGE_SIZE);
+		len = tx_fill_page(stream, page, pages->used,
+				   min_t(size_t, pages->used + share, FCTCP_TX_PAGE_SIZE));
 		pages->used += len;
 		total += len;
 	}
 	iov_iter_bvec(&stream->unsent, ITER_SOURCE, stream->batch, stream->batch_len, total);
+}
+
+/* Returns how much to write now. If that is nothing, ->sk_write_space() is to come. */
+static u32 tx_window(struct fctcp_stream *stream)
+{
+	struct sock *sk = stream->sock->sk;
+	struct tcp_sock *tp = tcp_sk(sk);
+	u64 round_trip = (u64)READ_ONCE(tp->snd_cwnd) * READ_ONCE(tp->mss_cache);
+	u32 window = clamp_t(u64, round_trip, FCTCP_TX_BATCH * FCTCP_FILL_MIN, FCTCP_UNSENT_MAX);
+
+	if (tp->notsent_lowat != window)
+		WRITE_ONCE(tp->notsent_lowat, window);
+	if (window == FCTCP_UNSENT_MAX || sk_stream_memory_free(sk))
+		return window;
+	set_bit(SOCK_NOSPACE, &stream->sock->flags);
+	smp_mb__after_atomic(); /* pairs with tcp_check_space() */
+	return sk_stream_memory_free(sk) ? window : 0;
 }
 
 /* Whoever holds the socket's spinlock may use the socket, unless a task owns it. */
@@ -204,6 +226,7 @@ static int tx_run(struct fctcp_stream *stream, bool atomic)
 	unsigned int rounds = atomic ? 1 : FCTCP_TX_ROUNDS;
 	bool finishing;
 	int err = 0;
+	u32 window;
 
 	while (!err && !READ_ONCE(stream->error)) {
 		if (!iov_iter_count(&stream->unsent)) {
@@ -222,7 +245,10 @@ static int tx_run(struct fctcp_stream *stream, bool atomic)
 			}
 			if (!rounds--)
 				return -EBUSY;
-			tx_build_batch(stream);
+			window = tx_window(stream);
+			if (!window)
+				return -EAGAIN;
+			tx_build_batch(stream, window);
 		}
 		if (iov_iter_count(&stream->unsent))
 			err = tx_send_batch(stream, atomic);
@@ -296,7 +322,7 @@ static void tx_tick(struct kthread_work *work)
 
 	mutex_lock(&stream->tx_lock);
 	stream->tick_armed = false;
-	if (iov_iter_count(&stream->unsent))
+	if (iov_iter_count(&stream->unsent) || tx_has_items(stream))
 		tx_wake(stream);
 	else if (stream->tx_busy)
 		tx_arm_tick(stream);
