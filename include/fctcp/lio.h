@@ -40,7 +40,8 @@ struct fctcp_cmd {
 	struct hlist_node fence_node;
 	const struct se_device *medium;	/* that it may change; a copy's is only compared */
 	u64 fence_order;
-	bool fenced;
+	bool fenced;			/* it is in one of the fence's lists */
+	bool reading;			/* it runs without being in any */
 	bool abandoned;
 
 	struct work_struct work;	/* for what may wait for other commands */

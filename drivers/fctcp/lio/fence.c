@@ -4,16 +4,19 @@
  *
  * A backstore cannot give a write back. If its path fails, the host sends it again,
  * perhaps through another port, and then goes on writing. So a device answers BUSY
- *  - to whatever could change the medium, while it has a write whose login is over;
+ *  - to whatever could change the medium, while it has a write that is abandoned;
  *  - to what could be the retry of a write that another login has in it, since the
  *    host may know of that login's end before we do. That also keeps another login's
  *    write out from between the two halves of a COMPARE AND WRITE.
+ * It also refuses reads while many abandoned ones are stuck in it. Their retries would
+ * otherwise take up all the commands and memory that the host's other LUNs may have.
  */
 #include <linux/hash.h>
 
 #include "internal.h"
 
-#define FENCE_BITS	6
+#define FENCE_BITS		6
+#define MAX_STUCK_READS		32
 
 /* The commands that may be changing some devices' media */
 static struct fence {
@@ -21,6 +24,7 @@ static struct fence {
 	struct hlist_head cmds;
 	struct se_session *sole;	/* if they are all its, and none is abandoned */
 	u64 entered;
+	struct hlist_head stuck_reads;	/* that are abandoned */
 } ____cacheline_aligned_in_smp fences[1 << FENCE_BITS];
 
 static struct fence *cmd_fence(const struct fctcp_cmd *cmd)
@@ -71,14 +75,31 @@ static bool fence_blocks(struct fence *fence, const struct fctcp_cmd *cmd)
 	return false;
 }
 
+static bool has_room_for_read(struct fence *fence, const struct fctcp_cmd *cmd)
+{
+	struct fctcp_cmd *other;
+	unsigned int stuck = 0;
+
+	if (likely(hlist_empty(&fence->stuck_reads)) ||
+	    !(cmd->se.se_cmd_flags & SCF_SCSI_DATA_CDB))
+		return true;
+	spin_lock(&fence->lock);
+	hlist_for_each_entry(other, &fence->stuck_reads, fence_node)
+		stuck += other->medium == cmd->medium;
+	spin_unlock(&fence->lock);
+	return stuck < MAX_STUCK_READS;
+}
+
 /* For a command that has been prepared. Returns whether it may run. */
 bool fctcp_fence_enter(struct fctcp_cmd *cmd)
 {
 	struct fence *fence = cmd_fence(cmd);
 	bool blocked;
 
-	if (!may_change_medium(cmd))
-		return true;
+	if (!may_change_medium(cmd)) {
+		cmd->reading = has_room_for_read(fence, cmd);
+		return cmd->reading;
+	}
 
 	spin_lock(&fence->lock);
 	blocked = fence_blocks(fence, cmd);
@@ -101,11 +122,16 @@ void fctcp_fence_abandon(struct fctcp_cmd *cmd)
 {
 	struct fence *fence = cmd_fence(cmd);
 
-	if (!cmd->fenced)
+	if (!cmd->fenced && !cmd->reading)
 		return;
 	spin_lock(&fence->lock);
+	if (cmd->reading)
+		hlist_add_head(&cmd->fence_node, &fence->stuck_reads);
+	else
+		fence->sole = NULL;
+	cmd->reading = false;
+	cmd->fenced = true;
 	cmd->abandoned = true;
-	fence->sole = NULL;
 	spin_unlock(&fence->lock);
 }
 EXPORT_SYMBOL_GPL(fctcp_fence_abandon);
@@ -114,6 +140,7 @@ void fctcp_fence_leave(struct fctcp_cmd *cmd)
 {
 	struct fence *fence = cmd_fence(cmd);
 
+	cmd->reading = false;
 	if (!cmd->fenced)
 		return;
 	cmd->fenced = false;

@@ -45,7 +45,7 @@ static struct fc_ba_acc ba_acc_for(u16 ox_id, u16 rx_id)
 
 /*
  * The owner's last act: the task can neither touch the medium nor send a frame of
- * its own any more. Only now may the host hear that an abort has succeeded.
+ * its own any more. Only now does the host hear that its first ABTS has succeeded.
  * Returns whether the caller is to put the task, after unlocking.
  */
 static bool task_close(struct fctcp_task *task)
@@ -179,6 +179,15 @@ void fctcp_tasks_abort(struct fctcp_tnexus *nexus, const u64 *lun)
 	tasks_put(&closed);
 }
 
+/* From now on the host hears nothing of the task, and may use its OX_ID again. */
+static void task_forget(struct fctcp_task *task)
+{
+	task->abts = false;
+	fctcp_exch_close(&task->nexus->login, &task->exch);
+	if (task->exch.kept)
+		fctcp_kept_close(&task->exch);
+}
+
 /*
  * Abort tasks for a host that will not wait for them to end. If it is to resume the
  * others, it may use these ones' OX_IDs again, and must hear no more of them.
@@ -200,11 +209,8 @@ void fctcp_tasks_abandon(struct fctcp_tnexus *nexus, bool resumable_too)
 			task->abts = false;
 		if (fctcp_task_abort(task))
 			list_add(&task->submit.node, &closed);
-		if (!nexus->keeper.paused)
-			continue;
-		fctcp_exch_close(&nexus->login, &task->exch);
-		if (task->exch.kept)
-			fctcp_kept_close(&task->exch);
+		if (nexus->keeper.paused)
+			task_forget(task);
 	}
 	wake_up(&nexus->task_gone);
 	spin_unlock(&nexus->login.lock);
@@ -286,17 +292,33 @@ static void recv_data(struct fctcp_task *task, struct fctcp_frame *frame)
 		fctcp_task_fail_transfer(task, frame);
 }
 
+/*
+ * A host that has to ask twice would next reset the unit and log out, at a cost to others.
+ * A disk's fence keeps the command harmless, just as it would after that logout.
+ */
+static bool abandon_if_stuck(struct fctcp_task *task)
+{
+	if (!task->abts || task->owner != FCTCP_TASK_LIO ||
+	    !fctcp_lio_is_disk(task->nexus, task->lun))
+		return false;
+	fctcp_fence_abandon(&task->cmd);
+	task_forget(task);
+	wake_up(&task->nexus->task_gone);
+	return true;
+}
+
 static void recv_abts(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 {
 	u16 rx_id = be16_to_cpu(frame->fh.fh_rx_id);
 	struct fc_ba_acc acc = ba_acc_for(fctcp_frame_oxid(frame), rx_id);
 	struct fc_ba_rjt rjt = { .br_reason = FC_BA_RJT_LOG_ERR, .br_explan = FC_BA_RJT_INV_XID };
 	struct fctcp_exch *exch;
-	bool put = false;
+	bool put = false, abandoned;
 
 	spin_lock(&nexus->login.lock);
 	exch = frame->link == nexus->login.link ? fctcp_exch_find(&nexus->login, frame) : NULL;
-	if (exch) {
+	abandoned = exch && abandon_if_stuck(fctcp_exch_to_task(exch));
+	if (exch && !abandoned) {
 		fctcp_exch_to_task(exch)->abts = true;
 		put = fctcp_task_abort(fctcp_exch_to_task(exch));
 	}
@@ -304,7 +326,7 @@ static void recv_abts(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 
 	if (put)
 		fctcp_task_put(fctcp_exch_to_task(exch));
-	else if (!exch && rx_id == FC_XID_UNKNOWN)
+	else if (abandoned || (!exch && rx_id == FC_XID_UNKNOWN))
 		fctcp_reply(frame, FC_RCTL_BA_ACC, &acc, sizeof(acc));
 	else if (!exch)
 		fctcp_reply(frame, FC_RCTL_BA_RJT, &rjt, sizeof(rjt));
