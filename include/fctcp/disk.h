@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a host of any transport knows of a disk's blocks, to compare after each login. */
+/* What a host of any transport knows of a disk: its blocks, its news, and whether it is busy. */
 #ifndef _FCTCP_DISK_H
 #define _FCTCP_DISK_H
 
 #include <linux/spinlock.h>
+#include <linux/workqueue.h>
 #include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_proto.h>
 
@@ -12,12 +13,22 @@ struct fctcp_capacity {
 	u32 block_size;			/* zero if it is not known */
 };
 
+/* A time in which a disk answers BUSY. See busy.c. */
+struct fctcp_busy {
+	bool lasts;
+	unsigned long since;
+	unsigned long next_try;
+};
+
 struct fctcp_disk {
 	spinlock_t lock;		/* for the rest; nothing is taken under it */
 	struct fctcp_capacity known;	/* as the midlayer has last heard */
 	struct fctcp_capacity found;	/* by the last check, if that did not fit */
 	unsigned int held;
 	u8 news[4][SCSI_SENSE_BUFFERSIZE];	/* that a check has taken, oldest first */
+	struct fctcp_busy busy[2];	/* for reads, and for writes */
+	struct scsi_cmnd *put_off;	/* the newest of a chain that is to end in BUSY */
+	struct delayed_work busy_work;
 };
 
 struct fctcp_result {
@@ -37,11 +48,20 @@ struct fctcp_probe {
 typedef int fctcp_probe_send(void *path, struct fctcp_probe *probe);
 
 void fctcp_disk_init(struct fctcp_disk *disk);
+void fctcp_disk_destroy(struct fctcp_disk *disk);
 void fctcp_disk_forget(struct fctcp_disk *disk);
 int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path);
 void fctcp_disk_report_replaced(struct fctcp_disk *disk, struct scsi_device *sdev);
 void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len);
 bool __fctcp_disk_tell_news(struct fctcp_disk *disk, struct scsi_cmnd *sc);
+void __fctcp_disk_heed_status(struct fctcp_disk *disk, struct scsi_cmnd *sc);
+bool __fctcp_disk_puts_off(struct fctcp_disk *disk, struct scsi_cmnd *sc);
+void fctcp_disk_answer_busy(struct work_struct *work);
+
+static inline struct fctcp_busy *fctcp_disk_busy(struct fctcp_disk *disk, struct scsi_cmnd *sc)
+{
+	return &disk->busy[sc->sc_data_direction != DMA_FROM_DEVICE];
+}
 
 static inline bool fctcp_disk_is_known(struct fctcp_disk *disk)
 {
@@ -53,12 +73,27 @@ static inline void fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *s
 {
 	if (unlikely(sc->cmnd[0] == READ_CAPACITY || sc->cmnd[0] == SERVICE_ACTION_IN_16))
 		__fctcp_disk_learn(disk, sc, len);
+	if (unlikely(sc->result == SAM_STAT_BUSY || READ_ONCE(fctcp_disk_busy(disk, sc)->lasts)))
+		__fctcp_disk_heed_status(disk, sc);
 }
 
 /* If true, @sc has sense data that a check has taken, and is to end in CHECK CONDITION. */
 static inline bool fctcp_disk_tell_news(struct fctcp_disk *disk, struct scsi_cmnd *sc)
 {
 	return unlikely(READ_ONCE(disk->held)) && __fctcp_disk_tell_news(disk, sc);
+}
+
+/* If true, the disk has taken @sc, and will end it in BUSY. */
+static inline bool fctcp_disk_puts_off(struct fctcp_disk *disk, struct scsi_cmnd *sc)
+{
+	return unlikely(READ_ONCE(fctcp_disk_busy(disk, sc)->lasts)) &&
+	       __fctcp_disk_puts_off(disk, sc);
+}
+
+/* The last of the chain points to itself. */
+static inline bool fctcp_cmnd_is_put_off(struct scsi_cmnd *sc)
+{
+	return READ_ONCE(sc->host_scribble);
 }
 
 #endif

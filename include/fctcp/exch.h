@@ -26,6 +26,8 @@ static inline bool fctcp_ticket_is_set(const struct fctcp_ticket *ticket)
 bool fctcp_ticket_fits(const struct fctcp_ticket *a, const struct fctcp_ticket *b);
 void fctcp_ticket_put(struct fc_els_flogi *login, const struct fctcp_ticket *ticket);
 bool fctcp_ticket_get(const struct fc_els_flogi *login, struct fctcp_ticket *ticket);
+void fctcp_offer_aca(struct fc_els_flogi *login);
+bool fctcp_login_has_aca(const struct fc_els_flogi *login);
 bool fctcp_login_has_class2(const struct fc_els_flogi *login);
 
 /* Two ports that have logged in to each other, and their open exchanges */

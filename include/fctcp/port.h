@@ -31,6 +31,7 @@ struct fctcp_port_opts {
 struct fctcp_terms {
 	u32 service_params;
 	bool class2;
+	bool aca;			/* see fctcp_offer_aca() */
 	bool resumed;			/* the login that our ticket named */
 	struct fctcp_ticket ticket;	/* if it is one of ours */
 };

@@ -15,10 +15,16 @@ static inline bool fctcp_type_is_disk(u8 type)
 	       type == TYPE_MOD;
 }
 
+/* These tell which unit is there, and touch none of its data. */
+static inline bool fctcp_cdb_identifies(const u8 *cdb)
+{
+	return cdb[0] == INQUIRY || cdb[0] == REPORT_LUNS;
+}
+
 /* Whether a command whose outcome is unknown may be sent again to a device of that type */
 static inline bool fctcp_cdb_may_run_twice(u8 type, const u8 *cdb)
 {
-	return fctcp_type_is_disk(type) || cdb[0] == INQUIRY || cdb[0] == REPORT_LUNS;
+	return fctcp_type_is_disk(type) || fctcp_cdb_identifies(cdb);
 }
 
 const u8 *fctcp_vpd_identity(const u8 *page, size_t len);

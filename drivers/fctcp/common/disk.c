@@ -24,8 +24,16 @@
 void fctcp_disk_init(struct fctcp_disk *disk)
 {
 	spin_lock_init(&disk->lock);
+	INIT_DELAYED_WORK(&disk->busy_work, fctcp_disk_answer_busy);
 }
 EXPORT_SYMBOL_GPL(fctcp_disk_init);
+
+/* Once its device has no commands. May sleep. */
+void fctcp_disk_destroy(struct fctcp_disk *disk)
+{
+	cancel_delayed_work_sync(&disk->busy_work);
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_destroy);
 
 /* For a new device at the same address */
 void fctcp_disk_forget(struct fctcp_disk *disk)
@@ -33,6 +41,7 @@ void fctcp_disk_forget(struct fctcp_disk *disk)
 	spin_lock(&disk->lock);
 	disk->known = (struct fctcp_capacity){};
 	WRITE_ONCE(disk->held, 0);
+	memset(disk->busy, 0, sizeof(disk->busy));
 	spin_unlock(&disk->lock);
 }
 EXPORT_SYMBOL_GPL(fctcp_disk_forget);

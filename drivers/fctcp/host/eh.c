@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Aborts and resets.
+ * Aborts and resets that the midlayer asks for: for a user, or after certain sense data.
+ * Timeouts do not come here; see watch.c.
  *
  * A handler that succeeds hands commands back to the midlayer, so it first waits
  * until we are done with them. One that leaves a remote port blocked waits for
@@ -10,11 +11,6 @@
 #include <scsi/scsi_eh.h>
 
 #include "internal.h"
-
-static unsigned long recovery_timeout(struct fctcp_host *host)
-{
-	return READ_ONCE(host->opts.recovery_timeout) * HZ;
-}
 
 int fctcp_eh_abort(struct scsi_cmnd *sc)
 {
@@ -27,7 +23,7 @@ int fctcp_eh_abort(struct scsi_cmnd *sc)
 		fctcp_nexus_put(nexus);
 	}
 	fctcp_lastings_abort(host, io);
-	if (!wait_event_timeout(host->wait, !READ_ONCE(io->active), recovery_timeout(host)))
+	if (!wait_event_timeout(host->wait, !READ_ONCE(io->active), fctcp_recovery_timeout(host)))
 		return FAILED;
 
 	/* A scsi_done() that is still running must not meet the command's next use. */
@@ -36,7 +32,7 @@ int fctcp_eh_abort(struct scsi_cmnd *sc)
 }
 
 struct owed {
-	struct scsi_cmnd *scope;
+	struct scsi_device *scope;
 	u8 tmf;
 	bool any;
 };
@@ -46,35 +42,48 @@ static bool find_owed(struct scsi_cmnd *sc, void *data)
 	struct fctcp_io *io = scsi_cmd_priv(sc);
 	struct owed *owed = data;
 
-	if (owed->tmf == FCP_TMF_LUN_RESET && sc->device != owed->scope->device)
+	if (owed->tmf == FCP_TMF_LUN_RESET && sc->device != owed->scope)
 		return true;
-	if (owed->tmf == FCP_TMF_TGT_RESET &&
-	    scsi_target(sc->device) != scsi_target(owed->scope->device))
+	if (owed->tmf == FCP_TMF_TGT_RESET && scsi_target(sc->device) != scsi_target(owed->scope))
 		return true;
 	owed->any |= READ_ONCE(io->active);
 	return !owed->any;
 }
 
 /* Do we still hold a command that this reset covers? A @tmf of 0 covers all. */
-static bool owes_commands(struct scsi_cmnd *sc, u8 tmf)
+static bool owes_commands(struct scsi_device *sdev, u8 tmf)
 {
-	struct owed owed = { .scope = sc, .tmf = tmf };
+	struct owed owed = { .scope = sdev, .tmf = tmf };
 
-	scsi_host_busy_iter(sc->device->host, find_owed, &owed);
+	scsi_host_busy_iter(sdev->host, find_owed, &owed);
 	return owed.any;
+}
+
+/* For a device that admits no more commands. Each ends or times out. */
+void fctcp_drain_device(struct scsi_device *sdev)
+{
+	/* See fctcp_queuecommand(). */
+	synchronize_rcu();
+	wait_event_idle(shost_to_host(sdev->host)->wait, !owes_commands(sdev, FCP_TMF_LUN_RESET));
 }
 
 static bool wait_for_commands(struct scsi_cmnd *sc, u8 tmf, unsigned long timeout)
 {
-	if (!wait_event_timeout(shost_to_host(sc->device->host)->wait, !owes_commands(sc, tmf),
+	struct scsi_device *sdev = sc->device;
+
+	if (!wait_event_timeout(shost_to_host(sdev->host)->wait, !owes_commands(sdev, tmf),
 				timeout))
 		return false;
 	synchronize_rcu();
 	return true;
 }
 
-/* Returns the login to the port once there is one, or NULL if the transport gave up. */
-static struct fctcp_nexus *wait_for_nexus(struct fctcp_host *host, struct fc_rport *rport)
+/*
+ * Returns the login to the port once there is one, or NULL if the transport gave up. That
+ * never happens for a port that keeps logging in and then says nothing, so we have a limit.
+ */
+static struct fctcp_nexus *wait_for_nexus(struct fctcp_host *host, struct fc_rport *rport,
+					  unsigned long since)
 {
 	for (;;) {
 		struct fctcp_nexus *nexus = fctcp_nexus_find(rport);
@@ -84,6 +93,8 @@ static struct fctcp_nexus *wait_for_nexus(struct fctcp_host *host, struct fc_rpo
 			return nexus;
 		if (nexus)
 			fctcp_nexus_put(nexus);
+		if (!result && time_after(jiffies, since + fctcp_rport_patience(rport)))
+			return NULL;
 		if ((result && host_byte(result) != DID_IMM_RETRY) || READ_ONCE(host->abandoned))
 			return NULL;
 		msleep(50);
@@ -91,15 +102,17 @@ static struct fctcp_nexus *wait_for_nexus(struct fctcp_host *host, struct fc_rpo
 }
 
 /* A kept command may have been on its way once more, so ABTS goes after that too. */
-static int reset(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd)
+static int reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 {
-	const struct scsi_lun *lun = cmnd->tmf == FCP_TMF_LUN_RESET ? &cmnd->lun : NULL;
+	struct fctcp_cmnd cmnd = { .tmf = lun ? FCP_TMF_LUN_RESET : FCP_TMF_TGT_RESET };
 	int err;
 
+	if (lun)
+		cmnd.lun = *lun;
 	fctcp_io_doom(nexus, lun);
 	if (nexus->lasting)
 		fctcp_io_doom(&nexus->lasting->nexus, lun);
-	err = fctcp_io_execute(nexus, cmnd, NULL, NULL);
+	err = fctcp_io_execute(nexus, &cmnd, NULL, NULL);
 	if (err)
 		return err;
 
@@ -112,23 +125,34 @@ static int reset(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd)
 	return 0;
 }
 
+/* Reset that LUN, or else the target. */
+int fctcp_reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
+{
+	int err;
+
+	mutex_lock(&nexus->reset_lock);
+	err = reset(nexus, lun);
+	mutex_unlock(&nexus->reset_lock);
+	return err;
+}
+
 static int task_management(struct scsi_cmnd *sc, u8 tmf)
 {
 	struct fctcp_host *host = shost_to_host(sc->device->host);
-	struct fctcp_cmnd cmnd = { .tmf = tmf };
+	unsigned long timeout = fctcp_recovery_timeout(host);
 	struct fctcp_nexus *nexus;
+	struct scsi_lun lun;
 	int err;
 
-	nexus = wait_for_nexus(host, sdev_to_rport(sc->device));
+	nexus = wait_for_nexus(host, sdev_to_rport(sc->device), jiffies);
 	if (!nexus)
-		return wait_for_commands(sc, tmf, recovery_timeout(host)) ? FAST_IO_FAIL : FAILED;
+		return wait_for_commands(sc, tmf, timeout) ? FAST_IO_FAIL : FAILED;
 
-	if (tmf == FCP_TMF_LUN_RESET)
-		int_to_scsilun(sc->device->lun, &cmnd.lun);
-	err = reset(nexus, &cmnd);
+	int_to_scsilun(sc->device->lun, &lun);
+	err = fctcp_reset(nexus, tmf == FCP_TMF_LUN_RESET ? &lun : NULL);
 	fctcp_nexus_put(nexus);
 
-	return !err && wait_for_commands(sc, tmf, recovery_timeout(host)) ? SUCCESS : FAILED;
+	return !err && wait_for_commands(sc, tmf, timeout) ? SUCCESS : FAILED;
 }
 
 int fctcp_eh_lun_reset(struct scsi_cmnd *sc)
@@ -154,6 +178,7 @@ int fctcp_eh_host_reset(struct scsi_cmnd *sc)
 	struct fctcp_host *host = shost_to_host(shost);
 	struct fctcp_nexus *nexus;
 	struct scsi_device *sdev;
+	unsigned long since;
 	int result = SUCCESS;
 
 	mutex_lock(&host->port.lock);
@@ -164,8 +189,9 @@ int fctcp_eh_host_reset(struct scsi_cmnd *sc)
 	fctcp_port_reconnect(&host->port);
 	wait_for_commands(sc, 0, MAX_SCHEDULE_TIMEOUT);
 
+	since = jiffies;
 	shost_for_each_device(sdev, shost) {
-		nexus = wait_for_nexus(host, sdev_to_rport(sdev));
+		nexus = wait_for_nexus(host, sdev_to_rport(sdev), since);
 		if (nexus)
 			fctcp_nexus_put(nexus);
 		else if (sdev == sc->device)

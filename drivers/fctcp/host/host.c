@@ -132,6 +132,7 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	init_waitqueue_head(&host->wait);
 	INIT_WORK(&host->flush_work, host_flush);
 	INIT_DELAYED_WORK(&host->release_work, fctcp_io_release_held);
+	INIT_DELAYED_WORK(&host->watch_work, fctcp_watch_tick);
 	return host;
 }
 
@@ -263,6 +264,7 @@ static void host_destroy(struct fctcp_host *host)
 	}
 	synchronize_rcu();
 	cancel_delayed_work_sync(&host->release_work);
+	cancel_delayed_work_sync(&host->watch_work);
 	scsi_host_put(shost);
 }
 
@@ -276,6 +278,7 @@ static void hosts_destroy(struct list_head *doomed)
 	list_for_each_entry(host, doomed, node) {
 		smp_store_mb(host->removing, true); /* pairs with end_ios() */
 		fctcp_lastings_give_up(host, 0);
+		fctcp_io_release_later(host);
 		hazard = max(hazard, fctcp_host_write_hazard(host));
 	}
 	schedule_timeout_uninterruptible(min_t(long, hazard, FCTCP_REMOVAL_TIMEOUT));

@@ -15,6 +15,7 @@
 #include <fctcp/fcp.h>
 #include <fctcp/host.h>
 #include <fctcp/port.h>
+#include <fctcp/timer.h>
 
 #include "../compat.h"
 
@@ -66,6 +67,7 @@ struct fctcp_host {
 	u64 writes_stale_at;		/* jiffies; see fctcp_terminate_rport_io() */
 	struct llist_head held_writes;	/* that were cut off, and wait until then */
 	struct delayed_work release_work;
+	struct delayed_work watch_work;	/* runs while there are ios */
 	wait_queue_head_t wait;		/* an io, a nexus or the flush has ended */
 
 	atomic_t own_ios;
@@ -88,11 +90,18 @@ struct fctcp_nexus {
 	u32 serial;			/* never zero */
 	u32 first_burst;
 	atomic_t long_ios;
-	u32 ios_started;		/* under login.lock */
 	bool ready;			/* for the midlayer's commands */
+	bool aca;			/* ACA ACTIVE means that a LUN has a new device */
 	bool is_lasting;
 	struct fctcp_lasting *lasting;	/* if the target can keep exchanges */
 	struct work_struct setup_work;
+	struct work_struct reset_work;
+	struct mutex reset_lock;	/* one reset at a time dooms ios */
+
+	/* Under login.lock */
+	u32 ios_started;
+	struct fctcp_traffic answered;
+	struct list_head lingering;	/* ios that are closed, but still being sent */
 };
 
 struct fctcp_lasting {
@@ -129,6 +138,8 @@ struct fctcp_io {
 	struct scatterlist *sgl;
 	u8 *sense;			/* FCTCP_SENSE_MAX bytes, or NULL */
 	u8 lane;
+	bool own;			/* not the midlayer's */
+	struct fctcp_timer timer;	/* started */
 
 	/* The outcome */
 	enum fctcp_io_fate fate;
@@ -151,6 +162,7 @@ struct fctcp_io {
 	bool garbled;
 	bool aborting;
 	u8 abort_fate;			/* an enum fctcp_io_fate */
+	bool wants_reset;
 	bool doomed;			/* a reset is on its way */
 	u8 iu_len;
 	u8 iu[FCTCP_CMND_MAX];
@@ -164,6 +176,12 @@ struct fctcp_io {
 static inline struct fctcp_io *fctcp_exch_to_io(struct fctcp_exch *exch)
 {
 	return container_of(exch, struct fctcp_io, exch);
+}
+
+/* Unless it is one of our own */
+static inline struct scsi_cmnd *fctcp_io_to_sc(struct fctcp_io *io)
+{
+	return (struct scsi_cmnd *)io - 1;
 }
 
 static inline u16 fctcp_io_new_ox_id(struct fctcp_host *host, u32 tag)
@@ -191,6 +209,19 @@ static inline struct fctcp_disk *sdev_to_disk(struct scsi_device *sdev)
 	return sdev->hostdata;
 }
 
+static inline unsigned long fctcp_recovery_timeout(struct fctcp_host *host)
+{
+	return READ_ONCE(host->opts.recovery_timeout) * HZ;
+}
+
+/* How long a port that logs in may be of no use, in jiffies */
+static inline unsigned long fctcp_rport_patience(struct fc_rport *rport)
+{
+	u32 seconds = min(READ_ONCE(rport->dev_loss_tmo), READ_ONCE(rport->fast_io_fail_tmo));
+
+	return clamp_t(u32, seconds, 1, FCTCP_LONGEST_WAIT) * HZ;
+}
+
 /* Jiffies until a write that was cut off can no longer reach its target */
 static inline unsigned long fctcp_host_write_hazard(struct fctcp_host *host)
 {
@@ -209,6 +240,7 @@ void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame);
 void fctcp_io_abort(struct fctcp_nexus *nexus, struct fctcp_io *io);
 void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun);
 void fctcp_io_abort_doomed(struct fctcp_nexus *nexus);
+void fctcp_io_release_later(struct fctcp_host *host);
 void fctcp_io_release_held(struct work_struct *work);
 void fctcp_io_end_doomed(struct fctcp_nexus *nexus, enum fctcp_io_fate fate);
 void fctcp_io_end_all(struct fctcp_nexus *nexus);
@@ -247,17 +279,27 @@ void fctcp_lastings_abort(struct fctcp_host *host, struct fctcp_io *io);
 /* scsi.c */
 FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc);
 bool fctcp_may_run_twice(struct scsi_cmnd *sc);
-bool fctcp_requeue_would_fail(struct fctcp_io *io);
+bool fctcp_io_may_fail_over(struct fctcp_io *io);
 void fctcp_commit_rqs(struct Scsi_Host *shost, u16 hwq);
 
 /* lun.c */
 int fctcp_lun_alloc(struct scsi_device *sdev);
 void fctcp_lun_destroy(struct scsi_device *sdev);
-int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus);
+int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus, const u8 *cdb);
+void fctcp_lun_doubt(struct scsi_device *sdev);
 bool fctcp_lun_lost_nexus(struct scsi_device *sdev, const struct fctcp_nexus *nexus);
 const char *fctcp_lun_identity(struct scsi_device *sdev);
 
+/* watch.c */
+void fctcp_watch_start(struct fctcp_host *host);
+void fctcp_watch_tick(struct work_struct *work);
+void fctcp_watch_resume(struct fctcp_nexus *nexus);
+void fctcp_watch_reset(struct work_struct *work);
+FCTCP_TIMEOUT_ACTION fctcp_timed_out(struct scsi_cmnd *sc);
+
 /* eh.c */
+int fctcp_reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun);
+void fctcp_drain_device(struct scsi_device *sdev);
 int fctcp_eh_abort(struct scsi_cmnd *sc);
 int fctcp_eh_lun_reset(struct scsi_cmnd *sc);
 int fctcp_eh_target_reset(struct scsi_cmnd *sc);

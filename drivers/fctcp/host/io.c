@@ -37,24 +37,32 @@ void fctcp_io_release_held(struct work_struct *work)
 		io_complete(io);
 }
 
+/* Have the held writes end once they are stale. A host's removal has only so much patience. */
+void fctcp_io_release_later(struct fctcp_host *host)
+{
+	unsigned long delay = fctcp_host_write_hazard(host);
+
+	if (READ_ONCE(host->removing))
+		delay = min_t(unsigned long, delay, FCTCP_REMOVAL_TIMEOUT);
+	mod_delayed_work(fctcp_wq, &host->release_work, delay);
+}
+
 /* A write that was cut off must not fail over while it can still reach its target. */
 static void io_finish(struct fctcp_deferred *deferred)
 {
 	struct fctcp_io *io = container_of(deferred, struct fctcp_io, finish);
 	struct fctcp_host *host = io->nexus->host;
-	unsigned long delay;
 
 	if (likely(io->fate != FCTCP_IO_LOST) || io->direction != FCP_CFL_WRDATA ||
-	    !fctcp_requeue_would_fail(io)) {
+	    !fctcp_io_may_fail_over(io)) {
 		io_complete(io);
 		return;
 	}
 
 	/* From the moment that the io is in the list, only RCU keeps the host. */
-	delay = min_t(unsigned long, fctcp_host_write_hazard(host), FCTCP_REMOVAL_TIMEOUT);
 	rcu_read_lock();
 	llist_add(&io->held, &host->held_writes);
-	mod_delayed_work(fctcp_wq, &host->release_work, delay);
+	fctcp_io_release_later(host);
 	rcu_read_unlock();
 }
 
@@ -68,6 +76,8 @@ bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate)
 {
 	fctcp_exch_close(&io->nexus->login, &io->exch);
 	io->fate = fate;
+	if (likely(fate == FCTCP_IO_ANSWERED))
+		fctcp_traffic_add(&io->nexus->answered, io->timer.started_at);
 	if (unlikely(io->exch.kept)) {
 		fctcp_kept_close(&io->exch);
 		return false;
@@ -75,6 +85,8 @@ bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate)
 	fctcp_msg_cancel(&io->msg);
 	if (fate == FCTCP_IO_LOST && !io->sending && !io->seen)
 		io->fate = FCTCP_IO_UNSENT;
+	if (io->sending)
+		list_add(&io->finish.node, &io->nexus->lingering);
 	return !io->sending;
 }
 
@@ -88,6 +100,8 @@ static void io_sent(struct fctcp_msg *msg)
 	io->sending = false;
 	io->seen |= msg->started;
 	finish = !fctcp_exch_is_open(&io->exch);
+	if (finish)
+		list_del(&io->finish.node);
 	if (finish && io->fate == FCTCP_IO_LOST && !io->seen)
 		io->fate = FCTCP_IO_UNSENT;
 	spin_unlock(&login->lock);
@@ -115,6 +129,7 @@ void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 	io->seen = false;
 	io->garbled = false;
 	io->aborting = false;
+	io->wants_reset = false;
 	io->doomed = false;
 	io->maybe_reset = false;
 	io->counted = false;
@@ -152,6 +167,7 @@ int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 		io->order = nexus->ios_started++;
 		io->sending = true;
 		WRITE_ONCE(io->active, true);
+		fctcp_watch_start(nexus->host);
 	}
 	spin_unlock(&login->lock);
 	return err;
@@ -296,7 +312,7 @@ void fctcp_io_send_abts(struct fctcp_io *io, enum fctcp_io_fate fate)
 	io->aborting = true;
 	io->abort_fate = fate;
 	io->doomed = false;
-	/* The error handler has its own timeouts. */
+	/* A timeout's next steps are for watch.c. */
 	if (io->exch.kept)
 		fctcp_kept_halt(io->exch.kept, fate == FCTCP_IO_GARBLED);
 	else
@@ -409,11 +425,12 @@ static void own_io_done(struct fctcp_io *io)
 
 static void own_io_wait(struct fctcp_nexus *nexus, struct own_io *own)
 {
-	unsigned long timeout = READ_ONCE(nexus->host->opts.recovery_timeout) * HZ;
 	bool finish = false;
+	long left;
 
-	if (wait_for_completion_timeout(&own->done, timeout))
-		return;
+	while ((left = READ_ONCE(own->io.timer.expires) - jiffies) > 0)
+		if (wait_for_completion_timeout(&own->done, left))
+			return;
 
 	/* The target is told, but not waited for. */
 	fctcp_io_abort(nexus, &own->io);
@@ -442,6 +459,7 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 {
 	struct own_io own = {
 		.io.done = own_io_done,
+		.io.own = true,
 		.io.sgl = &own.sg,
 		.io.sense = result ? result->sense : NULL,
 		.io.lane = fctcp_pick_lane(fctcp_link_lanes(nexus->login.link), 0),
@@ -455,6 +473,7 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 	if (buf)
 		sg_init_one(&own.sg, buf, cmnd->data_len);
 	init_completion(&own.done);
+	fctcp_timer_start(&own.io.timer, fctcp_recovery_timeout(nexus->host));
 
 	kref_get(&nexus->ref);
 	err = fctcp_io_start(nexus, &own.io, tag, cmnd, true);

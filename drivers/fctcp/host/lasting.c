@@ -111,8 +111,10 @@ static struct fctcp_lasting *lasting_create(struct fctcp_nexus *nexus, u64 port_
 	fctcp_keeper_init(&lasting->keeper, &lasting->nexus.login, &keeper_ops, &host->opts.keeper,
 			  fctcp_wq);
 	kref_init(&lasting->nexus.ref);
+	INIT_LIST_HEAD(&lasting->nexus.lingering);
 	lasting->nexus.host = host;
 	lasting->nexus.serial = nexus->serial;
+	lasting->nexus.aca = nexus->aca;
 	lasting->nexus.is_lasting = true;
 	lasting->port_name = port_name;
 	atomic_inc(&host->lasting_count);
@@ -159,6 +161,7 @@ void fctcp_lasting_start(struct fctcp_lasting *lasting)
 	spin_lock(&login->lock);
 	if (!fctcp_keeper_resume(&lasting->keeper, lasting->nexus.host->port.lport->r_a_tov))
 		fctcp_link_close(login->link, -ECANCELED);
+	fctcp_watch_resume(&lasting->nexus);
 	spin_unlock(&login->lock);
 }
 

@@ -5,7 +5,8 @@
  * While a host is logged out, the gateway may put another disk at the same
  * address. So after each login a device's commands wait until its Device
  * Identification page has been read again and found to name the same unit, and
- * a disk has been found to have the same blocks.
+ * a disk has been found to have the same blocks. If that happens during a login,
+ * the gateway answers ACA ACTIVE, and the same check follows for that LUN alone.
  */
 #include <linux/slab.h>
 
@@ -13,6 +14,7 @@
 
 #define VPD_LEN			1024
 #define RECHECK_DELAY		(HZ / 2)
+#define NO_EPOCH		U32_MAX		/* it was another device's */
 
 enum lun_state {
 	LUN_CHECKING,
@@ -28,33 +30,65 @@ struct fctcp_lun {
 	u32 verified;			/* the serial of the nexus that may be used */
 	u32 epoch;			/* of the login, however resumed, that last moved it */
 
+	/* The check's copy of the page. A rescan would give the device another unit's. */
+	u8 *name;
+	u32 name_len;
+
 	spinlock_t lock;		/* for the rest */
 	u32 serial;			/* of the nexus that ->state is about */
 	enum lun_state state;
 	bool checking;
+	bool doubted;			/* since the last check began */
 	unsigned long next_check;
+	unsigned long asked_at;		/* by a command that had to wait */
 	unsigned long give_up_at;
 };
 
-static enum lun_state lun_judge(struct scsi_device *sdev, const u8 *page, int len)
+/* Until the unit is verified again */
+static int lun_keep_name(struct fctcp_lun *lun)
 {
-	const struct scsi_vpd *old;
-	bool same;
+	const struct scsi_vpd *vpd;
 
-	/* The peripheral qualifier says whether there is a unit at all. */
-	if (len == -EIO || len == -ETIMEDOUT || (len > 0 && page[0] >> 5))
-		return LUN_ABSENT;
-	if (len < 0)
-		return LUN_CHECKING;
-
+	if (lun->name)
+		return 0;
 	rcu_read_lock();
-	old = rcu_dereference(sdev->vpd_pg83);
-	same = !old || fctcp_vpd_same_unit(old->data, old->len, page, len);
+	vpd = rcu_dereference(lun->sdev->vpd_pg83);
+	if (vpd) {
+		lun->name = kmemdup(vpd->data, vpd->len, GFP_ATOMIC | __GFP_MEMALLOC);
+		lun->name_len = vpd->len;
+	}
 	rcu_read_unlock();
-	return same ? LUN_VERIFIED : LUN_REPLACED;
+	return vpd && !lun->name ? -ENOMEM : 0;
 }
 
-static enum lun_state lun_inquire(struct scsi_device *sdev, struct fctcp_nexus *nexus)
+static enum lun_state lun_judge(const struct fctcp_lun *lun, const u8 *page, int len)
+{
+	if (len == -ETIMEDOUT)
+		return LUN_ABSENT;
+	if (len < 0 && len != -EIO)
+		return LUN_CHECKING;
+	if (!lun->name)
+		return LUN_VERIFIED;
+	/* The peripheral qualifier says whether there is a unit at all. */
+	if (len == -EIO || (len > 0 && page[0] >> 5))
+		return LUN_ABSENT;
+	return fctcp_vpd_same_unit(lun->name, lun->name_len, page, len) ? LUN_VERIFIED :
+									  LUN_REPLACED;
+}
+
+/* The target will run whatever comes after this, so nothing older may be under way. */
+static int lun_clear_aca(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
+{
+	struct fctcp_cmnd cmnd = { .tmf = FCP_TMF_CLR_ACA };
+
+	fctcp_drain_device(lun->sdev);
+	if (READ_ONCE(lun->epoch))
+		WRITE_ONCE(lun->epoch, NO_EPOCH);
+	int_to_scsilun(lun->sdev->lun, &cmnd.lun);
+	return fctcp_io_execute(nexus, &cmnd, NULL, NULL);
+}
+
+static enum lun_state lun_inquire(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 {
 	static const u8 cdb[6] = { INQUIRY, 0x01, 0x83, VPD_LEN >> 8, VPD_LEN & 0xff };
 	struct fctcp_cmnd cmnd = {
@@ -64,12 +98,17 @@ static enum lun_state lun_inquire(struct scsi_device *sdev, struct fctcp_nexus *
 		.data_len = VPD_LEN,
 	};
 	u8 *page = kmalloc(VPD_LEN, FCTCP_GFP_RESERVES);
+	struct fctcp_result result;
 	enum lun_state state;
+	int len;
 
 	if (!page)
 		return LUN_CHECKING;
-	int_to_scsilun(sdev->lun, &cmnd.lun);
-	state = lun_judge(sdev, page, fctcp_io_execute(nexus, &cmnd, page, NULL));
+	int_to_scsilun(lun->sdev->lun, &cmnd.lun);
+	len = fctcp_io_execute(nexus, &cmnd, page, &result);
+	if (len == -EIO && result.status == SAM_STAT_ACA_ACTIVE && nexus->aca)
+		len = lun_clear_aca(lun, nexus) ?: fctcp_io_execute(nexus, &cmnd, page, &result);
+	state = lun_judge(lun, page, len);
 	kfree(page);
 	return state;
 }
@@ -98,8 +137,10 @@ static enum lun_state lun_examine(struct fctcp_lun *lun, struct fctcp_nexus *nex
 	struct path_to_lun path = { nexus, lun->sdev->lun };
 	enum lun_state state = LUN_VERIFIED;
 
-	if (rcu_access_pointer(lun->sdev->vpd_pg83))
-		state = lun_inquire(lun->sdev, nexus);
+	if (lun_keep_name(lun))
+		return LUN_CHECKING;
+	if (lun->name || nexus->aca)
+		state = lun_inquire(lun, nexus);
 	if (state != LUN_VERIFIED)
 		return state;
 
@@ -119,8 +160,11 @@ static void lun_check(struct work_struct *work)
 {
 	struct fctcp_lun *lun = container_of(work, struct fctcp_lun, check_work);
 	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(lun->sdev));
-	enum lun_state state = nexus ? lun_examine(lun, nexus) : LUN_CHECKING;
+	enum lun_state state = LUN_CHECKING;
 	bool news = false;
+
+	if (nexus && READ_ONCE(nexus->ready))
+		state = lun_examine(lun, nexus);
 
 	spin_lock(&lun->lock);
 	lun->checking = false;
@@ -128,8 +172,12 @@ static void lun_check(struct work_struct *work)
 		news = state != lun->state;
 		lun->next_check = jiffies + RECHECK_DELAY;
 		lun->state = state;
-		if (state == LUN_VERIFIED)
+		if (state == LUN_VERIFIED) {
+			lun->doubted = false;
 			WRITE_ONCE(lun->verified, nexus->serial);
+			kfree(lun->name);
+			lun->name = NULL;
+		}
 	}
 	spin_unlock(&lun->lock);
 	if (nexus)
@@ -139,57 +187,99 @@ static void lun_check(struct work_struct *work)
 		fctcp_disk_report_replaced(&lun->disk, lun->sdev);
 }
 
-static unsigned long lun_patience(struct fc_rport *rport)
-{
-	u32 seconds = min(READ_ONCE(rport->dev_loss_tmo), READ_ONCE(rport->fast_io_fail_tmo));
-
-	return clamp_t(u32, seconds, 1, FCTCP_LONGEST_WAIT) * HZ;
-}
-
+/* A disk that is being deleted is not worth waiting for, even to flush its cache. */
 static bool lun_is_hopeless(const struct fctcp_lun *lun)
 {
 	return lun->state == LUN_REPLACED ||
-	       (lun->state == LUN_ABSENT && time_after(jiffies, lun->give_up_at));
+	       (lun->state == LUN_ABSENT && (time_after(jiffies, lun->give_up_at) ||
+					     READ_ONCE(lun->sdev->sdev_state) == SDEV_CANCEL));
 }
 
-static int lun_admit_slow(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
+/* Commands that have been waiting all along get no new patience from a new login. */
+static void lun_begin_login(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
+{
+	unsigned long patience = fctcp_rport_patience(nexus->rport);
+	bool was_mute = lun->state == LUN_CHECKING;
+
+	if (lun->state == LUN_VERIFIED ||
+	    !time_in_range(jiffies, lun->asked_at, lun->asked_at + patience))
+		lun->give_up_at = jiffies + patience;
+	lun->serial = nexus->serial;
+	lun->state = LUN_CHECKING;
+	lun->next_check = jiffies;
+	if (was_mute && time_after(jiffies, lun->give_up_at)) {
+		lun->state = LUN_ABSENT;
+		lun->next_check += RECHECK_DELAY;
+	}
+}
+
+/* Such as a device that is being scanned for the first time */
+static bool lun_has_no_identity(struct fctcp_lun *lun)
+{
+	return !rcu_access_pointer(lun->sdev->vpd_pg83) && !fctcp_disk_is_known(&lun->disk);
+}
+
+static int lun_admit_slow(struct fctcp_lun *lun, struct fctcp_nexus *nexus, bool ready,
+			  bool identifies)
 {
 	int err = -EAGAIN;
 
 	spin_lock(&lun->lock);
-	if (lun->serial != nexus->serial) {
-		lun->serial = nexus->serial;
-		lun->state = LUN_CHECKING;
-		lun->next_check = jiffies;
-		lun->give_up_at = jiffies + lun_patience(nexus->rport);
-	}
+	if (lun->serial != nexus->serial)
+		lun_begin_login(lun, nexus);
+	lun->asked_at = jiffies;
 
-	/* Such as a device that is being scanned for the first time */
-	if (!rcu_access_pointer(lun->sdev->vpd_pg83) && !fctcp_disk_is_known(&lun->disk)) {
+	if (ready && !lun->doubted && !lun->checking && lun_has_no_identity(lun)) {
 		lun->state = LUN_VERIFIED;
 		WRITE_ONCE(lun->verified, nexus->serial);
 	}
 
 	if (lun->state == LUN_VERIFIED) {
-		err = 0;
-	} else if (!lun->checking && time_after_eq(jiffies, lun->next_check)) {
+		err = ready ? 0 : -EAGAIN;
+	} else if (lun->checking) {
+		err = -EAGAIN;
+	} else if (time_in_range_open(jiffies, lun->next_check - RECHECK_DELAY, lun->next_check)) {
+		if (lun_is_hopeless(lun))
+			err = identifies && lun->state == LUN_REPLACED ? 0 : -ENODEV;
+	} else if (ready) {
 		lun->checking = true;
+		lun->doubted = false;
 		queue_work(fctcp_host_wq, &lun->check_work);
-	} else if (!lun->checking && lun_is_hopeless(lun)) {
-		err = -ENODEV;
+	} else {
+		lun->state = LUN_CHECKING;
 	}
 	spin_unlock(&lun->lock);
 	return err;
 }
 
-/* May a command go to this device over this nexus? -EAGAIN means not yet. */
-int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus)
+/* May this command, or any, go to this device over this nexus? -EAGAIN means not yet. */
+int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus, const u8 *cdb)
+{
+	bool ready = smp_load_acquire(&nexus->ready); /* pairs with nexus_setup() */
+	struct fctcp_lun *lun = sdev->hostdata;
+
+	if (likely(ready && READ_ONCE(lun->verified) == nexus->serial))
+		return 0;
+	/* A scan must be able to find the LUNs, whatever became of the one it asks. */
+	if (ready && cdb && cdb[0] == REPORT_LUNS)
+		return 0;
+	return lun_admit_slow(lun, nexus, ready, cdb && fctcp_cdb_identifies(cdb));
+}
+
+/* A command has met ACA ACTIVE. */
+void fctcp_lun_doubt(struct scsi_device *sdev)
 {
 	struct fctcp_lun *lun = sdev->hostdata;
 
-	if (likely(READ_ONCE(lun->verified) == nexus->serial))
-		return 0;
-	return lun_admit_slow(lun, nexus);
+	spin_lock(&lun->lock);
+	if (lun->state == LUN_VERIFIED) {
+		lun->give_up_at = jiffies + fctcp_rport_patience(sdev_to_rport(sdev));
+		lun->state = LUN_CHECKING;
+	}
+	lun->next_check = jiffies;
+	lun->doubted = true;
+	WRITE_ONCE(lun->verified, 0);
+	spin_unlock(&lun->lock);
 }
 
 /* Was the device's last command in another login? True only once. */
@@ -215,7 +305,7 @@ const char *fctcp_lun_identity(struct scsi_device *sdev)
 
 	if (!nexus)
 		return "unreachable";
-	fctcp_lun_admit(sdev, nexus);
+	fctcp_lun_admit(sdev, nexus, NULL);
 	flush_work(&lun->check_work);
 	fctcp_nexus_put(nexus);
 	return names[READ_ONCE(lun->state)];
@@ -235,6 +325,7 @@ int fctcp_lun_alloc(struct scsi_device *sdev)
 	if (!lun)
 		return -ENOMEM;
 	lun->sdev = sdev;
+	lun->state = LUN_VERIFIED;
 	fctcp_disk_init(&lun->disk);
 	spin_lock_init(&lun->lock);
 	INIT_WORK(&lun->check_work, lun_check);
@@ -249,6 +340,8 @@ void fctcp_lun_destroy(struct scsi_device *sdev)
 	if (!lun)
 		return;
 	cancel_work_sync(&lun->check_work);
+	fctcp_disk_destroy(&lun->disk);
 	sdev->hostdata = NULL;
+	kfree(lun->name);
 	kfree(lun);
 }

@@ -105,7 +105,11 @@ static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport 
 	nexus->serial = ++host->last_serial ?: ++host->last_serial;
 	nexus->ready = !(terms->service_params & port->lport->service_params &
 			 FCP_SPPF_WR_XRDY_DIS);
+	nexus->aca = terms->aca;
 	INIT_WORK(&nexus->setup_work, nexus_setup);
+	INIT_WORK(&nexus->reset_work, fctcp_watch_reset);
+	mutex_init(&nexus->reset_lock);
+	INIT_LIST_HEAD(&nexus->lingering);
 	atomic_inc(&host->nexus_count);
 
 	err = fctcp_lasting_attach(nexus, terms);

@@ -52,6 +52,7 @@ int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 	fctcp_exch_open(login, &io->exch);
 	fctcp_kept_open(&lasting->keeper, kept, &io->exch);
 	send_command(io);
+	fctcp_watch_start(nexus->host);
 	spin_unlock(&login->lock);
 
 	fctcp_nexus_put(nexus);

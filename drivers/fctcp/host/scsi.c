@@ -4,24 +4,23 @@
 
 #include "internal.h"
 
-static struct scsi_cmnd *io_to_sc(struct fctcp_io *io)
-{
-	return (struct scsi_cmnd *)io - 1;
-}
-
 bool fctcp_may_run_twice(struct scsi_cmnd *sc)
 {
 	return fctcp_cdb_may_run_twice(sc->device->type, sc->cmnd);
 }
 
-/* The midlayer fails a command that has had all its time, and any of a device that is going. */
-bool fctcp_requeue_would_fail(struct fctcp_io *io)
+/*
+ * Might this io, which is lost, fail rather than wait for the next login? The midlayer fails
+ * a command that has had all its time, and any of a device that is going.
+ */
+bool fctcp_io_may_fail_over(struct fctcp_io *io)
 {
-	struct scsi_cmnd *sc = io_to_sc(io);
+	struct scsi_cmnd *sc = fctcp_io_to_sc(io);
 	unsigned long allowance = (sc->allowed + 1) * scsi_cmd_to_rq(sc)->timeout;
 
-	return READ_ONCE(io->nexus->host->removing) ||
-	       (sc->allowed >= 0 && time_after(jiffies + HZ, sc->jiffies_at_alloc + allowance));
+	return READ_ONCE(io->nexus->host->removing) || io->timer.expiries ||
+	       (sc->allowed >= 0 &&
+		time_after(jiffies + HZ, sc->jiffies_at_alloc + io->timer.overtime + allowance));
 }
 
 static u8 host_byte_for(struct scsi_cmnd *sc, enum fctcp_io_fate fate)
@@ -46,6 +45,14 @@ static u8 host_byte_for(struct scsi_cmnd *sc, enum fctcp_io_fate fate)
 	default:
 		return fctcp_may_run_twice(sc) ? DID_ERROR : DID_TRANSPORT_FAILFAST;
 	}
+}
+
+/* On a port that is marginal or blocked, multipath had better try another path. */
+static u8 host_byte_after_timeout(struct scsi_cmnd *sc)
+{
+	if (!fc_eh_should_retry_cmd(sc))
+		return DID_TRANSPORT_MARGINAL;
+	return fctcp_timer_host_byte(sc, fctcp_may_run_twice(sc));
 }
 
 static void count_request(const struct fctcp_io *io)
@@ -95,7 +102,7 @@ static bool tape_heard_of_luns(struct scsi_cmnd *sc)
 
 static void command_done(struct fctcp_io *io)
 {
-	struct scsi_cmnd *sc = io_to_sc(io);
+	struct scsi_cmnd *sc = fctcp_io_to_sc(io);
 	enum fctcp_io_fate fate = io->fate;
 
 	if (fate == FCTCP_IO_ANSWERED) {
@@ -104,9 +111,19 @@ static void command_done(struct fctcp_io *io)
 			fate = FCTCP_IO_GARBLED;
 	}
 
-	sc->result = fate == FCTCP_IO_ANSWERED ? io->rsp.status : host_byte_for(sc, fate) << 16;
+	fctcp_timer_credit(&io->timer, sc);
+	if (likely(fate == FCTCP_IO_ANSWERED))
+		sc->result = io->rsp.status;
+	else if (io->timer.expiries)
+		sc->result = host_byte_after_timeout(sc) << 16;
+	else
+		sc->result = host_byte_for(sc, fate) << 16;
 	if (unlikely(sc->result == SAM_STAT_CHECK_CONDITION) && tape_heard_of_luns(sc))
 		sc->result = DID_IMM_RETRY << 16;
+	if (unlikely(sc->result == SAM_STAT_ACA_ACTIVE) && io->nexus->aca) {
+		fctcp_lun_doubt(sc->device);
+		sc->result = DID_IMM_RETRY << 16;
+	}
 	scsi_set_resid(sc, io->len - io->transferred);
 	fctcp_disk_learn(sdev_to_disk(sc->device), sc, io->transferred);
 	scsi_done_direct(sc);
@@ -175,6 +192,8 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	io->sgl = scsi_sglist(sc);
 	io->sense = sc->sense_buffer;
 	io->lane = lane;
+	io->own = false;
+	fctcp_timer_start(&io->timer, scsi_cmd_to_rq(sc)->timeout);
 
 	if (unlikely(recovery != FCTCP_RECOVERY_NONE)) {
 		fctcp_commit_rqs(sc->device->host, 0);
@@ -198,15 +217,13 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
  * Without its login, a drive may have been reset or used by others. Not every target
  * says so, and st must learn that the position is unknown.
  */
-static bool reports_nexus_loss(struct scsi_cmnd *sc, struct fctcp_nexus *nexus)
+static bool tells_nexus_loss(struct scsi_cmnd *sc, struct fctcp_nexus *nexus)
 {
 	if (likely(fctcp_may_run_twice(sc)) || sc->submitter != SUBMITTED_BY_BLOCK_LAYER ||
 	    !fctcp_lun_lost_nexus(sc->device, nexus))
 		return false;
-	fctcp_nexus_put(nexus);
 	scsi_build_sense(sc, 0, UNIT_ATTENTION, 0x29, 0x07);
 	scsi_set_resid(sc, scsi_bufflen(sc));
-	fail_command(sc, SAM_STAT_CHECK_CONDITION);
 	return true;
 }
 
@@ -219,15 +236,39 @@ static bool waits_for_login(struct scsi_cmnd *sc, struct fc_rport *rport)
 	if (READ_ONCE(host->removing))
 		return fctcp_host_write_hazard(host) && !READ_ONCE(host->abandoned);
 	/* The transport times a port that it has blocked, and clears this when it returns. */
-	return rport->port_state != FC_PORTSTATE_ONLINE || !data->logout_at ||
+	return rport->port_state == FC_PORTSTATE_BLOCKED || !data->logout_at ||
 	       time_before(jiffies, data->logout_at + FCTCP_LONGEST_WAIT * HZ);
 }
 
+/* On success the command has taken the reference to the nexus. */
+static int submit(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
+{
+	int err = fctcp_lun_admit(sc->device, nexus, sc->cmnd);
+	struct Scsi_Host *shost = sc->device->host;
+	struct fctcp_disk *disk = sdev_to_disk(sc->device);
+
+	if (err)
+		return err;
+	if (fctcp_disk_tell_news(disk, sc) || tells_nexus_loss(sc, nexus))
+		fail_command(sc, SAM_STAT_CHECK_CONDITION);
+	else if (fctcp_disk_puts_off(disk, sc))
+		fctcp_commit_rqs(shost, 0);
+	else
+		return start_command(nexus, sc);
+	fctcp_nexus_put(nexus);
+	return 0;
+}
+
+/*
+ * A command that has to wait gets SCSI_MLQUEUE_TARGET_BUSY, even if only its LUN is the
+ * reason. SCSI_MLQUEUE_DEVICE_BUSY would block the device until the next command comes,
+ * and dm-multipath, which takes its request back, sends none to a blocked device.
+ */
 FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc)
 {
 	struct fc_rport *rport = sdev_to_rport(sc->device);
 	struct fctcp_nexus *nexus;
-	int result, err = 0;
+	int result, err;
 
 	result = fc_remote_port_chkready(rport);
 	if (result && host_byte(result) != DID_IMM_RETRY)
@@ -239,21 +280,13 @@ FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd 
 		return waits_for_login(sc, rport) ? SCSI_MLQUEUE_TARGET_BUSY :
 						    fail_command(sc, DID_NO_CONNECT << 16);
 
-	/* Pairs with the release in nexus_setup(). */
-	if (!smp_load_acquire(&nexus->ready))
-		err = -EAGAIN;
-	/* A scan must be able to find the LUNs, whatever became of the one it asks. */
-	else if (sc->cmnd[0] != REPORT_LUNS)
-		err = fctcp_lun_admit(sc->device, nexus);
-	if (!err && fctcp_disk_tell_news(sdev_to_disk(sc->device), sc)) {
-		fctcp_nexus_put(nexus);
-		return fail_command(sc, SAM_STAT_CHECK_CONDITION);
-	}
-	if (!err && !reports_nexus_loss(sc, nexus))
-		err = start_command(nexus, sc);
+	/* After a grace period, whatever a device has admitted is active. */
+	rcu_read_lock();
+	err = submit(nexus, sc);
+	rcu_read_unlock();
 	if (!err)
 		return 0;
 
 	fctcp_nexus_put(nexus);
-	return err == -ENODEV ? fail_command(sc, DID_NO_CONNECT << 16) : SCSI_MLQUEUE_DEVICE_BUSY;
+	return err == -ENODEV ? fail_command(sc, DID_NO_CONNECT << 16) : SCSI_MLQUEUE_TARGET_BUSY;
 }

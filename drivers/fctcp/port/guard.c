@@ -77,6 +77,7 @@ static int check_login(struct fctcp_peer *peer, const struct fc_frame *fp)
 	if (be64_to_cpu(acc->fl_wwpn) != peer->link->remote_name)
 		return -EPROTO;
 	peer->terms.class2 = fctcp_login_has_class2(acc);
+	peer->terms.aca = fctcp_login_has_aca(acc);
 	fctcp_ticket_get(acc, &peer->terms.ticket);
 	peer->terms.resumed = fctcp_ticket_fits(&peer->presented, &peer->terms.ticket);
 	return 0;

@@ -194,6 +194,7 @@ static void complete_login(struct fctcp_peer *peer, struct fc_frame *fp)
 		fctcp_offer_class2(login);
 		peer->port->ops->ticket(peer->port, peer->link->remote_name, &peer->presented);
 		fctcp_ticket_put(login, &peer->presented);
+		fctcp_offer_aca(login);
 		/* The target may ask about an exchange before we have its answer to PRLI. */
 		WRITE_ONCE(peer->keeps, fctcp_ticket_is_set(&peer->presented));
 	}

@@ -4,11 +4,16 @@
  *
  * A ticket is in the vendor version field, which other ports ignore. A host presents the
  * one that it has, or zeros. A target that returns the same has resumed that login.
+ *
+ * That field is full. Our other extensions are bits in the parameters of Class 4, which
+ * is obsolete and not marked as valid. They count only beside a ticket.
  */
 #include <crypto/algapi.h>
 #include <linux/export.h>
 
 #include <fctcp/exch.h>
+
+#define EXTENSION_ACA	0x01
 
 static const u8 ticket_mark[4] = { 'f', 'c', 't', 1 };
 
@@ -51,3 +56,18 @@ bool fctcp_ticket_fits(const struct fctcp_ticket *a, const struct fctcp_ticket *
 	return fctcp_ticket_is_set(a) && !crypto_memneq(a, b, sizeof(*a));
 }
 EXPORT_SYMBOL_GPL(fctcp_ticket_fits);
+
+/* A target holds back the commands for a LUN that has a new device, until CLEAR ACA. */
+void fctcp_offer_aca(struct fc_els_flogi *login)
+{
+	login->fl_cssp[4 - 1].cp_resv1 |= EXTENSION_ACA;
+}
+EXPORT_SYMBOL_GPL(fctcp_offer_aca);
+
+bool fctcp_login_has_aca(const struct fc_els_flogi *login)
+{
+	struct fctcp_ticket ticket;
+
+	return fctcp_ticket_get(login, &ticket) && login->fl_cssp[4 - 1].cp_resv1 & EXTENSION_ACA;
+}
+EXPORT_SYMBOL_GPL(fctcp_login_has_aca);

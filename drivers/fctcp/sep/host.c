@@ -167,8 +167,10 @@ static void host_destroy(struct sep_host *host, unsigned long deadline)
 	up_write(&host->reset_lock);
 	/* For sep_cmnd_finish() */
 	synchronize_rcu();
-	xa_for_each(&host->units, lun, unit)
+	xa_for_each(&host->units, lun, unit) {
+		fctcp_disk_destroy(&unit->disk);
 		kfree(unit);
+	}
 	xa_destroy(&host->units);
 	root_device_unregister(host->root);
 	ida_free(&host_numbers, host->number);

@@ -73,7 +73,9 @@ struct sep_unit {
 	struct sep_host *host;
 	u64 lun;
 	struct delayed_work connect_work;
-	struct delayed_work watch_work;
+	struct delayed_work watch_work;	/* while it is not connected */
+	struct delayed_work tick_work;	/* while it has commands under way */
+	struct work_struct abort_work;
 	struct fctcp_disk disk;
 
 	spinlock_t lock;		/* for the rest */
@@ -98,8 +100,6 @@ struct sep_cmnd {
 	bool waits;			/* these under unit->lock */
 	bool recalled;			/* by the error handler */
 	unsigned int cuts;		/* connections that have ended under it */
-	bool has_waited;
-	unsigned long started_at;	/* if it has */
 };
 
 extern struct workqueue_struct *sep_host_wq;	/* its items wait for the network */
@@ -165,5 +165,6 @@ bool sep_unit_is_lost(struct sep_unit *unit);
 
 /* scsi.c */
 void sep_cmnd_finish(struct sep_cmnd *cmnd, int result);
+void sep_cmnd_time_out(struct sep_cmnd *cmnd);
 
 #endif

@@ -36,6 +36,7 @@ int sep_io_start(struct sep_session *session, struct sep_io *io, bool push, bool
 	io->aborting = false;
 	io->has_gap = false;
 	io->tx.kind = io->writes && io->len > SEP_SHORT_MAX ? FCTCP_TX_LONG : FCTCP_TX_SHORT;
+	fctcp_timer_start(&io->timer, io->timeout);
 
 	spin_lock(&conn->lock);
 	if (io->writes) {
@@ -55,6 +56,8 @@ int sep_io_start(struct sep_session *session, struct sep_io *io, bool push, bool
 	if (!err) {
 		list_add_tail(&io->node, &session->ios);
 		hash_add(session->tags, &io->tag_node, io->tag);
+		if (session->tick && !delayed_work_pending(session->tick))
+			queue_delayed_work(fctcp_wq, session->tick, FCTCP_TIMER_TICK);
 	}
 	spin_unlock(&conn->lock);
 	return err;
@@ -144,6 +147,7 @@ void sep_io_data_begins(struct sep_conn *conn, struct sep_reader *reader)
 static void answer(struct sep_session *session, struct sep_io *io, u8 status)
 {
 	io->status = status;
+	fctcp_traffic_add(&session->answered, io->timer.started_at);
 	sep_io_end(session, io, io->has_gap ? SEP_IO_GARBLED : SEP_IO_ANSWERED);
 }
 

@@ -41,6 +41,14 @@ void sep_cmnd_finish(struct sep_cmnd *cmnd, int result)
 	rcu_read_unlock();
 }
 
+/* For one that has timed out, and can no longer reach the medium */
+void sep_cmnd_time_out(struct sep_cmnd *cmnd)
+{
+	struct scsi_cmnd *sc = cmnd_to_sc(cmnd);
+
+	sep_cmnd_finish(cmnd, fctcp_timer_host_byte(sc, may_run_twice(sc)) << 16);
+}
+
 /* The host byte of a command that has lost its connection, or zero if it waits for the next */
 static u8 after_loss(struct scsi_cmnd *sc, struct sep_io *io)
 {
@@ -58,9 +66,16 @@ static void io_done(struct sep_io *io)
 	struct scsi_cmnd *sc = cmnd_to_sc(cmnd);
 	u8 host_byte;
 
+	fctcp_timer_credit(&io->timer, sc);
 	if (likely(io->fate == SEP_IO_ANSWERED) &&
 	    (io->status != SAM_STAT_GOOD || io->transferred >= sc->underflow)) {
 		sep_cmnd_finish(cmnd, io->status);
+		return;
+	}
+
+	if (io->timer.expiries) {
+		if (io->fate != SEP_IO_LOST || !io->writes || !sep_unit_keep(sc_to_unit(sc), cmnd))
+			sep_cmnd_time_out(cmnd);
 		return;
 	}
 
@@ -104,6 +119,10 @@ static FCTCP_QUEUE_STATUS queuecommand(struct Scsi_Host *shost, struct scsi_cmnd
 		scsi_done(sc);
 		return 0;
 	}
+	if (READ_ONCE(unit->ready) && fctcp_disk_puts_off(&unit->disk, sc)) {
+		commit_rqs(shost, 0);
+		return 0;
+	}
 
 	io->cdb = sc->cmnd;
 	io->cdb_len = sc->cmd_len;
@@ -113,9 +132,10 @@ static FCTCP_QUEUE_STATUS queuecommand(struct Scsi_Host *shost, struct scsi_cmnd
 	io->sgl = scsi_sglist(sc);
 	io->sense = sc->sense_buffer;
 	io->done = io_done;
+	io->timeout = scsi_cmd_to_rq(sc)->timeout;
+	io->timer.expiries = 0;
 	cmnd->recalled = false;
 	cmnd->cuts = 0;
-	cmnd->has_waited = false;
 	WRITE_ONCE(cmnd->ours, true);
 
 	rcu_read_lock();
@@ -128,18 +148,15 @@ static FCTCP_QUEUE_STATUS queuecommand(struct Scsi_Host *shost, struct scsi_cmnd
 	return 0;
 }
 
-/* Time without a connection does not count. The unit sets the end of that wait. */
+/* The block layer's timer matters only for a command that we do not have. See common/timer.c. */
 static FCTCP_TIMEOUT_ACTION timed_out(struct scsi_cmnd *sc)
 {
 	struct sep_cmnd *cmnd = scsi_cmd_priv(sc);
-	struct sep_unit *unit = sc_to_unit(sc);
-	bool early;
 
-	spin_lock(&unit->lock);
-	early = cmnd->waits || (cmnd->has_waited && time_before(jiffies, cmnd->started_at +
-								scsi_cmd_to_rq(sc)->timeout));
-	spin_unlock(&unit->lock);
-	return early ? SCSI_EH_RESET_TIMER : SCSI_EH_NOT_HANDLED;
+	if (!READ_ONCE(cmnd->ours) && !fctcp_cmnd_is_put_off(sc))
+		return SCSI_EH_NOT_HANDLED;
+	atomic_dec(&sc->device->iotmo_cnt);
+	return SCSI_EH_RESET_TIMER;
 }
 
 static unsigned long recovery_timeout(struct sep_host *host)

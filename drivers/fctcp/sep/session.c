@@ -270,6 +270,12 @@ static int send_message(struct sep_session *session, u8 code, struct sep_io *onl
 	return 0;
 }
 
+static int await_answer(struct sep_session *session, unsigned long timeout)
+{
+	wait_or_end(session, &session->message_done, timeout);
+	return session->message_answered ? 0 : -ETIMEDOUT;
+}
+
 /*
  * Have the target end @io, or all ios, with that message. Without its answer, the
  * connection ends instead, and this fails. The ios' ->done() may still be to come.
@@ -283,12 +289,67 @@ int sep_session_abort(struct sep_session *session, u8 code, struct sep_io *io,
 	spin_lock(&session->conn.lock);
 	err = send_message(session, code, io);
 	spin_unlock(&session->conn.lock);
-	if (!err) {
-		wait_or_end(session, &session->message_done, timeout);
-		err = session->message_answered ? 0 : -ETIMEDOUT;
-	}
+	if (!err)
+		err = await_answer(session, timeout);
 	mutex_unlock(&session->message_lock);
 	return err;
+}
+
+/* The command itself counts as one byte. */
+static u32 position(const struct sep_io *io)
+{
+	return io->sent + (io->writes ? io->out.at : min_t(u64, data_race(io->in.at), io->len));
+}
+
+/* At each tick. @expired is called under the lock. Returns whether there are any ios. */
+bool sep_session_check_timers(struct sep_session *session, void (*expired)(struct sep_io *io))
+{
+	struct fctcp_traffic traffic;
+	struct sep_io *io;
+	bool any;
+
+	spin_lock(&session->conn.lock);
+	traffic = session->answered;
+	session->answered.any = false;
+	list_for_each_entry(io, &session->ios, node)
+		fctcp_timer_sample(&io->timer, position(io), &traffic);
+	list_for_each_entry(io, &session->ios, node) {
+		if (!io->timeout || io->timer.expiries || !fctcp_timer_is_due(&io->timer, &traffic))
+			continue;
+		fctcp_timer_expire(&io->timer, 0);
+		expired(io);
+	}
+	any = !list_empty(&session->ios);
+	spin_unlock(&session->conn.lock);
+	return any;
+}
+
+static int abort_oldest_expired(struct sep_session *session)
+{
+	struct sep_io *io;
+	int err = -ENOENT;
+
+	spin_lock(&session->conn.lock);
+	list_for_each_entry(io, &session->ios, node) {
+		if (io->timer.expiries) {
+			err = send_message(session, SEP_ABORT_TAG, io);
+			break;
+		}
+	}
+	spin_unlock(&session->conn.lock);
+	return err;
+}
+
+/* One after the other. If the target takes longer than @timeout for all, the connection ends. */
+void sep_session_abort_expired(struct sep_session *session, unsigned long timeout)
+{
+	unsigned long deadline = jiffies + timeout;
+
+	mutex_lock(&session->message_lock);
+	while (!abort_oldest_expired(session) &&
+	       !await_answer(session, max_t(long, deadline - jiffies, 0)))
+		;
+	mutex_unlock(&session->message_lock);
 }
 
 struct own_io {

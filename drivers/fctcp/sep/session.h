@@ -11,6 +11,7 @@
 #include <linux/hashtable.h>
 
 #include <fctcp/disk.h>
+#include <fctcp/timer.h>
 
 #include "conn.h"
 
@@ -38,11 +39,13 @@ struct sep_io {
 	struct scatterlist *sgl;
 	u8 *sense;			/* of SEP_SENSE_MAX bytes */
 	void (*done)(struct sep_io *io);
+	unsigned long timeout;		/* or zero, if the caller times it */
 
 	/* For ->done() */
 	enum sep_fate fate;
 	u8 status;
 	u32 transferred;
+	struct fctcp_timer timer;
 
 	struct list_head node;		/* the caller's too, while the session has not got it */
 	struct hlist_node tag_node;
@@ -77,6 +80,8 @@ struct sep_session {
 	/* Under conn.lock */
 	struct list_head ios;		/* oldest first */
 	DECLARE_HASHTABLE(tags, 7);
+	struct fctcp_traffic answered;
+	struct delayed_work *tick;	/* if set, it runs a tick after an io has begun */
 
 	struct mutex message_lock;	/* for one at a time */
 	struct completion message_done;
@@ -97,6 +102,8 @@ void sep_session_close(struct sep_session *session, unsigned long patience);
 unsigned long sep_session_stale_at(const struct sep_session *session);
 int sep_session_abort(struct sep_session *session, u8 code, struct sep_io *io,
 		      unsigned long timeout);
+bool sep_session_check_timers(struct sep_session *session, void (*expired)(struct sep_io *io));
+void sep_session_abort_expired(struct sep_session *session, unsigned long timeout);
 int sep_session_execute_once(struct sep_session *session, const u8 *cdb, bool writes,
 			     struct scatterlist *sgl, u32 len, unsigned long timeout,
 			     struct fctcp_result *result);

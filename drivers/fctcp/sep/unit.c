@@ -27,6 +27,13 @@ bool sep_unit_is_lost(struct sep_unit *unit)
 	return is_down_for(unit, READ_ONCE(unit->host->opts.dev_loss_tmo));
 }
 
+/* A disk that is being deleted is not worth waiting for, even to flush its cache. */
+static bool is_going(struct sep_unit *unit)
+{
+	return unit->error == -ENOMEDIUM && unit->sdev &&
+	       READ_ONCE(unit->sdev->sdev_state) == SDEV_CANCEL;
+}
+
 /* The host byte for a command that cannot be sent now, or zero if it is to wait */
 static u8 verdict(struct sep_unit *unit)
 {
@@ -36,7 +43,7 @@ static u8 verdict(struct sep_unit *unit)
 		return unit->ready ? 0 : DID_NO_CONNECT;
 	if (sep_unit_has_stray_write(unit))
 		return 0;
-	if (sep_unit_is_lost(unit) || READ_ONCE(host->removing))
+	if (sep_unit_is_lost(unit) || is_going(unit) || READ_ONCE(host->removing))
 		return DID_NO_CONNECT;
 	if (is_down_for(unit, READ_ONCE(host->opts.fast_io_fail_tmo)))
 		return DID_TRANSPORT_FAILFAST;
@@ -60,16 +67,41 @@ static void take_waiting(struct sep_unit *unit, struct list_head *ios)
 	list_splice_init(&unit->waiting, ios);
 }
 
+/* Writes that have timed out wait only until they are harmless. */
+static void take_expired(struct sep_unit *unit, struct list_head *ios)
+{
+	struct sep_io *io, *next;
+
+	list_for_each_entry_safe(io, next, &unit->waiting, node) {
+		if (!io->timer.expiries)
+			continue;
+		io_to_cmnd(io)->waits = false;
+		list_move_tail(&io->node, ios);
+	}
+}
+
+static void time_out_all(struct list_head *ios)
+{
+	struct sep_io *io, *next;
+
+	list_for_each_entry_safe(io, next, ios, node)
+		sep_cmnd_time_out(io_to_cmnd(io));
+}
+
 static void fail_if_due(struct sep_unit *unit)
 {
+	LIST_HEAD(expired);
 	LIST_HEAD(ios);
 	u8 host_byte;
 
 	spin_lock(&unit->lock);
+	if (!sep_unit_has_stray_write(unit))
+		take_expired(unit, &expired);
 	host_byte = verdict(unit);
 	if (host_byte)
 		take_waiting(unit, &ios);
 	spin_unlock(&unit->lock);
+	time_out_all(&expired);
 	finish_all(&ios, host_byte);
 }
 
@@ -86,13 +118,44 @@ static void watch(struct work_struct *work)
 	queue_delayed_work(fctcp_wq, &unit->watch_work, WATCH_PERIOD);
 }
 
+static void expired(struct sep_io *io)
+{
+	struct scsi_device *sdev = cmnd_to_sc(io_to_cmnd(io))->device;
+	struct sep_unit *unit = sdev->hostdata;
+
+	atomic_inc(&sdev->iotmo_cnt);
+	queue_work(sep_host_wq, &unit->abort_work);
+}
+
+static void tick(struct work_struct *work)
+{
+	struct sep_unit *unit = container_of(work, struct sep_unit, tick_work.work);
+
+	if (sep_session_check_timers(&unit->session, expired))
+		queue_delayed_work(fctcp_wq, &unit->tick_work, FCTCP_TIMER_TICK);
+}
+
+static void abort_expired(struct work_struct *work)
+{
+	struct sep_unit *unit = container_of(work, struct sep_unit, abort_work);
+
+	sep_session_abort_expired(&unit->session,
+				  READ_ONCE(unit->host->opts.recovery_timeout) * HZ);
+}
+
+/* Another unit may say who it is, so that tools can see that the device is stale. */
+static bool may_start(struct sep_unit *unit, const struct sep_io *io)
+{
+	return unit->ready || (unit->connected && fctcp_cdb_identifies(io->cdb));
+}
+
 /* For a command that the unit may not be ready for */
 void sep_unit_submit(struct sep_unit *unit, struct sep_cmnd *cmnd)
 {
 	u8 host_byte = 0;
 
 	spin_lock(&unit->lock);
-	if (!unit->ready || sep_io_start(&unit->session, &cmnd->io, true, NULL)) {
+	if (!may_start(unit, &cmnd->io) || sep_io_start(&unit->session, &cmnd->io, true, NULL)) {
 		host_byte = verdict(unit);
 		cmnd->waits = !host_byte;
 		if (cmnd->waits)
@@ -152,10 +215,10 @@ static void start_waiting(struct sep_unit *unit, struct list_head *hopeless)
 	list_for_each_entry_safe(io, next, &unit->waiting, node) {
 		struct sep_cmnd *cmnd = io_to_cmnd(io);
 
+		if (!may_start(unit, io))
+			continue;
 		list_del(&io->node);
 		cmnd->waits = false;
-		cmnd->has_waited = true;
-		cmnd->started_at = jiffies;
 		if (is_hopeless(cmnd)) {
 			list_add_tail(&io->node, hopeless);
 		} else if (sep_io_start(&unit->session, io, true, NULL)) {
@@ -243,24 +306,26 @@ static int compare(struct sep_unit *unit)
 static void come_up(struct sep_unit *unit, bool is_same)
 {
 	LIST_HEAD(hopeless);
+	LIST_HEAD(expired);
 
 	spin_lock(&unit->lock);
 	if (READ_ONCE(unit->session.conn.stream.error))
 		goto unlock;
 	WRITE_ONCE(unit->connected, true);
 	WRITE_ONCE(unit->ready, unit->sdev && is_same);
-	if (unit->ready)
-		start_waiting(unit, &hopeless);
-	else if (unit->sdev)
+	take_expired(unit, &expired);
+	start_waiting(unit, &hopeless);
+	if (unit->sdev && !is_same)
 		fctcp_disk_report_replaced(&unit->disk, unit->sdev);
 	/* After a first attempt, the search adds the devices in their order. */
-	else if (unit->tried)
+	if (!unit->sdev && unit->tried)
 		queue_work(system_unbound_wq, &unit->host->devices_work);
 	unit->error = 0;
 	unit->delay = 0;
 	unit->tried = true;
 unlock:
 	spin_unlock(&unit->lock);
+	time_out_all(&expired);
 	finish_all(&hopeless, DID_TRANSPORT_FAILFAST);
 	fail_if_due(unit);
 	wake_up(&unit->host->wait);
@@ -330,6 +395,9 @@ struct sep_unit *sep_unit_create(struct sep_host *host, u64 lun)
 	unit->lun = lun;
 	INIT_DELAYED_WORK(&unit->connect_work, connect);
 	INIT_DELAYED_WORK(&unit->watch_work, watch);
+	INIT_DELAYED_WORK(&unit->tick_work, tick);
+	INIT_WORK(&unit->abort_work, abort_expired);
+	unit->session.tick = &unit->tick_work;
 	fctcp_disk_init(&unit->disk);
 	spin_lock_init(&unit->lock);
 	INIT_LIST_HEAD(&unit->waiting);
@@ -361,6 +429,8 @@ void sep_unit_stop(struct sep_unit *unit, unsigned long patience)
 	sep_session_close(&unit->session, patience);
 	cancel_delayed_work_sync(&unit->connect_work);
 	cancel_delayed_work_sync(&unit->watch_work);
+	cancel_delayed_work_sync(&unit->tick_work);
+	cancel_work_sync(&unit->abort_work);
 	fail_if_due(unit);
 }
 

@@ -33,6 +33,8 @@ static void accept_login(const struct els_request *req, const struct fctcp_ticke
 	fctcp_fill_login_acc(&acc, self->port_name, self->node_name);
 	if (ticket && fctcp_ticket_is_set(ticket))
 		fctcp_ticket_put(&acc, ticket);
+	if (ticket && fctcp_login_has_aca(req->frame->payload))
+		fctcp_offer_aca(&acc);
 	accept_with(req, &acc, sizeof(acc));
 }
 

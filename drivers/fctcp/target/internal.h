@@ -69,6 +69,7 @@ struct fctcp_tnexus {
 	struct fctcp_tport *port;
 	u64 host_name;
 	bool class2;
+	bool aca;			/* see check_same_unit() */
 	bool is_ours;			/* the host is */
 	struct fctcp_ticket ticket;	/* if so; under port->lock */
 	bool may_wait;			/* for its host's return: it has seen more than disks */
@@ -201,6 +202,7 @@ void fctcp_drive_take_over(struct fctcp_task *task);
 
 /* lio.c */
 bool fctcp_lio_is_disk(struct fctcp_tnexus *nexus, u64 lun);
+void fctcp_lio_clear_aca(struct fctcp_tnexus *nexus, u64 lun);
 void fctcp_lio_forget_disks(struct fctcp_tnexus *nexus);
 void fctcp_lio_submit(struct fctcp_task *task);
 int fctcp_lio_reset(struct fctcp_task *task, u64 lun);

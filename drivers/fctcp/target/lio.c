@@ -55,7 +55,9 @@ void fctcp_lio_forget_disks(struct fctcp_tnexus *nexus)
 
 /*
  * An administrator may put another device at a LUN while hosts are logged in, and
- * LIO would not tell them. A host checks its LUNs after a login, so make it log in.
+ * LIO would not tell them. A unit attention would stop only one command of many. So a
+ * host that has agreed to it gets ACA ACTIVE for that LUN until it sends CLEAR ACA.
+ * Any other has to log in again, after which hosts check their LUNs.
  */
 static sense_reason_t check_same_unit(struct fctcp_task *task, void *unit)
 {
@@ -75,12 +77,27 @@ static sense_reason_t check_same_unit(struct fctcp_task *task, void *unit)
 		return xa_load(&nexus->units, task->lun) == unit ? TCM_NO_SENSE : TCM_LUN_BUSY;
 	}
 
+	if (nexus->aca && task->cdb[0] == REPORT_LUNS)
+		return TCM_NO_SENSE;
+	if (nexus->aca) {
+		task->rsp.status = SAM_STAT_ACA_ACTIVE;
+		task->rsp.underrun = task->len;
+		task->answered = true;
+		return TCM_LUN_BUSY;
+	}
+
 	spin_lock(&nexus->login.lock);
 	if (!unit_is_disk(seen))
 		fctcp_keeper_fail(&nexus->keeper);
 	fctcp_link_close(nexus->login.link, -ECANCELED);
 	spin_unlock(&nexus->login.lock);
 	return TCM_LUN_BUSY;
+}
+
+/* The host has no command left that was meant for the LUN's old device. */
+void fctcp_lio_clear_aca(struct fctcp_tnexus *nexus, u64 lun)
+{
+	xa_erase(&nexus->units, lun);
 }
 
 /* A task that is aborted before this point never runs. */

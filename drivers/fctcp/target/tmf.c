@@ -65,6 +65,11 @@ void fctcp_tmf_start(struct fctcp_task *task)
 {
 	task->answered = true;
 	task->rsp.has_code = true;
+	if (task->tmf == FCP_TMF_CLR_ACA && task->nexus->aca) {
+		fctcp_lio_clear_aca(task->nexus, task->lun);
+		fctcp_task_reply(task);
+		return;
+	}
 	if (!(task->tmf & (FCP_TMF_ABT_TASK_SET | FCP_TMF_LUN_RESET | FCP_TMF_TGT_RESET))) {
 		task->rsp.code = FCP_TMF_REJECTED;
 		fctcp_task_reply(task);

@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Timing a host's ios, and getting back those that time out; see common/timer.c.
+ *
+ * Each io goes through the steps by itself, while the others run. Our own targets answer
+ * the second ABTS even for a disk that has stalled, so the later steps are seldom needed.
+ */
+#include "internal.h"
+
+enum step {
+	STEP_ABTS,
+	STEP_SECOND_ABTS,
+	STEP_RESETS,
+	STEP_LOGOUT,
+};
+
+/* Under the lock of the io's login, so that a tick either sees the io or is yet to come */
+void fctcp_watch_start(struct fctcp_host *host)
+{
+	if (!delayed_work_pending(&host->watch_work))
+		queue_delayed_work(fctcp_wq, &host->watch_work, FCTCP_TIMER_TICK);
+}
+
+/* The command itself counts as one byte. */
+static u32 position(const struct fctcp_io *io)
+{
+	const struct fctcp_kept *kept = io->exch.kept;
+	const struct fctcp_msg *msg = kept ? &kept->out.msg : &io->msg;
+	bool sending = kept ? kept->out.sending : io->sending;
+	u32 unsent = sending ? data_race(msg->seq[msg->count - 1].len) : 0;
+
+	if (io->direction == FCP_CFL_WRDATA)
+		return io->offered - min(unsent, io->offered);
+	return !unsent + io->exch.received;
+}
+
+static void sample(struct fctcp_nexus *nexus, struct fctcp_traffic *traffic)
+{
+	struct fctcp_io *io;
+	int bucket;
+
+	spin_lock(&nexus->login.lock);
+	if (nexus->answered.any)
+		fctcp_traffic_add(traffic, nexus->answered.oldest);
+	nexus->answered.any = false;
+	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+		fctcp_timer_sample(&io->timer, position(io), traffic);
+	spin_unlock(&nexus->login.lock);
+}
+
+/* @current_login is the io's own nexus, unless that is a lasting one. */
+static void take_step(struct fctcp_io *io, struct fctcp_nexus *current_login)
+{
+	unsigned long timeout = fctcp_recovery_timeout(io->nexus->host);
+
+	switch (io->timer.expiries) {
+	case STEP_ABTS:
+		atomic_inc(&fctcp_io_to_sc(io)->device->iotmo_cnt);
+		fallthrough;
+	case STEP_SECOND_ABTS:
+		fctcp_io_send_abts(io, FCTCP_IO_ABORTED);
+		fctcp_timer_expire(&io->timer, timeout / 2);
+		break;
+	case STEP_RESETS:
+		io->wants_reset = true;
+		kref_get(&current_login->ref);
+		if (!queue_work(fctcp_host_wq, &current_login->reset_work))
+			fctcp_nexus_put(current_login);
+		fctcp_timer_expire(&io->timer, 2 * timeout);
+		break;
+	case STEP_LOGOUT:
+		fctcp_link_close(io->nexus->login.link, -ETIMEDOUT);
+		fctcp_timer_expire(&io->timer, timeout);
+	}
+}
+
+/* Returns whether the nexus has any ios. Whoever waits for one of our own acts on its timer. */
+static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
+		  const struct fctcp_traffic *traffic)
+{
+	struct fctcp_io *io;
+	int bucket;
+	bool any;
+
+	spin_lock(&nexus->login.lock);
+	if (nexus->is_lasting && current_login->lasting->keeper.paused) {
+		spin_unlock(&nexus->login.lock);
+		return false;
+	}
+	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+		if (fctcp_timer_is_due(&io->timer, traffic) && !io->own)
+			take_step(io, current_login);
+	/* The target has ended these, but takes no more bytes. */
+	list_for_each_entry(io, &nexus->lingering, finish.node)
+		if (fctcp_timer_is_due(&io->timer, traffic))
+			fctcp_link_abort(nexus->login.link, -ETIMEDOUT);
+	any = nexus->login.open || !list_empty(&nexus->lingering);
+	spin_unlock(&nexus->login.lock);
+	return any;
+}
+
+/* The logins of a host may share one link, so the traffic of each excuses all. */
+void fctcp_watch_tick(struct work_struct *work)
+{
+	struct fctcp_host *host = container_of(work, struct fctcp_host, watch_work.work);
+	struct fctcp_traffic traffic = {};
+	struct fctcp_nexus *nexus;
+	bool any = false;
+
+	rcu_read_lock();
+	list_for_each_entry_rcu(nexus, &host->nexuses, node) {
+		sample(nexus, &traffic);
+		if (nexus->lasting)
+			sample(&nexus->lasting->nexus, &traffic);
+	}
+	list_for_each_entry_rcu(nexus, &host->nexuses, node) {
+		if (!kref_get_unless_zero(&nexus->ref))
+			continue;
+		any |= judge(nexus, nexus, &traffic);
+		if (nexus->lasting)
+			any |= judge(&nexus->lasting->nexus, nexus, &traffic);
+		fctcp_nexus_put(nexus);
+	}
+	rcu_read_unlock();
+	if (any)
+		fctcp_watch_start(host);
+}
+
+/* For a lasting nexus that has a link again, under its lock. The wait for that does not count. */
+void fctcp_watch_resume(struct fctcp_nexus *nexus)
+{
+	struct fctcp_io *io;
+	int bucket;
+
+	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+		io->timer.expires = jiffies + io->timer.timeout;
+	fctcp_watch_start(nexus->host);
+}
+
+/* Find a LUN that is to be reset. That reset will do for all of its ios. */
+static bool take_reset(struct fctcp_nexus *nexus, struct scsi_lun *lun)
+{
+	struct fctcp_io *io;
+	bool found = false;
+	int bucket;
+
+	spin_lock(&nexus->login.lock);
+	hash_for_each(nexus->login.exchanges, bucket, io, exch.node) {
+		if (!io->wants_reset || (found && memcmp(&io->lun, lun, sizeof(*lun))))
+			continue;
+		io->wants_reset = false;
+		*lun = io->lun;
+		found = true;
+	}
+	spin_unlock(&nexus->login.lock);
+	return found;
+}
+
+void fctcp_watch_reset(struct work_struct *work)
+{
+	struct fctcp_nexus *nexus = container_of(work, struct fctcp_nexus, reset_work);
+	struct scsi_lun lun;
+
+	while (take_reset(nexus, &lun) ||
+	       (nexus->lasting && take_reset(&nexus->lasting->nexus, &lun))) {
+		if (fctcp_reset(nexus, &lun) && fctcp_reset(nexus, NULL)) {
+			fctcp_link_close(nexus->login.link, -ETIMEDOUT);
+			break;
+		}
+	}
+	fctcp_nexus_put(nexus);
+}
+
+/* The block layer's timer matters only for a command that we do not have. */
+FCTCP_TIMEOUT_ACTION fctcp_timed_out(struct scsi_cmnd *sc)
+{
+	struct fctcp_io *io = scsi_cmd_priv(sc);
+
+	if (!READ_ONCE(io->active) && !fctcp_cmnd_is_put_off(sc))
+		return SCSI_EH_NOT_HANDLED;
+	atomic_dec(&sc->device->iotmo_cnt);
+	return SCSI_EH_RESET_TIMER;
+}

@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* When a command of a host of any transport has timed out, and what becomes of it. */
+#ifndef _FCTCP_TIMER_H
+#define _FCTCP_TIMER_H
+
+#include <linux/jiffies.h>
+
+/* How often a host looks at the timers of its commands */
+#define FCTCP_TIMER_TICK	(HZ / 4)
+
+struct scsi_cmnd;
+
+/* For one attempt at a command. Times are in jiffies. */
+struct fctcp_timer {
+	unsigned long timeout;
+	unsigned long started_at;
+	unsigned long expires;
+	unsigned long overtime;		/* what it has been given beyond its timeout */
+	u32 position;			/* the furthest that its data has come */
+	u8 expiries;			/* each starts it again, for a step of recovery */
+};
+
+/* The commands that have moved data or ended since the last tick */
+struct fctcp_traffic {
+	bool any;
+	unsigned long oldest;		/* when the first of them began */
+};
+
+static inline void fctcp_timer_start(struct fctcp_timer *timer, unsigned long timeout)
+{
+	unsigned long now = jiffies;
+
+	*timer = (struct fctcp_timer){
+		.timeout = timeout,
+		.started_at = now,
+		.expires = now + timeout,
+	};
+}
+
+static inline void fctcp_traffic_add(struct fctcp_traffic *traffic, unsigned long started_at)
+{
+	if (!traffic->any || time_before(started_at, traffic->oldest))
+		traffic->oldest = started_at;
+	traffic->any = true;
+}
+
+void fctcp_timer_sample(struct fctcp_timer *timer, u32 position, struct fctcp_traffic *traffic);
+bool fctcp_timer_is_due(struct fctcp_timer *timer, const struct fctcp_traffic *traffic);
+void fctcp_timer_expire(struct fctcp_timer *timer, unsigned long next_timeout);
+void fctcp_timer_credit(struct fctcp_timer *timer, struct scsi_cmnd *sc);
+u8 fctcp_timer_host_byte(struct scsi_cmnd *sc, bool may_retry);
+
+#endif
