@@ -14,6 +14,7 @@ cd "$(dirname "$0")/.."
 fcip1="PROTOCOL=fcip CONNECTIONS=1"
 fcip4="PROTOCOL=fcip CONNECTIONS=4"
 sep=PROTOCOL=sep
+cells=ifcp,fcip,sep,ifcp,fcip,sep,ifcp,fcip,sep
 
 # GROUPS JOB KERNEL MINUTES RUNNER SCENARIO [VARIABLE=VALUE]..., the short ones last.
 # Jobs that do not look for races have one CPU, which emulation runs much faster.
@@ -40,6 +41,7 @@ jobs=(
 	"newest      offers-sep-newest newest 15 guest    offers $sep TESTS=unmap_is CPUS=1"
 	"newest      power-cut-newest newest 15 guest     power-cut CPUS=1"
 	"newest      reservations-newest newest 15 guest  reservations CPUS=1"
+	"faults      bounds         6.12   15  guest      bounds PROTOCOLS=$cells SEED=1 TEST_TIMEOUT=800 CPUS=1"
 	"fcip        merge          6.12   20  guest      merge CPUS=1"
 	"fcip,soak   merge-debug    debug  15  guest      merge TESTS=hosts_of_each CPUS=1"
 	"fcip        peer-switch    debug  20  guest      peer-switch MUTATIONS=400 TEST_TIMEOUT=900 CPUS=1"

@@ -9,6 +9,7 @@ import itertools
 import os
 import random
 import struct
+import subprocess
 import sys
 import time
 
@@ -342,6 +343,24 @@ def test_an_aborted_write_is_not_written(new_host):
         ifcp.BA_ACC, struct.pack(">HH", exchange.ox_id, exchange.rx_id))
     expect_no_answer(target, last)
     assert stored(256, 4096) == before
+
+
+def test_a_new_device_at_a_lun_ends_the_login_of_a_host_without_aca(new_host):
+    clear_aca, rejected = 0x40, 4
+    target = new_host().log_in()
+    for name in "old", "new":
+        path = f"{image}.{name}"
+        with open(path, "wb") as file:
+            file.truncate(1 << 20)
+        subprocess.run(["nsenter", "--net=/run/netns/gateway", "fctcpadm", "export", path,
+                        "--allow", "any", "--lun", "1"], check=True)
+        assert target.ask(target.command(b"", function=clear_aca, lun=1)).payload[27] == rejected
+        target.send(target.command(TEST_UNIT_READY, lun=1))
+        if name == "old":
+            assert target.receive().r_ctl == ifcp.RSP
+        else:
+            expect_unbind(target)
+        subprocess.run(["fctcpadm", "unexport", path], check=True)
 
 
 def test_a_reset_among_ordered_commands_does_not_stop_the_unit(new_host):

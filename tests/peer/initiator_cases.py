@@ -13,9 +13,10 @@ import time
 import ifcp
 from fake_gateway import Gateway, response, TARGET_ID
 from report import note, read, run_all, within, write
-from sg import direct_io
+from sg import Drive, direct_io
 
 READ_10, WRITE_10, WRITE_6 = 0x28, 0x2A, 0x0A
+DID_TIME_OUT = 3
 
 
 class Rig(Gateway):
@@ -213,6 +214,28 @@ def test_a_command_without_an_answer_is_aborted(rig):
     rig.spoil(command(READ_10), lambda session, answers: late + answers, times=20)
     for _ in range(20):
         assert direct_io() == bytes(8192)
+
+
+def test_a_pass_through_command_that_times_out_says_so_and_is_not_repeated(rig):
+    rig.attach()
+    rig.spoil(command(0x35), lambda session, answers: [], times=-1)
+    assert Drive("/sys/block/sda/device").run(b"\x35" + bytes(9), timeout=1).host == DID_TIME_OUT
+    assert len(rig.commands(0x35)) == 1
+    assert not any(f.r_ctl == ifcp.CMND and f.payload[10] for f in rig.received)
+
+
+def test_a_target_that_logs_in_and_says_no_more_fails_io_in_the_end(rig):
+    rig.prli_parameters |= 1
+    rig.attach(",recovery_timeout=1")
+    write(glob.glob("/sys/block/sda/device/../../fc_remote_ports/*/fast_io_fail_tmo")[0], 3)
+    deadline = time.monotonic() + 60
+    rig.spoil(lambda frame: frame.r_ctl == ifcp.CMND and time.monotonic() < deadline,
+              lambda session, answers: [], times=-1)
+    rig.sessions[1].sock.shutdown(socket.SHUT_RDWR)
+    within(30, lambda: len(rig.sessions) > 2)
+    with contextlib.suppress(OSError):
+        direct_io()
+        raise AssertionError("the read succeeded")
 
 
 def test_recovery_escalates_to_a_new_login(rig):

@@ -519,6 +519,14 @@ def test_a_command_without_an_answer_is_aborted(rig):
     within(10, lambda: deaf.ended)
 
 
+def test_a_pass_through_command_that_times_out_says_so_and_is_not_repeated(rig):
+    did_time_out = 3
+    rig.attach()
+    rig.spoil(command(0x35), lambda session, answers: [], times=-1)
+    assert rig.drive.run(b"\x35" + bytes(9), timeout=1).host == did_time_out
+    assert len(rig.got(command(0x35))) == 1
+
+
 def test_resets_and_other_messages(rig):
     rig.attach()
     for option in "--device", "--target":

@@ -6,6 +6,10 @@
  * prints "PHASE FAULT" for each. SIGUSR1 turns the harm on, and off again.
  * It ends after four hours.
  *
+ * It also takes orders, one to a line of its input, and prints each when it is carried out:
+ *	PHASE FAULT N	harm a frame of that phase, after N others. "lose" is for commands.
+ *	mute		lose every command and abort from now on, until "speak"
+ *
  * The gateway sees each host come from the address at which that host called the proxy.
  */
 #include <err.h>
@@ -42,10 +46,13 @@
 enum { SEP_SIMPLE = 1, SEP_ORDERED = 3, SEP_DATA, SEP_MESSAGE = 6, SEP_CONNECT = 16, SEP_RESPONSE };
 
 enum phase { LOGIN, READ, WRITE, ABORT, LOGOUT, HEARTBEAT };
-enum fault { CUT, STALL, SPLIT, CORRUPT, FAULTS };
+enum fault { CUT, STALL, SPLIT, CORRUPT, FAULTS, LOSE = FAULTS };
 
-static const char *const phase_names[] = { "login", "read", "write", "abort", "logout" };
-static const char *const fault_names[] = { "cut", "stall", "split", "corrupt" };
+static const char *const phase_names[] = {
+	"login", "read", "write", "abort", "logout", "heartbeat",
+};
+
+static const char *const fault_names[] = { "cut", "stall", "split", "corrupt", "lose" };
 
 /* One frame in this many is harmed. */
 static const unsigned int odds[] = {
@@ -86,6 +93,10 @@ static atomic_uint next_fault[HEARTBEAT];
 static atomic_long calm_since;
 static volatile sig_atomic_t harmless = 1;
 static int sep;
+
+/* For each phase and fault, the number of the frame that is to have it, or zero */
+static atomic_int orders[HEARTBEAT + 1][LOSE + 1];
+static atomic_int mute;
 
 static void toggle_harm(int signal)
 {
@@ -205,16 +216,60 @@ static void report(enum phase phase, enum fault fault)
 	dprintf(STDOUT_FILENO, "%s %s\n", phase_names[phase], fault_names[fault]);
 }
 
+/* Returns the fault that is due for this frame, or -1. */
+static int ordered_fault(enum phase phase, const unsigned char *frame)
+{
+	for (int fault = 0; fault <= LOSE; fault++)
+		if (orders[phase][fault] > 0 && (fault != LOSE || is_command(frame)) &&
+		    --orders[phase][fault] == 0)
+			return fault;
+	return -1;
+}
+
+static int find_name(const char *const *names, int last, const char *name)
+{
+	for (int i = 0; name && i <= last; i++)
+		if (!strcmp(names[i], name))
+			return i;
+	errx(2, "an order makes no sense");
+}
+
+static void *take_orders(void *unused)
+{
+	char line[64], *rest;
+
+	while (fgets(line, sizeof(line), stdin)) {
+		char *word = strtok_r(line, " \n", &rest);
+		int phase, fault;
+
+		if (word && (!strcmp(word, "mute") || !strcmp(word, "speak"))) {
+			mute = *word == 'm';
+			dprintf(STDOUT_FILENO, "%s\n", word);
+			continue;
+		}
+		phase = find_name(phase_names, HEARTBEAT, word);
+		fault = find_name(fault_names, LOSE, strtok_r(NULL, " ", &rest));
+		orders[phase][fault] = 1 + (int)strtol(rest, NULL, 10);
+	}
+	return unused;
+}
+
 static int forward(struct direction *d, unsigned char *frame, size_t len)
 {
 	enum phase phase = sep ? phase_of_segment(d, frame) : phase_of_frame(d, frame);
-	int fault = FAULTS, loses = 0;
+	int fault = ordered_fault(phase, frame), loses = 0;
 
-	if (is_spared(phase))
-		fault = FAULTS;
-	else if (is_hit(d, phase))
+	if (fault >= 0) {
+		report(phase, fault);
+		return fault == LOSE ? 0 : harm(d, fault, frame, len);
+	}
+	if (mute && (is_command(frame) || phase == ABORT))
+		return 0;
+
+	fault = FAULTS;
+	if (!is_spared(phase) && is_hit(d, phase))
 		fault = next_fault[phase]++ % FAULTS;
-	else
+	else if (!is_spared(phase))
 		loses = is_command(frame) && rand_r(&d->seed) % LOST_COMMAND_ODDS == 0;
 	if (loses)
 		fault = CORRUPT;
@@ -366,6 +421,7 @@ static int call_gateway(const char *port, int host)
 int main(int argc, char **argv)
 {
 	unsigned int seed;
+	pthread_t thread;
 	int listener, fd;
 
 	if (argc != 5)
@@ -375,10 +431,10 @@ int main(int argc, char **argv)
 	signal(SIGUSR1, toggle_harm);
 	alarm(4 * 3600);
 	listener = listen_on_loopback(argv[1]);
+	pthread_create(&thread, NULL, take_orders, NULL);
 
 	while ((fd = accept(listener, NULL, NULL)) >= 0) {
 		struct connection *c = calloc(1, sizeof(*c));
-		pthread_t thread;
 
 		if (!c)
 			errx(1, "out of memory");

@@ -71,8 +71,10 @@ test_chosen_frames_are_dropped() {
 	expect "$(fault drop 2000000000000007 2>&1)" =~ "not in the name server"
 }
 
-# Each step of error recovery goes unanswered, and so would its last test of the disk.
+# Each step of error recovery goes unanswered, and so does a check of the disk after the login.
 test_faults_during_error_recovery_leave_the_disk_online() {
+	local before
+
 	ram_disks
 	attach /dev/ram0 --set recovery_timeout=1
 	write_block $disk A
@@ -81,9 +83,10 @@ test_faults_during_error_recovery_leave_the_disk_online() {
 	fault drop "$(wwpn_of $disk)" --to --frames bls
 	fault drop "$(wwpn_of $disk)" --to --frames command --count 3
 	fault delay "$(wwpn_of $disk)" --frames status --skip 2 --count 1 --seconds 15
+	before=$(connections)
 	expect "$(read_block $disk)" == A
 	reads $block/device/state running
-	expect "$(< $fc_host/statistics/link_failure_count)" != 0x0
+	expect "$(connections)" != "$before"
 }
 
 test_chosen_frames_are_delayed_in_order() {

@@ -178,10 +178,24 @@ test_a_restarted_gateway_gives_back_the_same_devices() {
 	expect "$(lsscsi | wc -l)" == 2
 }
 
+serial_of() {
+	local path
+
+	path=$(grep -lx "$1" $configfs/target/core/*/*/udev_path)
+	sed 's/.*: //' "${path%/*}/wwn/vpd_unit_serial"
+}
+
 # check_impostor: $disk was $work/old, and $work/new has its address now
 check_impostor() {
 	expect_failure "Input/output error" write_block $disk X
 	expect_failure "Input/output error" dd if=$disk of=/dev/null bs=4k count=1 iflag=direct
+	expect "$(< $block/device/identity)" == replaced
+
+	# Tools may ask who is there. That the kernel does too must not make it the device's own.
+	expect "$(sg_vpd --page=sn $disk)" =~ "$(serial_of $work/new)"
+	put 1 $block/device/rescan
+	pause 1
+	expect_failure "" sg_raw --send=512 --infile=/dev/urandom $disk 2a 0 0 0 0 0 0 0 1 0
 	expect "$(< $block/device/identity)" == replaced
 	cmp -n 4096 $work/new /dev/zero
 }
@@ -196,6 +210,7 @@ test_another_lun_after_a_restart_is_not_the_old_one() {
 	gateway fctcpadm unexport $work/new
 	gateway fctcpadm export $work/old --allow any
 	within 30 reads $block/device/identity verified
+	put 1 $block/device/rescan
 	expect "$(read_block $disk)" == O
 }
 
@@ -209,6 +224,48 @@ test_another_lun_during_a_login_is_not_the_old_one() {
 	use_disk "$(host fctcpadm connect $GATEWAY | tail -1)"
 	write_block $disk N
 	expect "$(head -c 1 $work/new)" == N
+}
+
+test_a_lun_number_is_used_again_without_a_new_login() {
+	local before name
+
+	over_fc || skip "each LUN has its own connection"
+	attach "$(new_file anchor)"
+	before=$(connections)
+	for name in one two; do
+		gateway fctcpadm export "$(new_file $name)" --allow any --lun 1
+		put "0 0 1" $scsi_host/scan
+		disk_appears /dev/sdb
+		write_block /dev/sdb ${name:0:1}
+		expect "$(head -c 1 $work/$name)" == ${name:0:1}
+		put 1 /sys/block/sdb/device/delete
+		gateway fctcpadm unexport $work/$name
+	done
+	expect "$(connections)" == "$before"
+}
+
+# The first writes are refused while the last are still on their way.
+test_writes_under_way_miss_a_luns_new_device() {
+	gateway fctcpadm export "$(new_file anchor)" --allow any
+	attach "$(new_file old)"
+	gateway fctcpadm unexport $work/old
+	gateway fctcpadm export "$(new_file new)" --allow any
+	host tc qdisc add dev veth0 root netem rate 8mbit
+	pattern X 3M > $work/data
+	expect_failure "Input/output error" dd if=$work/data of=$disk bs=3M oflag=direct
+	cmp -n 3M $work/new /dev/zero
+}
+
+test_a_disk_that_has_gone_is_deleted_without_its_flush() {
+	gateway fctcpadm export "$(new_file anchor)" --allow any
+	attach "$(new_file old)"
+	put "temporary write back" $block/device/scsi_disk/*/cache_type
+	gateway fctcpadm unexport $work/old
+	reset_connections
+	within 30 reads $block/device/identity absent
+	spawn put 1 $block/device/delete
+	within 10 ended $job
+	absent $block
 }
 
 # The backstore is slow with the first write alone, so that newer ones could overtake it.
@@ -233,7 +290,7 @@ test_a_write_stuck_in_the_backstore_is_not_overtaken() {
 }
 
 test_a_stalled_backstore_hangs_neither_abort_nor_login_nor_unexport() {
-	local backing
+	local backing before
 
 	backing=$(stallable_disk)
 	gateway fctcpadm export /dev/ram1 --allow any
@@ -241,9 +298,16 @@ test_a_stalled_backstore_hangs_neither_abort_nor_login_nor_unexport() {
 	put 2 $block/device/timeout
 	put -1 $block/device/scsi_disk/*/max_retries
 	stall_disk
+	before=$(connections)
 	spawn write_block $disk A
 
-	# Abort, LUN reset and target reset all wait for the backstore. A new connection does not.
+	# The first abort waits for the backstore. A second does not, and nor does a new connection.
+	if over_fc; then
+		within 60 reads $fc_host/statistics/fcp_packet_aborts 0x2
+		pause 3
+		expect "$(connections)" == "$before"
+		reset_connections
+	fi
 	within 60 link_has_failed_once
 	within 30 back_online
 	write_block /dev/sda B
