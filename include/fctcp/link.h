@@ -90,6 +90,7 @@ struct fctcp_link {
 	atomic_t backlog;
 	u32 backlog_max;
 	atomic_t in_transit[FCTCP_LANES];
+	u8 transit_shift[FCTCP_LANES];
 	unsigned long stalled;
 	wait_queue_head_t drained;
 	atomic_t last_seq_id;

@@ -5,7 +5,8 @@
  *
  * Both kinds of copy are bounded. Our own count towards a link's backlog, and too
  * large a backlog ends the link. Those in transit count towards their lane, and a
- * full lane stops the connection that they come from.
+ * full lane stops the connection that they come from. Frames age in a lane, but not
+ * at their source, so a slow lane is full sooner.
  */
 #include <linux/export.h>
 #include <linux/slab.h>
@@ -13,9 +14,13 @@
 #include "../compat.h"
 #include "internal.h"
 
-#define TRANSIT_HIGH	SZ_1M		/* the senders stop */
-#define TRANSIT_LOW	SZ_512K		/* they go on */
+/* The senders go on at a lane's low mark, and stop at twice that. */
+#define TRANSIT_LOWEST	SZ_16K
+#define TRANSIT_LOW	SZ_512K
 #define TRANSIT_MAX	SZ_4M		/* frames are discarded */
+
+/* The mark is what the lane sends in about this time. */
+#define TRANSIT_TIME	(HZ / 4)
 
 /* A lane that sends nothing for this long no longer holds up others. */
 #define TRANSIT_HOLD	(2 * HZ)
@@ -205,13 +210,43 @@ void fctcp_class_f_ack(const struct fctcp_frame *frame)
 			   f_ctl & FC_FC_END_SEQ ? FC_EOF_T : FC_EOF_N);
 }
 
+static int low_mark(const struct fctcp_link *link, u8 lane)
+{
+	return TRANSIT_LOWEST << READ_ONCE(link->transit_shift[lane]);
+}
+
+/* The senders of one lane may race here, which only costs a step. */
+static void move_mark(struct fctcp_link *link, u8 lane, unsigned long waited)
+{
+	u8 shift = READ_ONCE(link->transit_shift[lane]);
+
+	if (waited < TRANSIT_TIME / 4 && TRANSIT_LOWEST << shift < TRANSIT_LOW)
+		WRITE_ONCE(link->transit_shift[lane], shift + 1);
+	else if (waited > TRANSIT_TIME && shift)
+		WRITE_ONCE(link->transit_shift[lane], shift - 1);
+}
+
+/* Many hosts would wait for this one. */
+static bool is_bottleneck(const struct fctcp_link *link, const struct fctcp_link *from)
+{
+	return from->shared && !link->shared;
+}
+
+static bool is_full(const struct fctcp_link *link, u8 lane, const struct fctcp_link *from,
+		    int bytes)
+{
+	if (is_bottleneck(link, from) || test_bit(lane, &link->stalled))
+		return bytes > 2 * TRANSIT_LOW;
+	return bytes > 2 * low_mark(link, lane);
+}
+
 static void transit_done(struct fctcp_msg *msg)
 {
 	struct link_copy *copy = to_copy(msg);
 	struct fctcp_link *link = copy->link;
 	u8 lane = copy->transit_lane;
 
-	if (atomic_sub_return(copy->size, &link->in_transit[lane]) <= TRANSIT_LOW) {
+	if (atomic_sub_return(copy->size, &link->in_transit[lane]) <= low_mark(link, lane)) {
 		if (test_bit(lane, &link->stalled))
 			clear_bit(lane, &link->stalled);
 		if (waitqueue_active(&link->drained)) /* the subtraction is a full barrier */
@@ -228,10 +263,16 @@ static void transit_wait(struct fctcp_link *link, u8 lane, const struct fctcp_li
 {
 	atomic_t *bytes = &link->in_transit[lane];
 	int before = atomic_read(bytes);
+	unsigned long began = jiffies;
 
-	if (!wait_event_timeout(link->drained, atomic_read(bytes) <= TRANSIT_LOW, TRANSIT_HOLD) &&
-	    (atomic_read(bytes) >= before || (from->shared && !link->shared)))
+	if (is_bottleneck(link, from))
+		WRITE_ONCE(link->transit_shift[lane], ilog2(TRANSIT_LOW / TRANSIT_LOWEST));
+	if (!wait_event_timeout(link->drained, atomic_read(bytes) <= low_mark(link, lane),
+				TRANSIT_HOLD) &&
+	    (atomic_read(bytes) >= before || is_bottleneck(link, from)))
 		set_bit(lane, &link->stalled);
+	else if (!is_bottleneck(link, from))
+		move_mark(link, lane, jiffies - began);
 }
 
 static void transit_hold(struct fctcp_deferred *deferred)
@@ -272,9 +313,11 @@ int fctcp_link_forward(struct fctcp_link *link, u8 lane, struct fctcp_frame *fra
 	copy->transit_lane = lane;
 	bytes = atomic_add_return(copy->size, &link->in_transit[lane]);
 	err = copy_send(link, lane, &copy->msg);
-	if (bytes > TRANSIT_HIGH && !fctcp_frame_is_io(frame)) {
+	if (!is_full(link, lane, frame->link, bytes))
+		return err;
+	if (!fctcp_frame_is_io(frame)) {
 		transit_wait(link, lane, frame->link);
-	} else if (bytes > TRANSIT_HIGH) {
+	} else {
 		frame->hold.link = fctcp_link_get(link);
 		frame->hold.lane = lane;
 		fctcp_frame_defer(frame, &frame->hold.work, transit_hold);

@@ -241,6 +241,27 @@ test_bf_disturbs_nobody_and_rcf_costs_no_error() {
 	finish_verifying
 }
 
+# The host's own link is fast, so it is the gateway that must hold the frames back.
+test_a_thin_link_between_gateways_costs_no_frame() {
+	local before
+
+	gateways 2
+	ip link add near netns host up type veth peer near netns g1
+	host ip address add 10.9.0.2/24 dev near
+	on g1 ip address add 10.9.0.1/24 dev near
+	on g1 ip link set near up
+	join 1 2
+	use_disk_of 2 $(host fctcpadm connect 10.9.0.1)
+	before=$(connections)
+	on g1 tc qdisc add dev to2 root tbf rate 1mbit burst 32k latency 200ms
+	head -c 3M /dev/urandom > $work/data
+	spawn dd if=$work/data of=$disk bs=3M oflag=direct
+	within 45 ended $job
+	wait $job
+	cmp -n 3M $work/data /dev/ram1
+	expect "$(connections) $(< $block/device/iotmo_cnt)" == "$before 0x0"
+}
+
 test_a_gateway_vanishes_under_io() {
 	gateways 2
 	join 1 2
