@@ -87,6 +87,7 @@ struct fctcp_tnexus {
 	u32 first_burst;		/* zero unless agreed */
 	u16 last_rx_id;
 	unsigned int tasks;
+	unsigned int stuck;		/* of those; they count against no limit */
 	unsigned int functions;		/* task management, among the tasks */
 	size_t buffered;
 };
@@ -108,6 +109,7 @@ struct fctcp_task {
 	enum fctcp_task_owner owner;
 	bool aborted;			/* send no reply */
 	bool abts;			/* but a BA_ACC when it is over */
+	bool stuck;			/* in its backstore, and has had the BA_ACC */
 
 	u64 lun;
 	u8 tmf;

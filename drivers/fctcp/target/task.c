@@ -22,7 +22,8 @@ void fctcp_task_put(struct fctcp_task *task)
 	spin_lock(&nexus->login.lock);
 	nexus->tasks--;
 	nexus->functions -= !!task->tmf;
-	nexus->buffered -= task->charged;
+	nexus->stuck -= task->stuck;
+	nexus->buffered -= task->stuck ? 0 : task->charged;
 	if (nexus->draining && !nexus->tasks)
 		queue_work(fctcp_target_wq, &nexus->drain_work);
 	spin_unlock(&nexus->login.lock);
@@ -303,6 +304,10 @@ static bool abandon_if_stuck(struct fctcp_task *task)
 		return false;
 	fctcp_fence_abandon(&task->cmd);
 	task_forget(task);
+	/* The fence limits these, and the host's other LUNs need its quota. */
+	task->stuck = true;
+	task->nexus->stuck++;
+	task->nexus->buffered -= task->charged;
 	wake_up(&task->nexus->task_gone);
 	return true;
 }
@@ -372,14 +377,16 @@ static bool task_charge(struct fctcp_task *task)
 	const struct fctcp_tport_opts *opts = &nexus->port->opts;
 	size_t limit = fctcp_buffers_limit(READ_ONCE(opts->max_buffered));
 	u32 bytes = PAGE_ALIGN(task->len);
+	unsigned int tasks;
 	bool room;
 
 	spin_lock(&nexus->login.lock);
+	tasks = nexus->tasks - nexus->stuck;
 	if (task->tmf)
 		room = nexus->functions < MAX_FUNCTIONS;
 	else
-		room = !nexus->tasks || (nexus->tasks < READ_ONCE(opts->max_commands) &&
-					 nexus->buffered + bytes <= limit);
+		room = !tasks || (tasks < READ_ONCE(opts->max_commands) &&
+				  nexus->buffered + bytes <= limit);
 	if (room && !nexus->login.dead) {
 		nexus->tasks++;
 		nexus->functions += !!task->tmf;
