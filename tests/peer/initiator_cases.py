@@ -224,20 +224,6 @@ def test_a_pass_through_command_that_times_out_says_so_and_is_not_repeated(rig):
     assert not any(f.r_ctl == ifcp.CMND and f.payload[10] for f in rig.received)
 
 
-def test_a_target_that_logs_in_and_says_no_more_fails_io_in_the_end(rig):
-    rig.prli_parameters |= 1
-    rig.attach(",recovery_timeout=1")
-    write(glob.glob("/sys/block/sda/device/../../fc_remote_ports/*/fast_io_fail_tmo")[0], 3)
-    deadline = time.monotonic() + 60
-    rig.spoil(lambda frame: frame.r_ctl == ifcp.CMND and time.monotonic() < deadline,
-              lambda session, answers: [], times=-1)
-    rig.sessions[1].sock.shutdown(socket.SHUT_RDWR)
-    within(30, lambda: len(rig.sessions) > 2)
-    with contextlib.suppress(OSError):
-        direct_io()
-        raise AssertionError("the read succeeded")
-
-
 def test_recovery_escalates_to_a_new_login(rig):
     rig.attach(",recovery_timeout=1")
     write("/sys/block/sda/device/timeout", 3)

@@ -522,7 +522,7 @@ def test_a_command_without_an_answer_is_aborted(rig):
 def test_a_pass_through_command_that_times_out_says_so_and_is_not_repeated(rig):
     did_time_out = 3
     rig.attach()
-    rig.spoil(command(0x35), lambda session, answers: [], times=-1)
+    rig.spoil(command(0x35), lambda session, segment, answers: [], times=-1)
     assert rig.drive.run(b"\x35" + bytes(9), timeout=1).host == did_time_out
     assert len(rig.got(command(0x35))) == 1
 

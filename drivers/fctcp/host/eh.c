@@ -125,13 +125,16 @@ static int reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 	return 0;
 }
 
-/* Reset that LUN, or else the target. */
-int fctcp_reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
+/* Reset that LUN, or else the target. A command that began meanwhile could end unnoticed. */
+int fctcp_reset(struct fctcp_nexus *nexus, struct scsi_lun *lun)
 {
 	int err;
 
 	mutex_lock(&nexus->reset_lock);
-	err = reset(nexus, lun);
+	WRITE_ONCE(nexus->resetting, lun ? scsilun_to_int(lun) : FCTCP_ALL_LUNS);
+	synchronize_rcu(); /* see fctcp_queuecommand() */
+	err = READ_ONCE(nexus->login.dead) ? -ENOTCONN : reset(nexus, lun);
+	WRITE_ONCE(nexus->resetting, FCTCP_NO_LUN);
 	mutex_unlock(&nexus->reset_lock);
 	return err;
 }

@@ -278,7 +278,6 @@ static void hosts_destroy(struct list_head *doomed)
 	list_for_each_entry(host, doomed, node) {
 		smp_store_mb(host->removing, true); /* pairs with end_ios() */
 		fctcp_lastings_give_up(host, 0);
-		fctcp_io_release_later(host);
 		hazard = max(hazard, fctcp_host_write_hazard(host));
 	}
 	schedule_timeout_uninterruptible(min_t(long, hazard, FCTCP_REMOVAL_TIMEOUT));

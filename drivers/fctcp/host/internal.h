@@ -80,6 +80,9 @@ struct fctcp_host {
 	struct work_struct flush_work;
 };
 
+#define FCTCP_NO_LUN		U64_MAX
+#define FCTCP_ALL_LUNS		(U64_MAX - 1)
+
 struct fctcp_nexus {
 	struct fctcp_login login;
 	struct kref ref;
@@ -97,6 +100,7 @@ struct fctcp_nexus {
 	struct work_struct setup_work;
 	struct work_struct reset_work;
 	struct mutex reset_lock;	/* one reset at a time dooms ios */
+	u64 resetting;			/* the LUN that it holds back, or one of the two above */
 
 	/* Under login.lock */
 	u32 ios_started;
@@ -151,6 +155,7 @@ struct fctcp_io {
 	struct fctcp_msg msg;
 	struct fctcp_deferred finish;
 	struct llist_node held;
+	unsigned long stale_at;		/* while it is held */
 	struct scsi_lun lun;
 	u32 order;			/* among its nexus's */
 	u32 len;
@@ -240,7 +245,6 @@ void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame);
 void fctcp_io_abort(struct fctcp_nexus *nexus, struct fctcp_io *io);
 void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun);
 void fctcp_io_abort_doomed(struct fctcp_nexus *nexus);
-void fctcp_io_release_later(struct fctcp_host *host);
 void fctcp_io_release_held(struct work_struct *work);
 void fctcp_io_end_doomed(struct fctcp_nexus *nexus, enum fctcp_io_fate fate);
 void fctcp_io_end_all(struct fctcp_nexus *nexus);
@@ -298,7 +302,7 @@ void fctcp_watch_reset(struct work_struct *work);
 FCTCP_TIMEOUT_ACTION fctcp_timed_out(struct scsi_cmnd *sc);
 
 /* eh.c */
-int fctcp_reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun);
+int fctcp_reset(struct fctcp_nexus *nexus, struct scsi_lun *lun);
 void fctcp_drain_device(struct scsi_device *sdev);
 int fctcp_eh_abort(struct scsi_cmnd *sc);
 int fctcp_eh_lun_reset(struct scsi_cmnd *sc);

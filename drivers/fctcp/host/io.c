@@ -28,42 +28,53 @@ static void io_complete(struct fctcp_io *io)
 	fctcp_nexus_put(nexus);
 }
 
+/* A host's removal has only so much patience. */
+static bool is_stale(struct fctcp_io *io)
+{
+	unsigned long latest = jiffies + FCTCP_REMOVAL_TIMEOUT;
+
+	if (READ_ONCE(io->nexus->host->removing) && time_after(io->stale_at, latest))
+		io->stale_at = latest;
+	return time_after_eq(jiffies, io->stale_at);
+}
+
+/* From the moment that the io is in the list, only RCU keeps the host. */
+static void hold(struct fctcp_io *io)
+{
+	struct fctcp_host *host = io->nexus->host;
+
+	rcu_read_lock();
+	llist_add(&io->held, &host->held_writes);
+	queue_delayed_work(fctcp_wq, &host->release_work, FCTCP_TIMER_TICK);
+	rcu_read_unlock();
+}
+
 void fctcp_io_release_held(struct work_struct *work)
 {
 	struct fctcp_host *host = container_of(work, struct fctcp_host, release_work.work);
+	struct llist_node *held = llist_reverse_order(llist_del_all(&host->held_writes));
 	struct fctcp_io *io, *next;
 
-	llist_for_each_entry_safe(io, next, llist_del_all(&host->held_writes), held)
-		io_complete(io);
-}
-
-/* Have the held writes end once they are stale. A host's removal has only so much patience. */
-void fctcp_io_release_later(struct fctcp_host *host)
-{
-	unsigned long delay = fctcp_host_write_hazard(host);
-
-	if (READ_ONCE(host->removing))
-		delay = min_t(unsigned long, delay, FCTCP_REMOVAL_TIMEOUT);
-	mod_delayed_work(fctcp_wq, &host->release_work, delay);
+	llist_for_each_entry_safe(io, next, held, held) {
+		if (is_stale(io))
+			io_complete(io);
+		else
+			hold(io);
+	}
 }
 
 /* A write that was cut off must not fail over while it can still reach its target. */
 static void io_finish(struct fctcp_deferred *deferred)
 {
 	struct fctcp_io *io = container_of(deferred, struct fctcp_io, finish);
-	struct fctcp_host *host = io->nexus->host;
 
 	if (likely(io->fate != FCTCP_IO_LOST) || io->direction != FCP_CFL_WRDATA ||
 	    !fctcp_io_may_fail_over(io)) {
 		io_complete(io);
 		return;
 	}
-
-	/* From the moment that the io is in the list, only RCU keeps the host. */
-	rcu_read_lock();
-	llist_add(&io->held, &host->held_writes);
-	fctcp_io_release_later(host);
-	rcu_read_unlock();
+	io->stale_at = jiffies + fctcp_host_write_hazard(io->nexus->host);
+	hold(io);
 }
 
 void fctcp_io_finish_kept(struct fctcp_exch *exch)
@@ -350,6 +361,9 @@ void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 
 	spin_lock(&nexus->login.lock);
 	hash_for_each(nexus->login.exchanges, bucket, io, exch.node) {
+		/* No reset can be sent, and the marks are lasting_pause()'s. */
+		if (io->exch.kept && io->exch.kept->keeper->paused)
+			break;
 		io->doomed = !lun || !memcmp(&io->lun, lun, sizeof(*lun));
 		io->maybe_reset |= io->doomed;
 	}

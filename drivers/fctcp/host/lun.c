@@ -44,7 +44,7 @@ struct fctcp_lun {
 	unsigned long give_up_at;
 };
 
-/* Until the unit is verified again */
+/* For good, from the first check on */
 static int lun_keep_name(struct fctcp_lun *lun)
 {
 	const struct scsi_vpd *vpd;
@@ -175,8 +175,6 @@ static void lun_check(struct work_struct *work)
 		if (state == LUN_VERIFIED) {
 			lun->doubted = false;
 			WRITE_ONCE(lun->verified, nexus->serial);
-			kfree(lun->name);
-			lun->name = NULL;
 		}
 	}
 	spin_unlock(&lun->lock);
@@ -204,6 +202,7 @@ static void lun_begin_login(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 	if (lun->state == LUN_VERIFIED ||
 	    !time_in_range(jiffies, lun->asked_at, lun->asked_at + patience))
 		lun->give_up_at = jiffies + patience;
+	WRITE_ONCE(lun->verified, 0);
 	lun->serial = nexus->serial;
 	lun->state = LUN_CHECKING;
 	lun->next_check = jiffies;

@@ -109,6 +109,7 @@ static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport 
 	INIT_WORK(&nexus->setup_work, nexus_setup);
 	INIT_WORK(&nexus->reset_work, fctcp_watch_reset);
 	mutex_init(&nexus->reset_lock);
+	nexus->resetting = FCTCP_NO_LUN;
 	INIT_LIST_HEAD(&nexus->lingering);
 	atomic_inc(&host->nexus_count);
 

@@ -243,16 +243,20 @@ static bool waits_for_login(struct scsi_cmnd *sc, struct fc_rport *rport)
 /* On success the command has taken the reference to the nexus. */
 static int submit(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 {
-	int err = fctcp_lun_admit(sc->device, nexus, sc->cmnd);
-	struct Scsi_Host *shost = sc->device->host;
 	struct fctcp_disk *disk = sdev_to_disk(sc->device);
+	u64 resetting = READ_ONCE(nexus->resetting);
+	int err;
 
+	if (unlikely(resetting != FCTCP_NO_LUN) &&
+	    (resetting == FCTCP_ALL_LUNS || resetting == sc->device->lun))
+		return -EAGAIN;
+	err = fctcp_lun_admit(sc->device, nexus, sc->cmnd);
 	if (err)
 		return err;
 	if (fctcp_disk_tell_news(disk, sc) || tells_nexus_loss(sc, nexus))
 		fail_command(sc, SAM_STAT_CHECK_CONDITION);
 	else if (fctcp_disk_puts_off(disk, sc))
-		fctcp_commit_rqs(shost, 0);
+		fctcp_commit_rqs(sc->device->host, 0);
 	else
 		return start_command(nexus, sc);
 	fctcp_nexus_put(nexus);
@@ -280,7 +284,7 @@ FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd 
 		return waits_for_login(sc, rport) ? SCSI_MLQUEUE_TARGET_BUSY :
 						    fail_command(sc, DID_NO_CONNECT << 16);
 
-	/* After a grace period, whatever a device has admitted is active. */
+	/* After a grace period, whatever has been admitted is active. */
 	rcu_read_lock();
 	err = submit(nexus, sc);
 	rcu_read_unlock();

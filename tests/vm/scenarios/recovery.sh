@@ -210,6 +210,11 @@ test_another_lun_after_a_restart_is_not_the_old_one() {
 	gateway fctcpadm unexport $work/new
 	gateway fctcpadm export $work/old --allow any
 	within 30 reads $block/device/identity verified
+
+	# The kernel has the other disk's name now, and that must not count at the next login.
+	reset_connections
+	within 30 back_online
+	within 30 reads $block/device/identity verified
 	put 1 $block/device/rescan
 	expect "$(read_block $disk)" == O
 }
@@ -290,7 +295,7 @@ test_a_write_stuck_in_the_backstore_is_not_overtaken() {
 }
 
 test_a_stalled_backstore_hangs_neither_abort_nor_login_nor_unexport() {
-	local backing before
+	local backing before stuck
 
 	backing=$(stallable_disk)
 	gateway fctcpadm export /dev/ram1 --allow any
@@ -300,12 +305,17 @@ test_a_stalled_backstore_hangs_neither_abort_nor_login_nor_unexport() {
 	stall_disk
 	before=$(connections)
 	spawn write_block $disk A
+	stuck=$job
 
 	# The first abort waits for the backstore. A second does not, and nor does a new connection.
 	if over_fc; then
 		within 60 reads $fc_host/statistics/fcp_packet_aborts 0x2
 		pause 3
-		expect "$(connections)" == "$before"
+		# The stuck write must not count against the other LUN.
+		put 1 "$(target_port)/attrib/max_commands"
+		spawn write_block /dev/sda C
+		within 10 ended $job
+		expect "$(read_block /dev/ram1) $(connections)" == "C $before"
 		reset_connections
 	fi
 	within 60 link_has_failed_once
@@ -314,7 +324,7 @@ test_a_stalled_backstore_hangs_neither_abort_nor_login_nor_unexport() {
 	expect "$(read_block /dev/ram1)" == B
 
 	resume_disk
-	wait $job
+	wait $stuck
 	expect "$(read_block /dev/ram0)" == A
 	gateway fctcpadm unexport $backing
 	gateway fctcpadm unexport /dev/ram1
