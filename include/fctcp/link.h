@@ -79,6 +79,7 @@ struct fctcp_link {
 	u16 max_payload;
 	u32 instance;			/* the same for all links of one remote host */
 	u32 ip_tov;			/* seconds after which it discards a frame */
+	u32 r_a_tov;			/* milliseconds, as the switch has told its peer */
 	bool shared;			/* by many hosts */
 	bool for_host;			/* ours, so memory reclaim may depend on it */
 	unsigned int circuits;		/* that it carries, under its switch's lock */

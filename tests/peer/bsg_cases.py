@@ -60,7 +60,9 @@ def test_echo(_):
 
 def test_rls_and_rtv(_):
     assert to_target(struct.pack(">B3xI", RLS, ID))[4:] == bytes(24)
-    assert struct.unpack_from(">II", to_target(bytes([ifcp.RTV, 0, 0, 0])), 4) == (10000, 2000)
+    rtv = bytes([ifcp.RTV, 0, 0, 0])
+    for reply in to_target(rtv), from_host(ifcp.F_PORT, rtv)[0]:
+        assert struct.unpack_from(">II", reply, 4) == (int(os.environ.get("R_A_TOV", 10000)), 2000)
 
 
 def test_rnid(_):

@@ -4,6 +4,7 @@
 IMAGE is exported there to any host. CAPTURES is a folder of Wireshark's samples.
 """
 import contextlib
+import glob
 import itertools
 import json
 import os
@@ -20,7 +21,7 @@ import recovery
 from fake_host import Host, write_data
 from fcoe import CONTROL, FCOE, FIP, MAC, NAME, VN_PORT, descriptor, fip
 from ifcp import LS_ACC, LS_RJT
-from report import Skip, note, read, run_all, table, within, write
+from report import Skip, note, read, run_all, setting, table, within, write
 
 image, captures = sys.argv[1:]
 FABRIC, FCF = "/sys/kernel/config/fctcp/default", "/sys/kernel/config/fctcp_fcoe/veth0"
@@ -164,6 +165,27 @@ def test_the_number_of_ports_has_a_limit(new_device):
     first, _ = new_device().log_in(), new_device().log_in()
     assert new_device().try_login().payload[5:7] == b"\x09\x29"
     first.log_in()
+
+
+def times_from(port, **address):
+    accept = port.ask(port.els(bytes([ifcp.RTV, 0, 0, 0]), **address))
+    return struct.unpack(">4xIII", accept.payload)
+
+
+def test_rtv_repeats_the_times_of_the_login(new_device):
+    device = new_device()
+    times = struct.unpack_from(">12xII", device.try_login().payload) + (0,)
+    assert times == (120000, 2000, 0) == times_from(device.open_target(TARGET_ID))
+    for server in ifcp.F_PORT, ifcp.CONTROLLER, ifcp.NAME_SERVER:
+        assert times_from(device, d_id=server) == times
+
+    ip_tov, = glob.glob(f"{FABRIC}/ifcp@*/ip_tov")
+    with contextlib.closing(Host("192.0.2.1", 0x2000000000000001)) as host:
+        with setting(ip_tov, 21):
+            fabric = host.join_fabric()
+        target = host.bind_target()
+        assert host.plogi().op == LS_ACC
+        assert times_from(fabric, d_id=ifcp.F_PORT) == times_from(target) == (42000, 2000, 0)
 
 
 def test_name_server(new_device):

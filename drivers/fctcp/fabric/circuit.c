@@ -282,6 +282,7 @@ static struct circuit *circuit_alloc(struct fctcp_switch *sw, u32 local_id, u64 
 	if (fctcp_id_domain(remote_id) == sw->domain)
 		c->link.payer = c->carrier;
 	c->link.ip_tov = c->carrier->ip_tov;
+	c->link.r_a_tov = c->carrier->r_a_tov;
 	refcount_set(&c->active, 1);
 	INIT_WORK(&c->down_work, circuit_down);
 	return c;

@@ -18,8 +18,8 @@
 /* A frame lives for IP_TOV at most, and R_A_TOV is twice that. */
 static u32 own_r_a_tov(const struct fctcp_isl *isl)
 {
-	return 2 * MSEC_PER_SEC * (fctcp_isl_is_edge(isl) ?
-				   fctcp_switch_frame_life(isl->sw, isl->link) : isl->link->ip_tov);
+	return fctcp_isl_is_edge(isl) ? fctcp_switch_r_a_tov(isl->sw, isl->link) :
+					2 * MSEC_PER_SEC * isl->link->ip_tov;
 }
 
 static struct swils_elp elp_build(const struct fctcp_isl *isl, u8 command)
@@ -65,6 +65,8 @@ static int elp_take(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 		return -EPROTOTYPE;
 	isl->peer_name = name;
 	isl->r_a_tov = r_a_tov;
+	if (fctcp_isl_is_edge(isl))
+		isl->link->r_a_tov = r_a_tov;
 	return 0;
 }
 

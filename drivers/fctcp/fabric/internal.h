@@ -75,7 +75,7 @@ u64 fctcp_switch_name_of(struct fctcp_switch *sw, u32 id);
 u32 fctcp_switch_id_of(struct fctcp_switch *sw, u64 port_name);
 u64 fctcp_switch_place(const struct fctcp_switch *sw);
 bool fctcp_switch_is_idle(struct fctcp_switch *sw);
-u32 fctcp_switch_frame_life(struct fctcp_switch *sw, const struct fctcp_link *link);
+u32 fctcp_switch_r_a_tov(struct fctcp_switch *sw, const struct fctcp_link *link);
 void fctcp_switch_add(struct fctcp_switch *sw, struct fctcp_fport *fport);
 void fctcp_switch_remove(struct fctcp_fport *fport);
 int fctcp_switch_login(struct fctcp_fport *fport);

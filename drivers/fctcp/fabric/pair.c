@@ -159,6 +159,11 @@ int fctcp_pair_create(struct fctcp_link *link, struct fctcp_fport *local,
 		list_add(&pair->at_host, &host->pairs);
 	}
 	list_add(&pair->at_local, &local->pairs);
+	/* RTV repeats what the initiator's FLOGI was told, if that was at this gateway. */
+	if (host)
+		link->r_a_tov = host->link->r_a_tov;
+	else if (!link->r_a_tov)
+		link->r_a_tov = fctcp_switch_r_a_tov(local->sw, link);
 	link->priv = pair;
 	link->user = &pair_user;
 	return 0;

@@ -43,8 +43,8 @@ static void recv_flogi(struct fctcp_fport *fport, const struct fctcp_frame *fram
 					     (fport->is_host ? 0 : FC_SP_FT_NPIV_ACC));
 	acc.fl_csp.sp_bb_data = cpu_to_be16(frame->link->max_payload);
 	/* This tells the host how long its writes may live (RFC 4172, 8.2.1). */
-	acc.fl_csp.sp_r_a_tov = cpu_to_be32(2 * MSEC_PER_SEC *
-					    fctcp_switch_frame_life(fport->sw, frame->link));
+	frame->link->r_a_tov = fctcp_switch_r_a_tov(fport->sw, frame->link);
+	acc.fl_csp.sp_r_a_tov = cpu_to_be32(frame->link->r_a_tov);
 	fctcp_fill_reply_header(&fh, frame, FC_RCTL_ELS_REP);
 	hton24(fh.fh_d_id, fport->id);
 	fctcp_reply_as(frame, &fh, &acc, sizeof(acc));

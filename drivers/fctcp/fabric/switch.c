@@ -201,8 +201,8 @@ bool fctcp_switch_is_idle(struct fctcp_switch *sw)
 	return !sw->hosts && !sw->circuit_count && list_empty(&sw->region.tunnels);
 }
 
-/* Seconds after which a host's frame is discarded, wherever it has got to */
-u32 fctcp_switch_frame_life(struct fctcp_switch *sw, const struct fctcp_link *link)
+/* In milliseconds: twice the time after which a host's frame is discarded, wherever it is */
+u32 fctcp_switch_r_a_tov(struct fctcp_switch *sw, const struct fctcp_link *link)
 {
 	struct fctcp_neighbour *n;
 	struct fctcp_isl *isl;
@@ -215,7 +215,7 @@ u32 fctcp_switch_frame_life(struct fctcp_switch *sw, const struct fctcp_link *li
 	fctcp_for_each_isl(sw, isl)
 		if (!sw->uplink && !fctcp_isl_is_edge(isl))
 			longest = max(longest, isl->link->ip_tov);
-	return longest;
+	return 2 * MSEC_PER_SEC * longest;
 }
 
 void fctcp_switch_add(struct fctcp_switch *sw, struct fctcp_fport *fport)

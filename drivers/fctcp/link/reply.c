@@ -122,11 +122,12 @@ void fctcp_els_accept(const struct fctcp_frame *request)
 }
 EXPORT_SYMBOL_GPL(fctcp_els_accept);
 
+/* Both times are in milliseconds, as in the accept of a FLOGI. */
 void fctcp_els_accept_rtv(const struct fctcp_frame *request)
 {
 	struct fc_els_rtv_acc acc = {
 		.rtv_cmd = ELS_LS_ACC,
-		.rtv_r_a_tov = cpu_to_be32(FC_DEF_R_A_TOV),
+		.rtv_r_a_tov = cpu_to_be32(request->link->r_a_tov),
 		.rtv_e_d_tov = cpu_to_be32(FC_DEF_E_D_TOV),
 	};
 

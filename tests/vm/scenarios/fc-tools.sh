@@ -58,6 +58,13 @@ test_link_services_through_bsg() {
 	python3 /src/tests/peer/bsg_cases.py $fc_host $rport
 }
 
+test_rtv_follows_ip_tov_over_fcip() {
+	gateway fctcpadm export "$(new_file image)" --allow any --protocol fcip
+	put 17 $configfs/fctcp/*/fcip@*/ip_tov
+	use_disk "$(host fctcpadm connect $GATEWAY --protocol fcip)"
+	R_A_TOV=34000 CASES=rtv python3 /src/tests/peer/bsg_cases.py $fc_host $rport
+}
+
 test_our_views() {
 	lab --protocol fcip
 	lab --protocol fcip
