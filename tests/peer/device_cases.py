@@ -217,6 +217,20 @@ def test_name_server(new_device):
     assert asker.query(0x100, port)[1:4] == by_id(TARGET_ID)[1:]
 
 
+def test_a_nodes_symbolic_name(new_device):
+    asker, node = new_device().log_in(AS_INITIATOR), struct.pack(">Q", 0x1000000000000078)
+    ports = [new_device().log_in(AS_TARGET) for _ in "12"]
+    assert asker.query(0x139, node) == (UNABLE, 3)
+    for port in ports:
+        port.register(0x213, node)
+    assert asker.query(0x139, node) == bytes(256)
+    assert ports[1].query(0x239, node + b"\xff" + b"n" * 255) == b""
+    assert asker.query(0x139, node) == b"\xff" + b"n" * 255
+    assert asker.query(0x139, node[:4]) == (4, 0)
+    set_zones([asker.name, TARGET])
+    assert asker.query(0x139, node) == (UNABLE, 3)
+
+
 def test_name_server_rejects(new_device):
     device, other = new_device().log_in(), new_device().log_in(AS_TARGET)
     for code, arguments, reject in (

@@ -7,6 +7,7 @@
 
 #define FC_NS_GFT_ID		0x0117
 #define FC_NS_GFF_ID		0x011f
+#define FC_NS_GSNN_NN		0x0139
 #define FC_NS_GNN_FT		0x0173
 
 #define FC_FS_EXP_PORT_TYPE	0x0a
@@ -208,6 +209,26 @@ static int gspn_id(const struct ns_request *req)
 	return accept(req, name, sizeof(name));
 }
 
+/* Of a node's ports, only one may have registered the name. */
+static int gsnn_nn(const struct ns_request *req)
+{
+	u64 node_name = get_unaligned_be64(req->args);
+	u8 name[FCTCP_SYMBOLIC_LEN] = {};
+	struct fctcp_fport *fport;
+	bool found = false;
+	unsigned long id;
+
+	xa_for_each(&req->from->sw->ports, id, fport) {
+		if (fport->ns.node_name != node_name || !fctcp_fport_sees(req->from, fport))
+			continue;
+		found = true;
+		put_symbolic(name, fport->ns.symbolic_node);
+		if (name[0])
+			break;
+	}
+	return found ? accept(req, name, sizeof(name)) : NS_UNABLE(FC_FS_EXP_NNAM);
+}
+
 /* The next port after that address. After the last comes the first, which may be the sender. */
 static int ga_nxt(const struct ns_request *req)
 {
@@ -331,6 +352,7 @@ static const struct ns_command {
 	{ FC_NS_GFT_ID,  sizeof(struct fc_ns_fid),    false, gft_id },
 	{ FC_NS_GFF_ID,  sizeof(struct fc_ns_fid),    false, gff_id },
 	{ FC_NS_GSPN_ID, sizeof(struct fc_ns_fid),    false, gspn_id },
+	{ FC_NS_GSNN_NN, sizeof(__be64),              false, gsnn_nn },
 	{ FC_NS_GA_NXT,  sizeof(struct fc_ns_fid),    false, ga_nxt },
 	{ FC_NS_GID_NN,  sizeof(__be64),              false, gid_nn },
 	{ FC_NS_GID_PT,  sizeof(struct fc_ns_gid_pt), false, gid_pt },
