@@ -35,6 +35,15 @@ struct fctcp_ns_entry {
 	char symbolic_node[FCTCP_SYMBOLIC_LEN];
 };
 
+/* A sequence of several frames, as far as it has come */
+struct fctcp_assembly {
+	u8 *bytes;
+	u32 len;
+	u32 room;
+	u16 frames;
+	u16 ox_id;
+};
+
 /* A switch port, with the N_Port on it. A local port sets the first two and zeroes the rest. */
 struct fctcp_fport {
 	const struct fctcp_fport_ops *ops;
@@ -43,6 +52,7 @@ struct fctcp_fport {
 	struct fctcp_switch *sw;
 	u32 id;				/* 0 until it has logged in */
 	struct fctcp_link *link;	/* of a host or a device */
+	struct fctcp_assembly request;	/* see ct.c */
 	u64 spent;			/* see circuit.c for these three */
 	u32 stray_to;
 	unsigned long stray_at;

@@ -248,6 +248,24 @@ def test_name_server_rejects(new_device):
     assert device.ask(device.plogi(0xFFFFFA)).op == LS_RJT
 
 
+def test_a_request_of_several_frames(new_device):
+    device = new_device().log_in()
+    own = by_id(device.s_id)
+
+    def naming(letter, padding=0):
+        return fcoe.split(device.ct(0x218, own + b"\xff" + letter * 255 + bytes(padding)), 128)
+
+    first, second, last = naming(b"a")
+    device.send(first, second)
+    assert device.query(0x118, own) == bytes(256)
+    assert device.ask(last).payload[8:10] == b"\x80\x02"
+
+    # One with a gap, one that is too long, and one that is left unfinished
+    device.send(*naming(b"b")[::2], *naming(b"c", 8192), naming(b"d")[0])
+    assert device.query(0x118, own) == b"\xff" + b"a" * 255
+    assert counter(device, "INVALID") == 2
+
+
 def test_names_from_the_wire_are_escaped(new_device):
     name = b"\x1b[2J\n\"\\\xff"
     new_device().log_in(AS_TARGET).register(0x218, bytes([len(name)]) + name + bytes(3))

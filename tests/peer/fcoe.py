@@ -66,6 +66,14 @@ def read_pcap(path):
     return packets
 
 
+def split(frame, size):
+    """A sequence whose frames have at most that payload"""
+    parts = [frame.payload[at:at + size] for at in range(0, len(frame.payload), size)]
+    frames = [frame.but(payload=part, seq_cnt=n, sof=ifcp.SOF_N3 if n else ifcp.SOF_I3)
+              for n, part in enumerate(parts)]
+    return [each.but(f_ctl=ifcp.FIRST, eof=ifcp.EOF_N) for each in frames[:-1]] + frames[-1:]
+
+
 class Ethernet:
     """Keeps what arrives, by destination and type, until someone asks for it."""
 
@@ -158,7 +166,9 @@ class Device(Initiator):
 
     def answer_to(self, request):
         """The whole of a reply that may have several frames."""
-        frame = self.ask(request)
+        *first, last = split(request, 2112)
+        self.send(*first)
+        frame = self.ask(last)
         payload = frame.payload
         while not frame.f_ctl & ifcp.END:
             frame = self.receive()

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A switch's class F exchanges: its requests, its answers, and who gets each frame. */
-#include <linux/slab.h>
-
 #include "internal.h"
 
 #define RESEND_DELAY		(2 * HZ)
@@ -139,59 +137,6 @@ void fctcp_isl_isolate(struct fctcp_isl *isl, const struct fctcp_frame *frame, i
 	fctcp_link_close(isl->link, error == -EOPNOTSUPP ? -EPROTOTYPE : error);
 }
 
-void fctcp_assembly_clear(struct fctcp_assembly *assembly)
-{
-	kvfree(assembly->bytes);
-	*assembly = (struct fctcp_assembly){};
-}
-
-static bool assembly_append(struct fctcp_assembly *a, const struct fctcp_frame *frame, u32 limit)
-{
-	u32 len = a->len + frame->len;
-
-	if (len > limit || !frame->len)
-		return false;
-	if (len > a->room) {
-		u8 *bytes = kvmalloc(2 * len, GFP_KERNEL | __GFP_NOWARN);
-
-		if (!bytes)
-			return false;
-		if (a->len)
-			memcpy(bytes, a->bytes, a->len);
-		kvfree(a->bytes);
-		a->bytes = bytes;
-		a->room = 2 * len;
-	}
-	memcpy(a->bytes + a->len, frame->payload, frame->len);
-	a->len = len;
-	a->frames++;
-	a->ox_id = fctcp_frame_oxid(frame);
-	return true;
-}
-
-/* Returns whether @frame now stands for a whole sequence, whose bytes @whole then owns. */
-static bool assemble(struct fctcp_assembly *a, struct fctcp_frame *frame, u32 limit,
-		     struct fctcp_assembly *whole)
-{
-	bool last = fctcp_frame_fctl(frame) & FC_FC_END_SEQ;
-	u16 seq_cnt = be16_to_cpu(frame->fh.fh_seq_cnt);
-
-	if (!seq_cnt && last)
-		return true;
-	if (!seq_cnt || a->ox_id != fctcp_frame_oxid(frame))
-		fctcp_assembly_clear(a);
-	if (seq_cnt != a->frames || !assembly_append(a, frame, limit)) {
-		fctcp_assembly_clear(a);
-		return false;
-	}
-	if (!last)
-		return false;
-	swap(*a, *whole);
-	frame->payload = whole->bytes;
-	frame->len = whole->len;
-	return true;
-}
-
 static const struct service {
 	u8 command;
 	size_t len;
@@ -273,8 +218,8 @@ static void recv_ours(struct fctcp_isl *isl, const struct fctcp_frame *received,
 	if (source && fctcp_link_is_crowded(isl->link))
 		return;
 	fctcp_class_f_ack(&frame);
-	if (!assemble(source ? &domain->assembly : &isl->assembly, &frame,
-		      from_host ? EDGE_SEQUENCE_MAX : PEER_SEQUENCE_MAX, &whole))
+	if (!fctcp_assemble(source ? &domain->assembly : &isl->assembly, &frame,
+			    from_host ? EDGE_SEQUENCE_MAX : PEER_SEQUENCE_MAX, &whole))
 		return;
 	if (source)
 		recv_from_domain(sw, source, &frame);

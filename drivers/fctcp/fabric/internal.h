@@ -13,6 +13,7 @@
 #include <fctcp/fabric.h>
 #include <fctcp/fcp.h>
 
+#include "ct.h"
 #include "isl.h"
 #include "region.h"
 #include "zoning.h"
@@ -111,6 +112,11 @@ void fctcp_access_review(struct fctcp_switch *sw);
 void fctcp_access_set_zones(struct fctcp_switch *sw, struct fctcp_zones *zones);
 void fctcp_access_set_domains(struct fctcp_switch *sw, struct fctcp_zones *domains);
 
+/* assembly.c */
+bool fctcp_assemble(struct fctcp_assembly *a, struct fctcp_frame *frame, u32 limit,
+		    struct fctcp_assembly *whole);
+void fctcp_assembly_clear(struct fctcp_assembly *assembly);
+
 /* services.c */
 void fctcp_services_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame);
 
@@ -125,7 +131,6 @@ void fctcp_notice_recv_reply(struct fctcp_fport *from, const struct fctcp_frame 
 void fctcp_notice_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame);
 
 /* nameserver.c */
-void fctcp_ns_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame);
 void fctcp_ns_update(struct fctcp_switch *sw);
 
 static inline struct fc_ct_hdr fctcp_ns_header(u16 code)

@@ -12,7 +12,7 @@
 #ifndef _FCTCP_FABRIC_ISL_H
 #define _FCTCP_FABRIC_ISL_H
 
-#include <fctcp/link.h>
+#include <fctcp/fabric.h>
 #include <fctcp/swils.h>
 
 #define FCTCP_DOMAINS		(SWILS_DOMAIN_MAX + 1)
@@ -32,15 +32,6 @@ struct fctcp_request {
 	unsigned long again_at;
 	u16 ox_id;
 	u8 tries;
-};
-
-/* A class F sequence of several frames */
-struct fctcp_assembly {
-	u8 *bytes;
-	u32 len;
-	u32 room;
-	u16 frames;
-	u16 ox_id;
 };
 
 /* The lanes that exchanges are spread over; see fctcp_spread_lane(). */
@@ -207,7 +198,6 @@ void fctcp_ils_accept_plainly(const struct fctcp_frame *request);
 void fctcp_ils_reject(const struct fctcp_frame *request, int error);
 int fctcp_ils_outcome(const struct fctcp_frame *reply);
 void fctcp_isl_isolate(struct fctcp_isl *isl, const struct fctcp_frame *frame, int error);
-void fctcp_assembly_clear(struct fctcp_assembly *assembly);
 void fctcp_class_f_recv(struct fctcp_isl *isl, struct fctcp_frame *frame);
 
 /* eport.c */

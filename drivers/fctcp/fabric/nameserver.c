@@ -29,32 +29,6 @@ struct ns_entry {
 	__be32 hard_address;
 } __packed;
 
-struct ns_request {
-	struct fctcp_fport *from;
-	const struct fctcp_frame *frame;
-	u16 command;
-	const void *args;
-	size_t len;
-};
-
-/* Handlers return 0 when they have replied, or how to reject. */
-#define NS_REJECT(reason, explanation)	((reason) << 8 | (explanation))
-#define NS_UNABLE(explanation)		NS_REJECT(FC_FS_RJT_UNABL, explanation)
-
-static int accept(const struct ns_request *req, const void *value, size_t len)
-{
-	struct fc_ct_hdr *acc = kmalloc(sizeof(*acc) + len, GFP_KERNEL);
-
-	if (!acc)
-		return NS_REJECT(FC_FS_RJT_BSY, FC_FS_EXP_NONE);
-	*acc = fctcp_ns_header(FC_FS_ACC);
-	if (len)
-		memcpy(acc + 1, value, len);
-	fctcp_reply(req->frame, FC_RCTL_DD_SOL_CTL, acc, sizeof(*acc) + len);
-	kfree(acc);
-	return 0;
-}
-
 static bool has_type(const struct fctcp_fport *fport, u8 type)
 {
 	return be32_to_cpu(fport->ns.fc4_types.ff_type_map[type / FC_NS_BPW]) &
@@ -62,50 +36,50 @@ static bool has_type(const struct fctcp_fport *fport, u8 type)
 }
 
 /* A symbolic name is a length byte and that many characters. */
-static int register_symbolic(const struct ns_request *req, size_t offset, char *name)
+static int register_symbolic(const struct ct_request *req, size_t offset, char *name)
 {
 	const u8 *field = req->args + offset;
 
 	if (req->len < offset + 1 + field[0])
-		return NS_REJECT(FC_FS_RJT_IUSIZ, FC_FS_EXP_NONE);
+		return CT_REJECT(FC_FS_RJT_IUSIZ, FC_FS_EXP_NONE);
 	memcpy(name, field + 1, field[0]);
 	name[field[0]] = '\0';
-	return accept(req, NULL, 0);
+	return fctcp_ct_accept(req, NULL, 0);
 }
 
-static int rspn_id(const struct ns_request *req)
+static int rspn_id(const struct ct_request *req)
 {
 	return register_symbolic(req, offsetof(struct fc_ns_rspn, fr_name_len),
 				 req->from->ns.symbolic_port);
 }
 
-static int rsnn_nn(const struct ns_request *req)
+static int rsnn_nn(const struct ct_request *req)
 {
 	if (get_unaligned_be64(req->args) != req->from->ns.node_name)
-		return NS_UNABLE(FC_FS_EXP_ACCESS);
+		return CT_UNABLE(FC_FS_EXP_ACCESS);
 	return register_symbolic(req, offsetof(struct fc_ns_rsnn, fr_name_len),
 				 req->from->ns.symbolic_node);
 }
 
-static int rnn_id(const struct ns_request *req)
+static int rnn_id(const struct ct_request *req)
 {
 	const struct fc_ns_rn_id *args = req->args;
 
 	req->from->ns.node_name = be64_to_cpu(args->fr_wwn);
-	return accept(req, NULL, 0);
+	return fctcp_ct_accept(req, NULL, 0);
 }
 
 /* Access goes by the name of the login, so no other can be registered. */
-static int rpn_id(const struct ns_request *req)
+static int rpn_id(const struct ct_request *req)
 {
 	const struct fc_ns_rn_id *args = req->args;
 
 	if (be64_to_cpu(args->fr_wwn) != req->from->ns.port_name)
-		return NS_UNABLE(FC_FS_EXP_ACCESS);
-	return accept(req, NULL, 0);
+		return CT_UNABLE(FC_FS_EXP_ACCESS);
+	return fctcp_ct_accept(req, NULL, 0);
 }
 
-static int rft_id(const struct ns_request *req)
+static int rft_id(const struct ct_request *req)
 {
 	const struct fc_ns_rft_id *args = req->args;
 
@@ -113,7 +87,7 @@ static int rft_id(const struct ns_request *req)
 		req->from->ns.fc4_types = args->fr_fts;
 		fctcp_notice_change(req->from, req->from->id);
 	}
-	return accept(req, NULL, 0);
+	return fctcp_ct_accept(req, NULL, 0);
 }
 
 /* Until now, nobody could tell who may see it. */
@@ -126,13 +100,13 @@ static void publish(struct fctcp_fport *fport)
 		fctcp_access_review(fport->sw);
 }
 
-static int rff_id(const struct ns_request *req)
+static int rff_id(const struct ct_request *req)
 {
 	const struct fc_ns_rff_id *args = req->args;
 	struct fctcp_fport *fport = req->from;
 
 	if (!has_type(fport, args->fr_type))
-		return NS_UNABLE(FC_FS_EXP_FTNR);
+		return CT_UNABLE(FC_FS_EXP_FTNR);
 	if (fctcp_ns_features(&fport->ns, args->fr_type) != (args->fr_feat & 0xf)) {
 		/* Those who will see it may not be those who do. */
 		fctcp_notice_change(fport, fport->id);
@@ -140,10 +114,10 @@ static int rff_id(const struct ns_request *req)
 		if (!fport->registering || args->fr_type == FC_TYPE_FCP)
 			publish(fport);
 	}
-	return accept(req, NULL, 0);
+	return fctcp_ct_accept(req, NULL, 0);
 }
 
-static struct fctcp_fport *find_by_id(const struct ns_request *req)
+static struct fctcp_fport *find_by_id(const struct ct_request *req)
 {
 	const struct fc_ns_fid *args = req->args;
 	struct fctcp_fport *fport = fctcp_switch_find_id(req->from->sw, ntoh24(args->fp_fid));
@@ -152,44 +126,46 @@ static struct fctcp_fport *find_by_id(const struct ns_request *req)
 }
 
 /* GPN_ID and GNN_ID */
-static int get_name_by_id(const struct ns_request *req)
+static int get_name_by_id(const struct ct_request *req)
 {
 	struct fctcp_fport *fport = find_by_id(req);
 	__be64 name;
 
 	if (!fport)
-		return NS_UNABLE(FC_FS_EXP_PID);
+		return CT_UNABLE(FC_FS_EXP_PID);
 	name = cpu_to_be64(req->command == FC_NS_GPN_ID ? fport->ns.port_name :
 							  fport->ns.node_name);
-	return accept(req, &name, sizeof(name));
+	return fctcp_ct_accept(req, &name, sizeof(name));
 }
 
-static int gft_id(const struct ns_request *req)
+static int gft_id(const struct ct_request *req)
 {
 	struct fctcp_fport *fport = find_by_id(req);
 
-	return fport ? accept(req, &fport->ns.fc4_types, sizeof(fport->ns.fc4_types)) :
-		       NS_UNABLE(FC_FS_EXP_PID);
+	if (!fport)
+		return CT_UNABLE(FC_FS_EXP_PID);
+	return fctcp_ct_accept(req, &fport->ns.fc4_types, sizeof(fport->ns.fc4_types));
 }
 
-static int gff_id(const struct ns_request *req)
+static int gff_id(const struct ct_request *req)
 {
 	struct fctcp_fport *fport = find_by_id(req);
 
-	return fport ? accept(req, &fport->ns.fc4_features, sizeof(fport->ns.fc4_features)) :
-		       NS_UNABLE(FC_FS_EXP_PID);
+	if (!fport)
+		return CT_UNABLE(FC_FS_EXP_PID);
+	return fctcp_ct_accept(req, &fport->ns.fc4_features, sizeof(fport->ns.fc4_features));
 }
 
-static int gid_pn(const struct ns_request *req)
+static int gid_pn(const struct ct_request *req)
 {
 	struct fctcp_fport *fport;
 	__be32 id;
 
 	fport = fctcp_switch_look_up(req->from, get_unaligned_be64(req->args));
 	if (!fport)
-		return NS_UNABLE(FC_FS_EXP_PNAM);
+		return CT_UNABLE(FC_FS_EXP_PNAM);
 	id = cpu_to_be32(fport->id);
-	return accept(req, &id, sizeof(id));
+	return fctcp_ct_accept(req, &id, sizeof(id));
 }
 
 static void put_symbolic(u8 field[FCTCP_SYMBOLIC_LEN], const char *name)
@@ -198,19 +174,19 @@ static void put_symbolic(u8 field[FCTCP_SYMBOLIC_LEN], const char *name)
 	memcpy(field + 1, name, field[0]);
 }
 
-static int gspn_id(const struct ns_request *req)
+static int gspn_id(const struct ct_request *req)
 {
 	struct fctcp_fport *fport = find_by_id(req);
 	u8 name[FCTCP_SYMBOLIC_LEN] = {};
 
 	if (!fport)
-		return NS_UNABLE(FC_FS_EXP_PID);
+		return CT_UNABLE(FC_FS_EXP_PID);
 	put_symbolic(name, fport->ns.symbolic_port);
-	return accept(req, name, sizeof(name));
+	return fctcp_ct_accept(req, name, sizeof(name));
 }
 
 /* Of a node's ports, only one may have registered the name. */
-static int gsnn_nn(const struct ns_request *req)
+static int gsnn_nn(const struct ct_request *req)
 {
 	u64 node_name = get_unaligned_be64(req->args);
 	u8 name[FCTCP_SYMBOLIC_LEN] = {};
@@ -226,11 +202,11 @@ static int gsnn_nn(const struct ns_request *req)
 		if (name[0])
 			break;
 	}
-	return found ? accept(req, name, sizeof(name)) : NS_UNABLE(FC_FS_EXP_NNAM);
+	return found ? fctcp_ct_accept(req, name, sizeof(name)) : CT_UNABLE(FC_FS_EXP_NNAM);
 }
 
 /* The next port after that address. After the last comes the first, which may be the sender. */
-static int ga_nxt(const struct ns_request *req)
+static int ga_nxt(const struct ct_request *req)
 {
 	const struct fc_ns_fid *args = req->args;
 	struct fctcp_fport *fport, *next = NULL;
@@ -252,10 +228,10 @@ static int ga_nxt(const struct ns_request *req)
 	entry.fc4_types = next->ns.fc4_types;
 	put_symbolic(entry.symbolic_port, next->ns.symbolic_port);
 	put_symbolic(entry.symbolic_node, next->ns.symbolic_node);
-	return accept(req, &entry, sizeof(entry));
+	return fctcp_ct_accept(req, &entry, sizeof(entry));
 }
 
-static bool is_of_kind(const struct ns_request *req, const struct fctcp_fport *fport)
+static bool is_of_kind(const struct ct_request *req, const struct fctcp_fport *fport)
 {
 	const struct fc_ns_gid_ft *by_fc4 = req->args;
 	const struct fc_ns_gid_pt *by_port = req->args;
@@ -265,7 +241,7 @@ static bool is_of_kind(const struct ns_request *req, const struct fctcp_fport *f
 	return has_type(fport, by_fc4->fn_fc4_type);
 }
 
-static bool is_listed(const struct ns_request *req, const struct fctcp_fport *fport)
+static bool is_listed(const struct ct_request *req, const struct fctcp_fport *fport)
 {
 	const struct fc_ns_gid_ft *args = req->args;
 
@@ -277,7 +253,7 @@ static bool is_listed(const struct ns_request *req, const struct fctcp_fport *fp
 	       (!args->fn_area_id_scope || args->fn_area_id_scope == (u8)(fport->id >> 8));
 }
 
-static int list(const struct ns_request *req, size_t size, u8 explanation_if_empty)
+static int list(const struct ct_request *req, size_t size, u8 explanation_if_empty)
 {
 	struct xarray *ports = &req->from->sw->ports;
 	struct fctcp_fport *fport;
@@ -289,10 +265,10 @@ static int list(const struct ns_request *req, size_t size, u8 explanation_if_emp
 	xa_for_each(ports, index, fport)
 		count += is_listed(req, fport);
 	if (!count)
-		return NS_UNABLE(explanation_if_empty);
+		return CT_UNABLE(explanation_if_empty);
 	acc = kmalloc(sizeof(*acc) + count * size, GFP_KERNEL);
 	if (!acc)
-		return NS_REJECT(FC_FS_RJT_BSY, FC_FS_EXP_NONE);
+		return CT_REJECT(FC_FS_RJT_BSY, FC_FS_EXP_NONE);
 
 	*acc = fctcp_ns_header(FC_FS_ACC);
 	next = acc + 1;
@@ -313,23 +289,23 @@ static int list(const struct ns_request *req, size_t size, u8 explanation_if_emp
 	return 0;
 }
 
-static int gid_ft(const struct ns_request *req)
+static int gid_ft(const struct ct_request *req)
 {
 	return list(req, sizeof(struct fc_ns_fid), FC_FS_EXP_FTNR);
 }
 
-static int gid_pt(const struct ns_request *req)
+static int gid_pt(const struct ct_request *req)
 {
 	return list(req, sizeof(struct fc_ns_fid), FC_FS_EXP_PORT_TYPE);
 }
 
-static int gid_nn(const struct ns_request *req)
+static int gid_nn(const struct ct_request *req)
 {
 	return list(req, sizeof(struct fc_ns_fid), FC_FS_EXP_NNAM);
 }
 
 /* GPN_FT and GNN_FT */
-static int list_names(const struct ns_request *req)
+static int list_names(const struct ct_request *req)
 {
 	return list(req, sizeof(struct fc_gpn_ft_resp), FC_FS_EXP_FTNR);
 }
@@ -338,7 +314,7 @@ static const struct ns_command {
 	u16 code;
 	size_t len;
 	bool own_id;		/* the arguments begin with the sender's port ID */
-	int (*handle)(const struct ns_request *req);
+	int (*handle)(const struct ct_request *req);
 } commands[] = {
 	{ FC_NS_RPN_ID,  sizeof(struct fc_ns_rn_id),  true,  rpn_id },
 	{ FC_NS_RNN_ID,  sizeof(struct fc_ns_rn_id),  true,  rnn_id },
@@ -361,46 +337,21 @@ static const struct ns_command {
 	{ FC_NS_GNN_FT,  sizeof(struct fc_ns_gid_ft), false, list_names },
 };
 
-static int dispatch(const struct ns_request *req)
+int fctcp_ns_serve(const struct ct_request *req)
 {
-	const struct fc_ct_hdr *ct = req->frame->payload;
 	const struct fc_ns_fid *fid = req->args;
 	const struct ns_command *command;
-
-	if (ct->ct_rev != FC_CT_REV)
-		return NS_REJECT(FC_FS_RJT_VER, FC_FS_EXP_NONE);
-	if (fctcp_frame_did(req->frame) != FC_FID_DIR_SERV || ct->ct_fs_type != FC_FST_DIR ||
-	    ct->ct_fs_subtype != FC_NS_SUBTYPE)
-		return NS_REJECT(FC_FS_RJT_UNSUP, FC_FS_EXP_NONE);
 
 	for (command = commands; command < commands + ARRAY_SIZE(commands); command++) {
 		if (command->code != req->command)
 			continue;
 		if (req->len < command->len)
-			return NS_REJECT(FC_FS_RJT_IUSIZ, FC_FS_EXP_NONE);
+			return CT_REJECT(FC_FS_RJT_IUSIZ, FC_FS_EXP_NONE);
 		if (command->own_id && ntoh24(fid->fp_fid) != req->from->id)
-			return NS_UNABLE(FC_FS_EXP_ACCESS);
+			return CT_UNABLE(FC_FS_EXP_ACCESS);
 		return command->handle(req);
 	}
-	return NS_REJECT(FC_FS_RJT_UNSUP, FC_FS_EXP_NONE);
-}
-
-void fctcp_ns_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame)
-{
-	const struct fc_ct_hdr *ct = fctcp_frame_payload(frame, sizeof(*ct));
-	struct ns_request req = { .from = fport, .frame = frame };
-	int reject;
-
-	if (!ct) {
-		fctcp_link_count_invalid(frame->link);
-		return;
-	}
-	req.command = be16_to_cpu(ct->ct_cmd);
-	req.args = ct + 1;
-	req.len = frame->len - sizeof(*ct);
-	reject = dispatch(&req);
-	if (reject)
-		fctcp_ct_reject(frame, reject >> 8, reject);
+	return CT_REJECT(FC_FS_RJT_UNSUP, FC_FS_EXP_NONE);
 }
 
 /* List the devices that have taken too long to register. */

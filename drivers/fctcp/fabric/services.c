@@ -192,5 +192,5 @@ void fctcp_services_recv(struct fctcp_fport *fport, const struct fctcp_frame *fr
 	else if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REP))
 		fctcp_notice_recv_reply(fport, frame);
 	else if (frame->fh.fh_type == FC_TYPE_CT && frame->fh.fh_r_ctl == FC_RCTL_DD_UNSOL_CTL)
-		fctcp_ns_recv(fport, frame);
+		fctcp_ct_recv(fport, frame);
 }

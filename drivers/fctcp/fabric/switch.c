@@ -277,6 +277,7 @@ void fctcp_switch_logout(struct fctcp_fport *fport)
 	xa_erase(&fport->sw->ports, id);
 	fport->id = 0;
 	fport->wants_rscn = false;
+	fctcp_assembly_clear(&fport->request);
 	fctcp_pairs_close(fport);
 	fctcp_circuits_end(fport->sw, id, 0xffffff, -ECANCELED);
 	fctcp_tunnels_end(fport->sw, id);
