@@ -63,6 +63,7 @@ static int fctcp_proc_init(void)
 	    proc_create_single("topology", 0444, dir, fctcp_fabric_show_topology) &&
 	    proc_create_single("zones", 0444, dir, fctcp_fabric_show_zones) &&
 	    proc_create_single("remotes", 0444, dir, fctcp_fabric_show_remotes) &&
+	    proc_create_single("fdmi", 0444, dir, fctcp_fabric_show_fdmi) &&
 	    proc_create("directory", 0600, dir, &fctcp_directory_ops) &&
 	    proc_create("capture", 0600, dir, &fctcp_capture_ops) &&
 	    proc_create_single("nameserver", 0444, dir, fctcp_fabric_show_nameserver))

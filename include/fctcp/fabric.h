@@ -35,6 +35,20 @@ struct fctcp_ns_entry {
 	char symbolic_node[FCTCP_SYMBOLIC_LEN];
 };
 
+/* An FDMI attribute block, in its form on the wire */
+struct fctcp_fdmi_attributes {
+	u8 *bytes;			/* NULL if there is none */
+	u32 len;
+};
+
+/* What a port has registered with the management server */
+struct fctcp_fdmi_entry {
+	bool is_hba;			/* it has registered an adapter, under its own name */
+	u64 hba_name;			/* of the adapter that it is a port of, or zero */
+	struct fctcp_fdmi_attributes hba;
+	struct fctcp_fdmi_attributes port;
+};
+
 /* A sequence of several frames, as far as it has come */
 struct fctcp_assembly {
 	u8 *bytes;
@@ -52,6 +66,7 @@ struct fctcp_fport {
 	struct fctcp_switch *sw;
 	u32 id;				/* 0 until it has logged in */
 	struct fctcp_link *link;	/* of a host or a device */
+	struct fctcp_fdmi_entry fdmi;
 	struct fctcp_assembly request;	/* see ct.c */
 	u64 spent;			/* see circuit.c for these three */
 	u32 stray_to;
@@ -108,6 +123,7 @@ int fctcp_fabric_init(void);
 void fctcp_fabric_exit(void);
 void fctcp_fabric_net_exit(struct net *net);
 int fctcp_fabric_show_nameserver(struct seq_file *m, void *unused);
+int fctcp_fabric_show_fdmi(struct seq_file *m, void *unused);
 int fctcp_fabric_show_links(struct seq_file *m, void *unused);
 int fctcp_fabric_show_portals(struct seq_file *m, void *unused);
 int fctcp_fabric_show_topology(struct seq_file *m, void *unused);

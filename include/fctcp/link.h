@@ -77,7 +77,7 @@ struct fctcp_link {
 	bool translates;
 	bool reuses_connection;		/* an iFCP session leaves it open when it ends */
 	u16 max_payload;
-	u32 instance;			/* the same for all links of one remote host */
+	u32 instance;			/* the same for all links of one remote host or ENode */
 	u32 ip_tov;			/* seconds after which it discards a frame */
 	u32 r_a_tov;			/* milliseconds, as the switch has told its peer */
 	bool shared;			/* by many hosts */

@@ -29,6 +29,11 @@ SWITCH = int(read(f"{FABRIC}/name"), 16)
 TARGET_ID, TARGET = (int(table("nameserver")[0][name], 16) for name in ("PORT_ID", "PORT_NAME"))
 AS_TARGET, AS_INITIATOR = 1, 2
 UNABLE, UNSUPPORTED = 9, 11
+GRHL, GHAT, GRPL, GPAT = 0x100, 0x101, 0x102, 0x110
+RHBA, RHAT, RPRT, RPA, DHBA, DHAT, DPRT, DPA = (
+    0x200, 0x201, 0x210, 0x211, 0x300, 0x301, 0x310, 0x311)
+MODEL, SERIAL, FRAME_SIZE, HOST_NAME = 4, 3, 4, 6
+NO_SUCH_HBA, NO_SUCH_PORT = (UNABLE, 0x17), (UNABLE, 0x21)
 numbers = itertools.count(1)
 
 
@@ -245,7 +250,7 @@ def test_name_server_rejects(new_device):
             (0x1F1, bytes(12), (UNSUPPORTED, 0)), (0x4A0, bytes(4), (UNSUPPORTED, 0))):
         assert device.query(code, arguments) == reject, hex(code)
     assert device.answer_to(device.ct(0x100, bytes(4)).but(d_id=0xFFFFFA))[13] == UNSUPPORTED
-    assert device.ask(device.plogi(0xFFFFFA)).op == LS_RJT
+    assert device.ask(device.plogi(0xFFFFFB)).op == LS_RJT
 
 
 def test_a_request_of_several_frames(new_device):
@@ -274,6 +279,113 @@ def test_names_from_the_wire_are_escaped(new_device):
              for option in ([], ["--json"])]
     assert shown[0].endswith(f" {escaped}\n")
     assert json.loads(shown[1])["nameserver"][1]["symbolic_name"] == escaped
+
+
+def block(*attributes):
+    return by_id(len(attributes)) + b"".join(
+        struct.pack(">HH", kind, 4 + len(value)) + value for kind, value in attributes)
+
+
+def names(*ports):
+    return by_id(len(ports)) + b"".join(struct.pack(">Q", port.name) for port in ports)
+
+
+def register_adapter(port):
+    assert port.manage(RHBA, port.name, names(port), block((MODEL, b"one\0"))) == b""
+    assert port.manage(RPA, port.name, block((HOST_NAME, b"box\0"))) == b""
+    return port
+
+
+def test_fdmi_registers_tells_and_forgets(new_device):
+    port = new_device().log_in(AS_TARGET)
+    virtual = new_device(port.enode).log_in(AS_TARGET, fcoe.FDISC)
+    assert port.ask(port.plogi(ifcp.MANAGEMENT_SERVER)).op == LS_ACC
+    assert port.manage(GRHL) == names() and port.manage(DHBA, port.name) == NO_SUCH_HBA
+    assert port.manage(RPA, port.name, block()) == NO_SUCH_PORT
+    register_adapter(port)
+    assert port.manage(RHBA, port.name, names(port), block()) == (UNABLE, 0x10)
+
+    # Later attributes add to the earlier ones, and these take two frames.
+    more = (MODEL, b"two\0"), (0xF047, os.urandom(3000))
+    assert port.manage(RHAT, port.name, block(*more)) == b""
+    assert port.manage(RPA, port.name, block((FRAME_SIZE, by_id(2048)))) == b""
+    assert virtual.manage(RPRT, port.name, virtual.name, block((HOST_NAME, b"vm\0\0"))) == b""
+    assert virtual.manage(RPRT, port.name, virtual.name, block()) == (UNABLE, 0x24)
+    assert virtual.manage(GRHL) == names(port)
+    assert virtual.manage(GRPL, port.name) == names(port, virtual)
+    assert virtual.manage(GHAT, port.name) == names(port, virtual) + block(*more)
+    assert virtual.manage(GPAT, port.name) == block((HOST_NAME, b"box\0"),
+                                                    (FRAME_SIZE, by_id(2048)))
+    assert [(int(row["PORT_NAME"], 16), int(row["HBA"], 16), row["KIND"], row["ATTRIBUTE"],
+             row["VALUE"]) for row in table("fdmi")] == [
+        (port.name, port.name, "hba", "model", "two"),
+        (port.name, port.name, "hba", "0xf047", "0x" + more[1][1].hex()),
+        (port.name, port.name, "port", "host_name", "box"),
+        (port.name, port.name, "port", "max_frame_size", "2048"),
+        (virtual.name, port.name, "port", "host_name", "vm")]
+
+    for removal, query, reject in ((DPA, GPAT, (UNABLE, 0x20)), (DPRT, GPAT, NO_SUCH_PORT),
+                                   (DHAT, GHAT, (UNABLE, 0x11)), (DHBA, GHAT, NO_SUCH_HBA)):
+        assert port.manage(removal, port.name) == b"" and port.manage(query, port.name) == reject
+    register_adapter(port).log_in()
+    assert port.manage(GRHL) == names()
+    within(10, lambda: not table("fdmi"))
+
+
+def test_fdmi_keeps_ports_apart(new_device):
+    victim, other = (register_adapter(new_device().log_in(AS_TARGET)) for _ in "12")
+    before, change = read("/proc/fctcp/fdmi"), block((MODEL, b"bad\0"))
+    newcomer = new_device().log_in(AS_TARGET)
+    for code in RHAT, DHBA, DHAT:
+        assert other.manage(code, victim.name, change) == NO_SUCH_HBA
+    for code in RPA, DPRT, DPA:
+        assert other.manage(code, victim.name, change) == NO_SUCH_PORT
+    assert other.manage(RPRT, other.name, victim.name, change) == (UNABLE, 0x15)
+    assert newcomer.manage(RPRT, victim.name, newcomer.name, change) == NO_SUCH_HBA
+    assert newcomer.manage(RHBA, victim.name, names(victim), change) == (UNABLE, 0x15)
+    assert newcomer.manage(RHBA, victim.name, names(victim, newcomer), change) == (UNABLE, 0x16)
+    assert read("/proc/fctcp/fdmi") == before
+    assert newcomer.manage(RHBA, newcomer.name, names(newcomer, victim), change) == b""
+    assert newcomer.manage(GRPL, newcomer.name) == names(newcomer)
+
+    set_zones([victim.name, TARGET], [other.name, newcomer.name])
+    assert other.manage(GRHL) == names(other, newcomer)
+    assert other.manage(GHAT, victim.name) == other.manage(GRPL, victim.name) == NO_SUCH_HBA
+    assert other.manage(GPAT, victim.name) == NO_SUCH_PORT
+
+
+def test_fdmi_refuses_bad_blocks(new_device):
+    port = register_adapter(new_device().log_in())
+    before, good = read("/proc/fctcp/fdmi"), block((SERIAL, bytes(16)))
+    for bad in (b"", by_id(1), by_id(0xFFFFFFFF) + good[4:], good[:-8], by_id(2) + good[4:-4],
+                *(by_id(1) + struct.pack(">HH8x", 1, length) for length in (0, 3, 6, 0xFFFC)),
+                block(*((0x1000 + n, b"") for n in range(64))),
+                block(*((n, b"") for n in range(65))), block((1, bytes(4084)))):
+        assert port.manage(RHAT, port.name, bad) == (UNABLE, 0x13), bad
+        assert port.manage(RPA, port.name, bad) == (UNABLE, 0x23), bad
+    assert port.manage(RHAT, port.name, block((1, b""), (1, b""))) == (UNABLE, 0x12)
+    assert port.manage(RPA, port.name, block((1, b""), (1, b""))) == (UNABLE, 0x22)
+    assert port.manage(RHBA, port.name, by_id(1 << 29), port.name, good) == (4, 0)
+    for code in RHBA, RHAT, RPRT, RPA, DHBA, DHAT, DPRT, DPA, GHAT, GRPL, GPAT:
+        assert port.manage(code, bytes(4)) == (4, 0)
+    assert port.manage(0x120, port.name) == (UNSUPPORTED, 0)
+    # As libfc sends it: the last attribute lacks a word, and is left out.
+    assert port.manage(RHAT, port.name, good[:-4]) == b""
+    assert read("/proc/fctcp/fdmi") == before
+
+
+def test_fdmi_text_is_escaped(new_device):
+    port = new_device().log_in()
+    port.manage(RHBA, port.name, names(port),
+                block((SERIAL, b""), (0x0B, bytes(8)), (MODEL, b"\x1b[2J\n\"\\\xff")))
+    escaped = r'\x1b[2J\x0a"\x5c\xff'
+    shown = [subprocess.check_output(["fctcpadm", "show", "fdmi", *option], text=True)
+             for option in ([], ["--json"])]
+    assert shown[0].endswith(f" {escaped}\n")
+    assert json.loads(shown[1])["fdmi"] == [
+        {"fabric": "default", "wwpn": hex(port.name), "hba": hex(port.name), "kind": "hba",
+         "attribute": attribute, "value": value} for attribute, value in (
+            ("serial_number", None), ("max_ct_payload", "0x" + "00" * 8), ("model", escaped))]
 
 
 def test_without_zones_initiators_see_only_targets(new_device):
@@ -522,7 +634,9 @@ def samples(device, other, rng):
         device.els(struct.pack(">B3xIQ", ifcp.LOGO, device.s_id, device.name), d_id=other.s_id),
         device.els(bytes([rng.choice((0x10, 0x78, 0x0F, ifcp.RSCN))]) + bytes(7),
                    d_id=rng.choice((ifcp.CONTROLLER, TARGET_ID, other.s_id))),
-        device.ct(rng.choice((0x100, 0x117, 0x118, 0x11F, 0x131, 0x1A1, 0x212, 0x217, 0x218,
+        device.fdmi(rng.choice((RHBA, RHBA, RHAT, RPA, GHAT, DHBA)), names(device)[4:] +
+                    rng.choice((b"", names(device))) + block((MODEL, b"one\0"), (1, bytes(8)))),
+        device.ct(rng.choice((0x100, 0x117, 0x118, 0x11F, 0x131, 0x139, 0x1A1, 0x212, 0x217, 0x218,
                               0x21F)), own + bytes([8, 0, 1, 8]) + bytes(28))))
 
 

@@ -27,6 +27,11 @@ class Initiator:
                           struct.pack(">B3xBB2xH6x", 1, 0xFC, 2, code) + arguments,
                           d_id=ifcp.NAME_SERVER)
 
+    def fdmi(self, code, arguments):
+        return self.frame(ifcp.CT_REQUEST, ifcp.CT,
+                          struct.pack(">B3xBB2xH6x", 1, 0xFA, 0x10, code) + arguments,
+                          d_id=ifcp.MANAGEMENT_SERVER)
+
     def command(self, cdb, length=0, direction=0, function=0, lun=0, attribute=0, **changes):
         return self.frame(ifcp.CMND, ifcp.FCP,
                           struct.pack(">H7xBBB16sI", lun, attribute, function, direction, cdb,

@@ -175,10 +175,19 @@ class Device(Initiator):
             payload += frame.payload
         return payload
 
-    def query(self, code, arguments):
+    def outcome(self, request):
         """What follows the header of an accept, or a reject's reason and explanation."""
-        reply = self.answer_to(self.ct(code, arguments))
+        reply = self.answer_to(request)
+        assert reply[4:6] == request.payload[4:6]
         return reply[16:] if reply[8:10] == b"\x80\x02" else tuple(reply[13:15])
+
+    def query(self, code, arguments):
+        return self.outcome(self.ct(code, arguments))
+
+    def manage(self, code, *arguments):
+        """A number among the arguments is a name."""
+        return self.outcome(self.fdmi(code, b"".join(
+            struct.pack(">Q", each) if isinstance(each, int) else each for each in arguments)))
 
     def register(self, code, value):
         assert self.query(code, struct.pack(">I", self.s_id) + value) == b""

@@ -190,7 +190,8 @@ static const char zone_help[] = FABRIC_HELP
 static const char show_help[] = FABRIC_HELP
 "  --json                print one JSON object\n"
 "\n"
-"TABLE is nameserver, zones, links, topology, remotes or faults.\n"
+"TABLE is nameserver, fdmi, zones, links, topology, remotes or faults.\n"
+"fdmi has what adapters tell of themselves, such as model and host name.\n"
 "\n"
 "Example:\n"
 "  fctcpadm show nameserver\n";

@@ -72,6 +72,9 @@ static const struct section tables[] = {
 	{ "nameserver", NULL, fill_from_proc,
 	  { { "FABRIC", STRING }, { "PORT_ID", STRING }, { "WWPN", STRING }, { "WWNN", STRING },
 	    { "ROLE", STRING }, { "SYMBOLIC_NAME", STRING } } },
+	{ "fdmi", NULL, fill_from_proc,
+	  { { "FABRIC", STRING }, { "WWPN", STRING }, { "HBA", STRING }, { "KIND", STRING },
+	    { "ATTRIBUTE", STRING }, { "VALUE", STRING } } },
 	{ "zones", NULL, fill_from_proc,
 	  { { "FABRIC", STRING }, { "ZONE", STRING }, { "WWPN", STRING } } },
 	{ "links", NULL, fill_from_proc,
@@ -97,7 +100,7 @@ void show_table(const struct options *options)
 	while (strcmp(table->name, options->operand) != 0)
 		if (++table == tables + ARRAY_SIZE(tables))
 			usage_error("show takes %s",
-				    "nameserver, zones, links, topology, remotes or faults");
+				    "nameserver, fdmi, zones, links, topology, remotes or faults");
 	load_module("fctcp");
 	if (options->fabric && !fabric_rows(options->fabric, "topology").count)
 		fail("there is no fabric '%s'", options->fabric);

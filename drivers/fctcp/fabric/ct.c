@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A port's CT requests: from their frames to their server, and the reply. */
 #include <linux/slab.h>
+#include <scsi/fc/fc_ms.h>
 
 #include "internal.h"
 
@@ -13,6 +14,7 @@ static const struct server {
 	int (*serve)(const struct ct_request *req);
 } servers[] = {
 	{ FC_FID_DIR_SERV,  FC_FST_DIR,  FC_NS_SUBTYPE,   fctcp_ns_serve },
+	{ FC_FID_MGMT_SERV, FC_FST_MGMT, FC_FDMI_SUBTYPE, fctcp_fdmi_serve },
 };
 
 /* Returns what a server does. */

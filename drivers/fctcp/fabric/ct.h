@@ -26,4 +26,8 @@ int fctcp_ct_accept(const struct ct_request *req, const void *value, size_t len)
 /* nameserver.c */
 int fctcp_ns_serve(const struct ct_request *req);
 
+/* fdmi.c */
+int fctcp_fdmi_serve(const struct ct_request *req);
+void fctcp_fdmi_forget(struct fctcp_fport *fport);
+
 #endif

@@ -142,6 +142,7 @@ static const struct service {
 	{ FC_FID_FCTRL,		ELS_RSCN,  sizeof(struct fc_els_rscn),	recv_rscn },
 	{ FC_FID_FCTRL,		ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
 	{ FC_FID_DIR_SERV,	ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
+	{ FC_FID_MGMT_SERV,	ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
 	{ ANY_SERVER,		ELS_LOGO,  sizeof(struct fc_els_logo),	recv_server_logo },
 	{ ANY_SERVER,		ELS_ECHO,  sizeof(__be32),		recv_echo },
 	{ ANY_SERVER,		ELS_RNID,  sizeof(struct fc_els_rnid),	recv_rnid },
@@ -153,7 +154,8 @@ static bool serves(u32 address, u32 d_id)
 {
 	if (address != ANY_SERVER)
 		return address == d_id;
-	return d_id == FC_FID_FLOGI || d_id == FC_FID_FCTRL || d_id == FC_FID_DIR_SERV;
+	return d_id == FC_FID_FLOGI || d_id == FC_FID_FCTRL || d_id == FC_FID_DIR_SERV ||
+	       d_id == FC_FID_MGMT_SERV;
 }
 
 static void recv_els(struct fctcp_fport *fport, const struct fctcp_frame *frame)

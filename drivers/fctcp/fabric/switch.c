@@ -278,6 +278,7 @@ void fctcp_switch_logout(struct fctcp_fport *fport)
 	fport->id = 0;
 	fport->wants_rscn = false;
 	fctcp_assembly_clear(&fport->request);
+	fctcp_fdmi_forget(fport);
 	fctcp_pairs_close(fport);
 	fctcp_circuits_end(fport->sw, id, 0xffffff, -ECANCELED);
 	fctcp_tunnels_end(fport->sw, id);

@@ -141,6 +141,7 @@ static struct vlink *vlink_alloc(struct fcf *fcf, const u8 *enode, u64 port_name
 	fctcp_link_init(&v->link, &vlink_ops);
 	v->link.remote_name = port_name;
 	v->link.ip_tov = fcf->opts.ip_tov;
+	v->link.instance = crc32_le(~0, enode, ETH_ALEN);
 	v->link.shared = true;
 	v->link.max_payload = clamp_t(int, round_down(READ_ONCE(fcf->dev->mtu) - FCOE_OVERHEAD, 4),
 				      FC_MIN_MAX_PAYLOAD, FC_MAX_PAYLOAD);
