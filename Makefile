@@ -43,7 +43,7 @@ modules:
 		{ echo "No kernel headers in $(KDIR). Install linux-headers-$(KVER), or set KDIR." >&2; exit 1; }
 	@mkdir -p $(KBUILD)/tests && find $(KBUILD) -xtype l -delete
 	@cp -rsf $(addprefix $(CURDIR)/,Kbuild drivers include) $(KBUILD)
-	@cp -rsf $(CURDIR)/tests/kunit $(KBUILD)/tests
+	@cp -rsf $(addprefix $(CURDIR)/tests/,kunit hook) $(KBUILD)/tests
 	$(MAKE) -C $(KDIR) M=$(CURDIR)/$(KBUILD) modules
 
 tools: build/fctcpadm build/fctcpadm.8 build/fctcpd

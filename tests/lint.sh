@@ -27,7 +27,7 @@ checkpatch() {
 }
 
 kernel_code() {
-	files drivers include tests/kunit -name '*.[chS]' | checkpatch --ignore "$1"
+	files drivers include tests/{kunit,hook} -name '*.[chS]' | checkpatch --ignore "$1"
 }
 
 # User space has its own types and idioms.
@@ -42,11 +42,12 @@ build() {
 
 # With the flags of "make test", which so needs no build of its own. An object that is up to date
 # has had no warning, and sparse reads all sources anyway.
-compile() { build KDIR="$stock/build" W=1 C=2 CF=-D__CHECK_ENDIAN__; }
+compile() { build KDIR="$stock/build" FCTCP_HOOK=m W=1 C=2 CF=-D__CHECK_ENDIAN__; }
 
 # Prints each file that "make uninstall" leaves behind.
 uninstall() {
-	local make=(make -s KDIR="$stock/build" W=1 KCFLAGS=-Werror DESTDIR="$PWD/build/lint/root")
+	local make=(make -s KDIR="$stock/build" FCTCP_HOOK=m W=1 KCFLAGS=-Werror
+		    DESTDIR="$PWD/build/lint/root")
 
 	rm -rf build/lint
 	"${make[@]}" install &> build/install.log || ! cat build/install.log || return

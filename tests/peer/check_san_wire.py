@@ -28,6 +28,14 @@ def test_fip_is_well_formed(_):
     assert {status for status, in fields("fip", "fcoe", "fcoe.crc.status")} == {"1"}
 
 
+def test_the_management_server_answers_libfc(_):
+    """tshark has no dissector for FDMI, and knows only its CT header."""
+    replies = fields("fip", "fc.s_id == ff.ff.fa", "_ws.col.Info", "fcct.gstype", "fcct.gssubtype")
+    assert replies[0][0].startswith("ACC (PLOGI)")
+    # To DHBA, DPRT, RHBA and RPA
+    assert [reply[1:] for reply in replies[1:]] == [["0xfa", "0x10"]] * 4
+
+
 def test_zones_cross_the_link(_):
     write_frame_per_segment(f"{folder}/frames.pcap",
                             list(read_frames(f"{folder}/link.pcap", fcip.PORT)), fcip.PORT)

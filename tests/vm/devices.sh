@@ -4,6 +4,9 @@
 # Linux's own FCoE initiator and target (fcoe, tcm_fc) as devices on our gateways. They
 # work only in the first namespace. Device N is on the interface devN, and its gateway on fcN.
 
+# shellcheck source=tests/vm/fdmi.sh
+. /src/tests/vm/fdmi.sh
+
 lio=$configfs/target
 stock_store=$lio/core/iblock_0/stock
 
@@ -11,14 +14,18 @@ device_name() { echo 20:00:02:00:00:00:00:0$1; }
 in_name_server() { grep -q " 0x200002000000000$1 .* $2 " /proc/fctcp/nameserver; }
 absent_from_name_server() { lacks " 0x200002000000000$1 " /proc/fctcp/nameserver; }
 
-# plug DEVICE GATEWAY [OPTION]...
+# [FDMI=1] plug DEVICE GATEWAY [OPTION]...
 plug() {
 	modprobe fcoe
 	ip link add dev$1 address 02:00:00:00:00:0$1 mtu ${MTU:-2500} up type veth \
 		peer fc$1 netns $2 mtu ${MTU:-2500}
 	on $2 ip link set fc$1 up
+	if [[ ${FDMI:-} ]]; then
+		put dev$1 /sys/module/libfcoe/parameters/create
+		turn_on_fdmi dev$1
+	fi
 	on $2 fctcpadm attach fc$1 "${@:3}"
-	put dev$1 /sys/module/libfcoe/parameters/create
+	[[ ${FDMI:-} ]] || put dev$1 /sys/module/libfcoe/parameters/create
 }
 
 # stock_target DEVICE WWPN...: /dev/ram3 for those initiators

@@ -68,6 +68,24 @@ test_a_stock_initiator_uses_our_target() {
 	finish_verifying
 }
 
+registered() {
+	gateway fctcpadm show fdmi --json | jq -r ".fdmi[] | select(.attribute == \"$1\").value"
+}
+
+test_a_stock_initiator_with_fdmi_finds_its_disk() {
+	ram_disks
+	gateway fctcpadm export /dev/ram0 --allow any --serial 1
+	FDMI=1 plug 1 gateway
+	within 30 stock_disk 1 1
+	gateway fctcpadm show fdmi
+	expect "$(registered model), $(registered host_name)" == "Stock libfc, guest"
+	# Only the second version of FDMI has this, so libfc has not had to fall back.
+	expect "$(registered port_name)" == 0x2000020000000001
+
+	gateway fctcpadm detach fc1
+	lacks 0x2000020000000001 /proc/fctcp/fdmi
+}
+
 test_stock_talks_to_stock_across_two_gateways() {
 	gateways 2
 	join 1 2 --set connections=2

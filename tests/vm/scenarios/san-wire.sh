@@ -2,6 +2,9 @@
 # shellcheck shell=bash disable=SC2046,SC2154,SC2086
 # Records for tests/peer/check_san_wire.py: FIP, zones between gateways, and our own captures.
 
+# shellcheck source=tests/vm/fdmi.sh
+. /src/tests/vm/fdmi.sh
+
 # record NAMESPACE INTERFACE FILE FILTER
 record() {
 	spawn_on $1 tcpdump -Z root -U -B 32768 --immediate-mode -i $2 -w $work/$3 $4
@@ -27,12 +30,14 @@ test_record() {
 	record gateway fc0 fip.pcap "not ip6"
 	record host veth0 link.pcap tcp
 
-	gateway fctcpadm attach fc0
 	put dev0 /sys/module/libfcoe/parameters/create
+	turn_on_fdmi dev0
+	gateway fctcpadm attach fc0
 	host fctcpadm link $GATEWAY --set passive=1 --domain 2
 	gateway fctcpadm link 192.0.2.2
 	host fctcpadm zone add second-zone 2000000000000002
 	within 30 grep -q 0x2000020000000001.*initiator /proc/fctcp/nameserver
+	within 30 grep -q "0x2000020000000001 port host_name" /proc/fctcp/fdmi
 	gateway fctcpadm detach fc0
 	put dev0 /sys/module/libfcoe/parameters/destroy
 
