@@ -14,6 +14,7 @@ struct fip_request {
 	u8 subcode;
 	u16 flags;
 	u16 max_size;
+	bool has_name;
 	const u8 *mac;
 	const struct fip_vn_desc *vn_port;
 	const u8 *frame;		/* an FC header, and at least a word of payload */

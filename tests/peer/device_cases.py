@@ -40,7 +40,7 @@ numbers = itertools.count(1)
 def restart(**settings):
     write(f"{FCF}/enable", 0)
     for name, value in {"keep_alive": 90, "fc_map": "0efc00", "max_ports": 256, "ip_tov": 60,
-                        "max_queued": 1 << 28, "without_fip": 0, **settings}.items():
+                        "max_queued": 1 << 28, "without_fip": 0, "priority": 3, **settings}.items():
         write(f"{FCF}/{name}", value)
     subprocess.run(["nsenter", "--net=/run/netns/gateway", "sh", "-c", f"echo 1 > {FCF}/enable"],
                    check=True)
@@ -113,6 +113,22 @@ def test_discovery(new_device):
     restart(keep_alive=1)
     for _ in range(3):
         assert fcoe.parse_fip(device.ethernet.receive(fcoe.ALL_ENODES, FIP)[1]).flags == 0x8005
+
+
+def test_a_device_that_needs_a_vlan_logs_in(new_device):
+    """qedf takes the last VLAN, unless that is zero. fnic takes 12 bits of the first."""
+    for priority in 0, 3:
+        restart(priority=priority)
+        device, ethernet = new_device(), new_device.ethernet
+        ethernet.tag = b""
+        device.tell(fip(fcoe.VLAN, 1, descriptor(MAC, device.enode),
+                        descriptor(NAME, struct.pack(">2xQ", device.name))), fcoe.ALL_FCFS)
+        reply = ethernet.receive(device.enode, FIP)[1]
+        words, = struct.unpack_from(">6xH", reply)
+        vlans = [vlan for vlan, in struct.iter_unpack(">2xH", reply[18:10 + 4 * words])]
+        assert vlans[0] == 0 and vlans[-1] > 0 and vlans[-1] >> 13 == priority
+        ethernet.tag = struct.pack(">HH", 0x8100, vlans[-1] | priority << 13)
+        device.log_in(AS_INITIATOR).open_target(TARGET_ID).read(0, 512)
 
 
 def test_io_with_our_target(new_device):

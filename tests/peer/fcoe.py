@@ -83,9 +83,10 @@ class Ethernet:
             self.sock.setsockopt(socket.SOL_SOCKET, option, 1 << 24)
         self.sock.bind((interface, 0))
         self.waiting = collections.defaultdict(collections.deque)
+        self.tag = b""
 
     def send(self, to, source, kind, payload):
-        self.sock.send(to + source + struct.pack(">H", kind) + payload)
+        self.sock.send(to + source + self.tag + struct.pack(">H", kind) + payload)
 
     def receive(self, to, kind, seconds=20):
         """Returns the source and the payload."""

@@ -35,6 +35,8 @@ static int plug(struct fcf *fcf)
 	listen(fcf, &fcf->fip_type, fcf->dev, ETH_P_FIP);
 	if (fcf->real_dev != fcf->dev)
 		listen(fcf, &fcf->vlan_type, fcf->real_dev, ETH_P_FIP);
+	/* Some ENodes tag every frame. An interface that refuses this still serves the others. */
+	fcf->holds_vlan_0 = !fcf->vlan && !vlan_vid_add(fcf->dev, cpu_to_be16(ETH_P_8021Q), 0);
 	fcf->advertise_at = jiffies;
 	queue_delayed_work(fcoe_wq, &fcf->tick, 0);
 
@@ -59,6 +61,8 @@ static void unplug(struct fcf *fcf)
 		__dev_remove_pack(&fcf->vlan_type);
 	__dev_remove_pack(&fcf->fip_type);
 	__dev_remove_pack(&fcf->fcoe_type);
+	if (fcf->holds_vlan_0)
+		vlan_vid_del(fcf->dev, cpu_to_be16(ETH_P_8021Q), 0);
 	dev_mc_del(fcf->dev, FIP_ALL_FCF_MACS);
 	queue_work(fcoe_wq, &fcf->release_work);
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The forwarder's side of FIP (FC-BB-5, 7.8): discovery, VLANs, logins and keep-alives. */
 #include <linux/crc32.h>
+#include <linux/if_vlan.h>
 
 #include "internal.h"
 
@@ -130,20 +131,30 @@ bool fip_send_reply(struct vlink *v, const struct fc_frame_header *fh, size_t le
 	return true;
 }
 
-/* VLAN 0 tells the ENode to use none. */
-static void recv_vlan_request(struct fcf *fcf, struct net_device *dev, const u8 *from)
+/*
+ * VLAN 0 tells the ENode to use none, but qedf waits for a field that is not zero. It
+ * takes the last descriptor, and puts all 16 bits in its tags. So it gets a second one,
+ * with the rest of a tag for VLAN 0. fipvlan would take that for a VLAN's number, but
+ * unlike qedf has no name in its request.
+ */
+static void recv_vlan_request(struct fcf *fcf, struct net_device *dev, const u8 *from,
+			      const struct fip_request *request)
 {
+	u16 tag = fcf->opts.priority << VLAN_PRIO_SHIFT ?: VLAN_CFI_MASK;
+	bool with_tag = !fcf->vlan && request->has_name;
 	struct {
 		struct fip_mac_desc mac;
 		struct fip_vlan_desc vlan;
+		struct fip_vlan_desc tag;
 	} __packed note = {
 		.mac = mac_descriptor(fcf->dev->dev_addr),
 		.vlan = { DESCRIPTOR(FIP_DT_VLAN, note.vlan), cpu_to_be16(fcf->vlan) },
+		.tag = { DESCRIPTOR(FIP_DT_VLAN, note.tag), cpu_to_be16(tag) },
 	};
 
 	send(fcf, &(struct packet){
 		.dev = dev, .to = from, .op = FIP_OP_VLAN, .subcode = FIP_SC_VL_NOTE,
-	     }, &note, sizeof(note));
+	     }, &note, sizeof(note) - (with_tag ? 0 : sizeof(note.tag)));
 }
 
 /* Under RCU. A port speaks under its own address or its ENode's. */
@@ -217,7 +228,7 @@ static bool recv_fip(struct fcf *fcf, const struct sk_buff *skb)
 	if (fip_request_parse(&r, skb->data, skb->len))
 		return false;
 	if (r.op == FIP_OP_VLAN && r.subcode == FIP_SC_VL_REQ)
-		recv_vlan_request(fcf, skb->dev, from);
+		recv_vlan_request(fcf, skb->dev, from, &r);
 	if (skb->dev != fcf->dev)
 		return true;
 

@@ -14,6 +14,9 @@ static bool take_descriptor(struct fip_request *request, const u8 *bytes, size_t
 	case FIP_DT_MAC:
 		request->mac = bytes + offsetof(struct fip_mac_desc, fd_mac);
 		return len == sizeof(struct fip_mac_desc);
+	case FIP_DT_NAME:
+		request->has_name = true;
+		return true;
 	case FIP_DT_FCOE_SIZE:
 		request->max_size = get_unaligned_be16(bytes + sizeof(struct fip_desc));
 		return len == sizeof(struct fip_size_desc);

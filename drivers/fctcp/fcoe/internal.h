@@ -42,6 +42,7 @@ struct fcf {
 	/* Under RTNL */
 	struct list_head node;
 	bool plugged;
+	bool holds_vlan_0;		/* in the interface's filter */
 	struct packet_type fcoe_type;
 	struct packet_type fip_type;
 	struct packet_type vlan_type;
