@@ -162,6 +162,16 @@ def test_fdisc_logo_and_a_new_flogi(new_device):
     within(10, lambda: not logged_in(second))
 
 
+def test_an_address_is_clean_once_the_switch_is_r_a_tov_old(new_device):
+    def is_clean():
+        return new_device().try_login().payload[8] & 0x80
+
+    restart(ip_tov=600)
+    assert not is_clean()
+    restart(ip_tov=5)
+    within(15, lambda: is_clean() or time.sleep(1))
+
+
 def test_keep_alives_and_clear_virtual_links(new_device):
     restart(keep_alive=2)
     talker, silent = new_device().log_in(), new_device().log_in()

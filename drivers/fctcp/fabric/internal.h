@@ -35,6 +35,8 @@ struct fctcp_switch {
 
 	struct xarray ports;		/* that have logged in, here or elsewhere, by ID */
 	u16 next_index;
+	u64 addresses_since;		/* the jiffies at which it took its domain */
+	bool reuses_addresses;		/* they have gone round since */
 	DECLARE_HASHTABLE(names, 8);	/* every port of this switch, by port name */
 	unsigned int hosts;		/* and devices */
 	unsigned int registering;

@@ -8,6 +8,22 @@
 /* A device that has registered no FC-4 features by then is listed without. */
 #define REGISTRATION_TIME	(2 * HZ)
 
+/*
+ * An address is clean if nobody has had it within R_A_TOV. Without that promise, lpfc
+ * waits for so long after each change of its address, and every login here is one.
+ */
+static u16 login_features(const struct fctcp_fport *fport)
+{
+	const struct fctcp_switch *sw = fport->sw;
+	u64 clean_at = sw->addresses_since + msecs_to_jiffies(fport->link->r_a_tov);
+
+	if (fport->is_host)
+		return FC_SP_FT_FPORT;
+	if (sw->reuses_addresses || time_before64(get_jiffies_64(), clean_at))
+		return FC_SP_FT_FPORT | FC_SP_FT_NPIV_ACC;
+	return FC_SP_FT_FPORT | FC_SP_FT_NPIV_ACC | FC_SP_FT_CLAD;
+}
+
 /* FLOGI, or a device's FDISC */
 static void recv_flogi(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 {
@@ -39,12 +55,11 @@ static void recv_flogi(struct fctcp_fport *fport, const struct fctcp_frame *fram
 	}
 
 	fctcp_fill_login_acc(&acc, fport->sw->name | F_PORT_NUMBER, fport->sw->name);
-	acc.fl_csp.sp_features = cpu_to_be16(FC_SP_FT_FPORT |
-					     (fport->is_host ? 0 : FC_SP_FT_NPIV_ACC));
 	acc.fl_csp.sp_bb_data = cpu_to_be16(frame->link->max_payload);
 	/* This tells the host how long its writes may live (RFC 4172, 8.2.1). */
 	frame->link->r_a_tov = fctcp_switch_r_a_tov(fport->sw, frame->link);
 	acc.fl_csp.sp_r_a_tov = cpu_to_be32(frame->link->r_a_tov);
+	acc.fl_csp.sp_features = cpu_to_be16(login_features(fport));
 	fctcp_fill_reply_header(&fh, frame, FC_RCTL_ELS_REP);
 	hton24(fh.fh_d_id, fport->id);
 	fctcp_reply_as(frame, &fh, &acc, sizeof(acc));

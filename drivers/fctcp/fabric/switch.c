@@ -23,6 +23,7 @@ struct fctcp_switch *fctcp_switch_alloc(const char *label, u64 name)
 	strscpy(sw->label, label, sizeof(sw->label));
 	sw->name = name;
 	sw->domain = 1;
+	sw->addresses_since = get_jiffies_64();
 	sw->max_hosts = 1024;
 	sw->priority = 128;
 	sw->f_s_tov = 5;
@@ -258,6 +259,7 @@ int fctcp_switch_login(struct fctcp_fport *fport)
 			      &next, GFP_KERNEL);
 	if (err < 0)
 		return err;
+	sw->reuses_addresses |= (u16)id < sw->next_index || (u16)id == U16_MAX;
 	sw->next_index = next;
 	fport->id = id;
 	fport->spent = 0;
@@ -303,6 +305,8 @@ void fctcp_switch_readdress(struct fctcp_switch *sw, u8 domain)
 	fctcp_remotes_evict(sw, sw->domain);
 	fctcp_remotes_evict(sw, domain);
 	WRITE_ONCE(sw->domain, domain);
+	sw->addresses_since = get_jiffies_64();
+	sw->reuses_addresses = false;
 	sw->routes_are_stale = true;
 	hash_for_each(sw->names, bucket, fport, by_name)
 		if (fport->ops && fctcp_switch_login(fport))
