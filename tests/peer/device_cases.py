@@ -172,6 +172,13 @@ def test_an_address_is_clean_once_the_switch_is_r_a_tov_old(new_device):
     within(15, lambda: is_clean() or time.sleep(1))
 
 
+def test_adisc_from_an_old_address_clears_the_link(new_device):
+    device = new_device().log_in().open_target(TARGET_ID)
+    adisc = device.els(b"\x52" + bytes(27))
+    device.log_in().send(adisc)
+    expect_clear(device, device.hear(5))
+
+
 def test_keep_alives_and_clear_virtual_links(new_device):
     restart(keep_alive=2)
     talker, silent = new_device().log_in(), new_device().log_in()

@@ -14,6 +14,17 @@
 
 #include "internal.h"
 
+/*
+ * After a short loss of its link, qedf repeats FLOGI but keeps its old address, and
+ * checks its logins with ADISC. Only the end of the virtual link makes it start afresh.
+ */
+static void recv_misaddressed(struct fctcp_link *link, const struct fctcp_frame *frame)
+{
+	fctcp_link_count_invalid(link);
+	if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REQ) && fctcp_frame_op(frame) == ELS_ADISC)
+		fctcp_link_close(link, -EREMCHG);
+}
+
 static void port_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 {
 	struct fctcp_fport *fport = link->priv;
@@ -23,7 +34,7 @@ static void port_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 		if (s_id && s_id == READ_ONCE(fport->id))
 			fctcp_circuits_recv(fport->sw, fport, frame);
 		else
-			fctcp_link_count_invalid(link);
+			recv_misaddressed(link, frame);
 	} else if (fctcp_frame_is_io(frame)) {
 		if (!fctcp_header_is_link_control(&frame->fh))
 			fctcp_link_count_invalid(link);
