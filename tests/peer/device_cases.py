@@ -485,6 +485,26 @@ def test_a_storm_of_rscns_is_summed_up(new_device):
     within(10, lambda: 0 in listener.news())
 
 
+def test_a_long_list_of_names_takes_several_fpins(new_device):
+    def set_mtu(mtu):
+        subprocess.run(["ip", "-n", "gateway", "link", "set", "veth0", "mtu", str(mtu)], check=True)
+
+    set_mtu(302)
+    try:
+        restart()
+        targets = [new_device().log_in(AS_TARGET).name for _ in range(26)]
+        subject, listed = new_device().log_in(AS_INITIATOR), []
+        write(f"{FABRIC}/fpin", f"{subject.name:016x} invalid-crc")
+        for count in 26, 2:
+            fpin = subject.receive().payload
+            assert struct.unpack_from(">4xIII8xQ12xI", fpin) == (
+                len(fpin) - 8, 0x20001, len(fpin) - 16, subject.name, count)
+            listed += struct.unpack(f">{count}Q", fpin[48:])
+        assert listed == [subject.name, TARGET, *targets]
+    finally:
+        set_mtu(2500)
+
+
 def test_a_refused_login_gets_no_address(new_device):
     restart(without_fip=1)
     victim, thief = new_device().log_in().open_target(TARGET_ID), new_device()

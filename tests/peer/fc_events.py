@@ -3,7 +3,7 @@
 import socket
 import struct
 
-NETLINK_SCSITRANSPORT, RSCN, FPIN = 18, 5, 0x501
+NETLINK_SCSITRANSPORT, RSCN, FPIN, LINK_INTEGRITY = 18, 5, 0x501, 0x20001
 
 channel = socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM, NETLINK_SCSITRANSPORT)
 channel.bind((0, 0xFFFFFFFF))
@@ -15,4 +15,9 @@ for _ in range(10000):
     if code == RSCN:
         print(f"host{host} rscn 0x{data:06x}", flush=True)
     elif code == FPIN:
-        print(f"host{host} fpin {struct.unpack_from('>I', message, 60)[0]:#x}", flush=True)
+        tag, = struct.unpack_from(">I", message, 60)
+        print(f"host{host} fpin {tag:#x}", flush=True)
+        # multipathd makes the paths to these ports marginal.
+        for n in range(struct.unpack_from(">I", message, 96)[0] if tag == LINK_INTEGRITY else 0):
+            print(f"host{host} marginal {struct.unpack_from('>Q', message, 100 + 8 * n)[0]:#x}",
+                  flush=True)

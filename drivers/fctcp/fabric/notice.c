@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What the fabric controller sends to ports unasked: RSCN, FPIN and ECHO. */
+#include <linux/slab.h>
+
 #include "../compat.h"
 #include "internal.h"
 
@@ -136,7 +138,14 @@ struct fpin {
 		} __packed;
 		__be32 congestion[3];
 	};
+	__be64 port_name;		/* the first in the list of a link integrity event */
 };
+
+static_assert(offsetof(struct fpin, port_name) ==
+	      offsetof(struct fpin, tag) + offsetof(struct fc_fn_li_desc, pname_list));
+
+/* multipathd takes no longer one. */
+#define FPIN_MAX	2048
 
 static const struct fpin_event {
 	const char *name;
@@ -152,7 +161,24 @@ static const struct fpin_event {
 	{ "congestion",		ELS_DTAG_CONGESTION,	FPIN_CONGN_OVERSUBSCRIPTION },
 };
 
-/* One event in a period of one second. Returns the length. */
+/* Returns the whole length. */
+static size_t fpin_set_size(struct fpin *fpin, size_t descriptor_size)
+{
+	fpin->len = cpu_to_be32(descriptor_size);
+	fpin->descriptor_len = cpu_to_be32(descriptor_size - FC_TLV_DESC_HDR_SZ);
+	return offsetof(struct fpin, tag) + descriptor_size;
+}
+
+static size_t fpin_set_name_count(struct fpin *fpin, u32 count)
+{
+	fpin->details[3] = cpu_to_be32(count);
+	return fpin_set_size(fpin, sizeof(struct fc_fn_li_desc) + count * sizeof(__be64));
+}
+
+/*
+ * One event in a period of one second. Returns the length. Peer congestion lists no
+ * names, because Linux looks for them a word later than the standard has them.
+ */
 static size_t fpin_build(struct fpin *fpin, const struct fpin_event *event, u64 detecting,
 			 u64 attached)
 {
@@ -169,8 +195,9 @@ static size_t fpin_build(struct fpin *fpin, const struct fpin_event *event, u64 
 	switch (event->tag) {
 	case ELS_DTAG_LNK_INTEGRITY:
 		built.details[2] = cpu_to_be32(1);
-		size = offsetof(struct fc_fn_li_desc, pname_list);
-		break;
+		built.port_name = cpu_to_be64(attached);
+		*fpin = built;
+		return fpin_set_name_count(fpin, 1);
 	case ELS_DTAG_DELIVERY:
 		built.details[0] = cpu_to_be32(event->type);
 		size = offsetofend(struct fc_fn_deli_desc, deli_reason_code);
@@ -184,10 +211,8 @@ static size_t fpin_build(struct fpin *fpin, const struct fpin_event *event, u64 
 		built.congestion[2] = cpu_to_be32((u32)FPIN_CONGN_SEVERITY_WARNING << 24);
 		size = sizeof(struct fc_fn_congn_desc);
 	}
-	built.len = cpu_to_be32(size);
-	built.descriptor_len = cpu_to_be32(size - FC_TLV_DESC_HDR_SZ);
 	*fpin = built;
-	return offsetof(struct fpin, tag) + size;
+	return fpin_set_size(fpin, size);
 }
 
 /* Congestion is for the port itself, peer congestion for those that see it, the rest for both. */
@@ -198,14 +223,68 @@ static bool fpin_is_for(const struct fpin *fpin, bool is_subject, bool lists_sub
 	return lists_subject && fpin->tag != cpu_to_be32(ELS_DTAG_CONGESTION);
 }
 
-static void fpin_deliver(const struct fctcp_fport *subject, const struct fpin *fpin, size_t len)
+/* To a port of this switch, or to the switch of an FCIP host */
+static void fpin_send(struct fctcp_fport *to, const struct fpin *fpin, size_t len)
+{
+	struct fctcp_switch *sw = to->sw;
+	u8 d = fctcp_id_domain(to->id);
+
+	if (!to->elsewhere)
+		send_els(to, fpin, len);
+	else if (fctcp_route(sw, d))
+		fctcp_domain_request(sw, d, FC_TYPE_ELS, sw->next_ox_id++ % FCTCP_XID_LINK, fpin,
+				     len);
+}
+
+/*
+ * A port's own bad link spoils its paths to all that it sees, and multipathd goes by
+ * the list alone. So that port gets their names too, in as many frames as it takes.
+ */
+static int fpin_tell_subject(struct fctcp_fport *subject, const struct fpin *model, size_t len)
+{
+	u32 room = subject->link ? min_t(u32, subject->link->max_payload, FPIN_MAX) : FPIN_MAX;
+	u32 count = 1, most = (room - offsetof(struct fpin, port_name)) / sizeof(__be64);
+	struct fctcp_fport *fport;
+	struct fpin *fpin;
+	unsigned long id;
+	__be64 *names;
+
+	if (!subject->elsewhere && !subject->wants_rscn)
+		return 0;
+	if (model->tag != cpu_to_be32(ELS_DTAG_LNK_INTEGRITY)) {
+		fpin_send(subject, model, len);
+		return 0;
+	}
+
+	fpin = kmalloc(room, GFP_KERNEL);
+	if (!fpin)
+		return -ENOMEM;
+	*fpin = *model;
+	names = (void *)fpin + offsetof(struct fpin, port_name);
+	xa_for_each(&subject->sw->ports, id, fport) {
+		if (fport == subject || !fctcp_fport_lists(subject, fport))
+			continue;
+		if (count == most) {
+			fpin_send(subject, fpin, fpin_set_name_count(fpin, count));
+			count = 0;
+		}
+		names[count++] = cpu_to_be64(fport->ns.port_name);
+	}
+	fpin_send(subject, fpin, fpin_set_name_count(fpin, count));
+	kfree(fpin);
+	return 0;
+}
+
+/* To this switch's ports, but for @except */
+static void fpin_deliver(const struct fctcp_fport *subject, const struct fctcp_fport *except,
+			 const struct fpin *fpin, size_t len)
 {
 	struct fctcp_switch *sw = subject->sw;
 	struct fctcp_fport *fport;
 	unsigned long id;
 
 	fctcp_for_each_port_of(sw, sw->domain, id, fport)
-		if (fport->wants_rscn &&
+		if (fport->wants_rscn && fport != except &&
 		    fpin_is_for(fpin, fport == subject, fctcp_fport_lists(fport, subject)))
 			send_els(fport, fpin, len);
 }
@@ -238,17 +317,17 @@ int fctcp_notice_fpin(struct fctcp_switch *sw, u64 port_name, const char *event)
 		return -EREMOTE;
 
 	len = fpin_build(&fpin, kind, sw->name, port_name);
-	fpin_deliver(subject, &fpin, len);
+	fpin_deliver(subject, subject, &fpin, len);
 	fctcp_for_each_domain(d) {
 		struct fctcp_domain *domain = &sw->domains[d];
 
-		if (fctcp_route(sw, d) &&
-		    fpin_is_for(&fpin, d == fctcp_id_domain(subject->id),
+		if (fctcp_route(sw, d) && d != fctcp_id_domain(subject->id) &&
+		    fpin_is_for(&fpin, false,
 				!domain->is_host || fctcp_host_lists(domain->host_name, subject)))
 			fctcp_domain_request(sw, d, FC_TYPE_ELS, sw->next_ox_id++ % FCTCP_XID_LINK,
 					     &fpin, len);
 	}
-	return 0;
+	return fpin_is_for(&fpin, true, true) ? fpin_tell_subject(subject, &fpin, len) : 0;
 }
 
 /* An ELS from another domain's controller. FPIN has no reply. */
@@ -271,7 +350,7 @@ void fctcp_notice_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_
 	} else if (frame->len >= offsetofend(struct fpin, attached)) {
 		fport = find_anywhere(sw, be64_to_cpu(fpin->attached));
 		if (fport)
-			fpin_deliver(fport, fpin, frame->len);
+			fpin_deliver(fport, NULL, fpin, frame->len);
 	}
 }
 

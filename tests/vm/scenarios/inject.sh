@@ -149,6 +149,7 @@ test_rscn_and_fpin_reach_each_host() {
 	for host in "${hosts[@]}"; do
 		within 10 heard "$host fpin 0x20003"
 		expect "$(grep -c "$host fpin 0x20001" $work/events)" == 4
+		expect "$(grep "$host marginal" $work/events | uniq)" == "$host marginal $target"
 	done
 	expect "$(grep -c 'fpin 0x20004' $work/events)" == 1
 
@@ -157,6 +158,16 @@ test_rscn_and_fpin_reach_each_host() {
 	expect "$(cat fpin_{li,li_link_failure_count,li_invalid_crc_count,dn_timeout,cn_credit_stall} |
 		xargs)" == "0x4 0x1 0x1 0x1 0x1"
 	expect "$(< /sys/class/fc_host/${hosts[1]}/statistics/fpin_cn_oversubscription)" == 0x1
+
+	# A host's own link is on its way to the targets of both gateways.
+	for host in 0 1; do
+		on g1 fctcpadm fault fpin 200000000000000$((host + 1)) invalid-crc
+		for id in /sys/class/fc_remote_ports/rport-"${hosts[host]#host}":*; do
+			[[ $(< $id/roles) != *Target* ]] ||
+				within 10 heard "${hosts[host]} marginal $(< $id/port_name)"
+		done
+		expect "$(grep -c "${hosts[host]} marginal" $work/events)" == 7
+	done
 	expect_failure "no such event" on g1 fctcpadm fault fpin $target storm
 	expect_failure "not logged in at this gateway" on g2 fctcpadm fault rscn $target
 	expect_failure "another gateway" on g2 fctcpadm fault down $target
