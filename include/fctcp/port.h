@@ -93,6 +93,7 @@ struct fctcp_port {
 	spinlock_t down_lock;		/* see peer_down() */
 	struct sk_buff_head from_libfc;
 	unsigned long requests;
+	struct delayed_work speed_work;	/* see port/adapter.c */
 
 	/* Owned by the port's thread */
 	struct kthread_worker *worker;

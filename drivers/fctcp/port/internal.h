@@ -89,6 +89,11 @@ static inline unsigned int fctcp_memalloc_suspend(void)
 	return before;
 }
 
+/* adapter.c */
+void fctcp_adapter_start(struct fctcp_port *port);
+void fctcp_adapter_update(struct fctcp_port *port);
+void fctcp_adapter_stop(struct fctcp_port *port);
+
 /* guard.c */
 void fctcp_guard_sent(struct fctcp_peer *peer, const struct fc_frame *fp);
 void fctcp_guard_recv(struct fctcp_peer *peer, struct fc_frame *fp);

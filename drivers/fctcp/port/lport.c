@@ -110,6 +110,7 @@ void fctcp_lport_link_up(struct fctcp_port *port)
 	lport->service_params &= ~FCP_SPPF_TARG_FCN;
 	mutex_unlock(&lport->lp_mutex);
 	fc_linkup(lport);
+	fctcp_adapter_update(port);
 }
 
 void fctcp_lport_link_down(struct fctcp_port *port)
@@ -121,6 +122,7 @@ void fctcp_lport_link_down(struct fctcp_port *port)
 	this_cpu_inc(lport->stats->LinkFailureCount);
 	lport_quiesce(port);
 	fc_linkdown(lport);
+	fctcp_adapter_update(port);
 	fc_rport_flush_queue();
 }
 
@@ -243,11 +245,13 @@ void fctcp_lport_start(struct fctcp_port *port)
 	fc_host_supported_classes(lport->host) |= FC_COS_CLASS2;
 	snprintf(fc_host_symbolic_name(lport->host), FC_SYMBOLIC_NAME_SIZE, "fctcp on %s",
 		 init_utsname()->nodename);
+	fctcp_adapter_start(port);
 	fc_fabric_login(lport);
 }
 
 void fctcp_lport_stop(struct fctcp_port *port)
 {
+	fctcp_adapter_stop(port);
 	lport_quiesce(port);
 	fc_lport_destroy(port->lport);
 	fc_exch_mgr_reset(port->lport, 0, 0);

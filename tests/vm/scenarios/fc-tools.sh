@@ -65,6 +65,52 @@ test_rtv_follows_ip_tov_over_fcip() {
 	R_A_TOV=34000 CASES=rtv python3 /src/tests/peer/bsg_cases.py $fc_host $rport
 }
 
+# bond NAMESPACE NUMBER
+bond() {
+	on $1 ip -batch - <<- END
+		link add bond0 type bond mode balance-xor
+		link set veth1 master bond0
+		link set veth2 master bond0
+		link set veth3 master bond0
+		address add 203.0.113.$2/24 dev bond0
+		address add 2001:db8:1::$2/64 dev bond0 nodad
+		link set bond0 up
+	END
+}
+
+test_a_host_describes_itself() {
+	local version first
+
+	version=$(fctcpadm --version)
+	gateway fctcpadm export "$(new_file image)" --allow any
+	use_disk "$(gateway fctcpadm connect 127.0.0.1)"
+	expect "$(cat $fc_host/{manufacturer,model,driver_version} | xargs)" == \
+		"fctcp fctcp-ifcp ${version#* }"
+	expect "0x$(< $fc_host/serial_number)" == "$(< $fc_host/node_name)"
+	expect "$(< $fc_host/model_description)" =~ iFCP
+	within 10 reads $fc_host/speed "10 Gbit"
+
+	# A bond adds up the speeds of its ports, and a veth has 10 Gbit/s.
+	modprobe bonding max_bonds=0
+	ip link add veth1 netns gateway type veth peer veth1 netns host
+	ip link add veth2 netns gateway type veth peer veth2 netns host
+	ip link add veth3 netns gateway type veth peer veth3 netns host
+	bond gateway 1
+	bond host 2
+	use_disk "$(host fctcpadm connect 203.0.113.1 --wwpn 2000000000000001)"
+	first=$fc_host
+	use_disk "$(host fctcpadm connect 2001:db8:1::1 --wwpn 2000000000000002)"
+	within 10 reads $first/speed "25 Gbit"
+	within 10 reads $fc_host/speed "25 Gbit"
+	gateway fctcpadm fault down 2000000000000002
+	within 10 reads $fc_host/speed unknown
+	reads $fc_host/supported_speeds "25 Gbit"
+	host ip link set veth3 nomaster
+	gateway ip link set veth3 nomaster
+	put 1 $first/issue_lip
+	within 20 reads $first/speed "20 Gbit"
+}
+
 test_our_views() {
 	lab --protocol fcip
 	lab --protocol fcip
