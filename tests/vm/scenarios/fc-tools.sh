@@ -4,7 +4,9 @@
 
 tear_down() {
 	rm -f /run/udev/control
-	[[ ! -e /var/lib/fctcp/lab.img ]] || { multipath -F; fctcpadm lab down --force; }
+	[[ -e /var/lib/fctcp/lab.img ]] || return 0
+	[[ ! -e /sys/module/dm_multipath ]] || multipath -F
+	fctcpadm lab down --force
 }
 
 lab() {
