@@ -51,6 +51,8 @@ stock_disk() {
 
 	for path in /sys/class/net/"dev$1"/ctlr_*/host*/rport-*/target*/*:*/block/*; do
 		[[ $(tail -c +5 $path/device/vpd_pg80 | tr -d '\0') == "$2" ]] || continue
+		# The kernel makes this link after the folder and the node.
+		[[ -e /sys/block/${path##*/} ]] || continue
 		disk_appears /dev/${path##*/}
 		use_disk /dev/${path##*/}
 		return
