@@ -44,6 +44,10 @@ struct fctcp_cmd {
 	bool reading;			/* it runs without being in any */
 	bool abandoned;
 
+	/* See throttle.c. */
+	bool copies_to_file;
+	sense_reason_t (*execute_unflagged)(struct se_cmd *se);
+
 	struct work_struct work;	/* for what may wait for other commands */
 
 	/* LIO's own, where we have put ours in their place */

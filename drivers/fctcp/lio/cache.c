@@ -82,6 +82,7 @@ static void flush(struct work_struct *work)
 	struct fctcp_cmd *cmd = container_of(work, struct fctcp_cmd, work);
 	struct se_cmd *se = &cmd->se;
 	sense_reason_t reason;
+	unsigned int flags;
 
 	/* The backstore takes the command for a SYNCHRONIZE CACHE of its range. */
 	se->t_task_cdb[1] &= ~CDB_IMMED;
@@ -89,7 +90,9 @@ static void flush(struct work_struct *work)
 		se->t_task_lba = 0;
 		se->data_length = 0;
 	}
+	flags = fctcp_flusher_save();
 	reason = fctcp_cmd_backend(cmd)->execute_sync_cache(se);
+	fctcp_flusher_restore(flags);
 	if (reason)
 		transport_generic_request_failure(se, reason);
 }
@@ -119,7 +122,7 @@ static sense_reason_t execute_caw_step(struct se_cmd *se, struct scatterlist *sg
 		cmd->caw_complete = se->transport_complete_callback;
 		se->transport_complete_callback = flush_before_status;
 	}
-	return fctcp_cmd_backend(cmd)->execute_rw(se, sgl, nents, direction);
+	return fctcp_throttle_execute_rw(se, sgl, nents, direction);
 }
 
 static void add_flush(struct se_cmd *se)

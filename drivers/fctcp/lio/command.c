@@ -132,8 +132,11 @@ static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd)
 	if (reason || fctcp_dev_passes_through(se->se_dev))
 		return reason;
 	cmd->backend = se->protocol_data;
-	return fctcp_offer_prepare(cmd) ?: fctcp_verify_prepare(cmd) ?:
-	       fctcp_cache_prepare(cmd, tlun);
+	reason = fctcp_offer_prepare(cmd) ?: fctcp_verify_prepare(cmd) ?:
+		 fctcp_cache_prepare(cmd, tlun);
+	if (!reason)
+		fctcp_throttle_prepare(cmd);
+	return reason;
 }
 
 /* The first step after fctcp_cmd_parse(), before anything else may fail the command */
@@ -243,6 +246,7 @@ EXPORT_SYMBOL_GPL(fctcp_cmd_check_stop_free);
 /* LIO has let go of it. */
 void fctcp_cmd_release(struct fctcp_cmd *cmd)
 {
+	fctcp_throttle_release(cmd);
 	fctcp_tlun_put(cmd->watched);
 	cmd->watched = NULL;
 	fctcp_tlun_put(cmd->tlun);

@@ -41,6 +41,10 @@ struct fctcp_tlun {
 	struct file *file;		/* that fileio has, opened once more; or NULL */
 	struct address_space *mapping;
 	errseq_t errors_at_link;
+
+	/* See throttle.c. */
+	atomic_t copies;		/* to the file, that have begun */
+	struct work_struct push_work;	/* counts among the users */
 };
 
 /* Ours among the deve_flags of a host's entry for a LUN. LIO uses only the lowest. */
@@ -140,6 +144,15 @@ sense_reason_t fctcp_offer_prepare(struct fctcp_cmd *cmd);
 
 /* protect.c */
 sense_reason_t fctcp_protect_prepare(struct fctcp_cmd *cmd);
+
+/* throttle.c */
+unsigned int fctcp_flusher_save(void);
+void fctcp_flusher_restore(unsigned int before);
+sense_reason_t fctcp_throttle_execute_rw(struct se_cmd *se, struct scatterlist *sgl, u32 nents,
+					 enum dma_data_direction direction);
+void fctcp_throttle_init(struct fctcp_tlun *tlun);
+void fctcp_throttle_prepare(struct fctcp_cmd *cmd);
+void fctcp_throttle_release(struct fctcp_cmd *cmd);
 
 /* verify.c */
 sense_reason_t fctcp_verify_prepare(struct fctcp_cmd *cmd);

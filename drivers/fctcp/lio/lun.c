@@ -87,6 +87,7 @@ int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun)
 	tlun->lun = lun;
 	tlun->dev = rcu_dereference_raw(lun->lun_se_dev);
 	fctcp_cache_probe(tlun);
+	fctcp_throttle_init(tlun);
 	sibling = get_any(tlun->dev);
 	fctcp_writeback_open(tlun, sibling);
 	fctcp_tlun_put(sibling);

@@ -1,6 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash disable=SC2154,SC2086
 # The main job: files and verified I/O on a remote disk.
+# shellcheck source=tests/vm/dirty.sh
+. /src/tests/vm/dirty.sh
+
+# A file system stays busy while one of its files is exported or has a loop device.
+tear_down() {
+	[[ -e $work/cached ]] || return 0
+	host fctcpadm clear --force
+	gateway fctcpadm clear
+	losetup -D
+}
 
 source_tree() {
 	if [[ ! -e /tmp/tree ]]; then
@@ -75,4 +85,17 @@ test_own_gateway_by_host_name() {
 	expect "$(head -c 3 $work/image)" == AAA
 	fctcpadm disconnect localhost
 	absent $disk
+}
+
+test_own_gateway_writes_when_its_host_has_all_dirty_pages() {
+	local storage
+
+	ram_disks 96
+	modprobe loop
+	for storage in "$(cached_file one 32M)" "$(losetup -f --show "$(cached_file two 32M)")"; do
+		attach $storage
+		over_dirty_limit $disk sync $disk
+		host fctcpadm disconnect $GATEWAY
+		gateway fctcpadm unexport $storage
+	done
 }

@@ -3,6 +3,8 @@
 # What a disk advertises, it does. power-cut.sh and reservations.sh have the rest.
 # shellcheck source=tests/vm/storage.sh
 . /src/tests/vm/storage.sh
+# shellcheck source=tests/vm/dirty.sh
+. /src/tests/vm/dirty.sh
 
 flushes_of() { awk '{ print $16 }' /sys/block/${1##*/}/stat; }
 ten_writes() { dd if=/dev/urandom of=$disk bs=4k count=10 oflag=$1 status=none; }
@@ -296,6 +298,30 @@ test_a_copy_does_not_overtake_a_write_at_its_destination() {
 	done
 	wait $job
 }
+
+# not_throttled COMMAND...: a stalled disk has the dirty pages, but for a few beside the exported file
+not_throttled() {
+	local other
+
+	other=$(stallable_disk)
+	attach "$(cached_file image 16M)"
+	within 10 is_ready $disk
+	# A disk's share of the dirty pages follows what it has lately written.
+	dd if=/dev/zero of=$work/cached/neighbour bs=1M count=24 conv=fsync status=none
+	pattern N $((256 << 10)) > $work/cached/neighbour.new
+	stall_disk
+	over_dirty_limit $other "$@"
+}
+
+write_same() { sg_write_same --10 --num=4096 --in=/dev/zero --xferlen=512 $disk; }
+
+copy_within() {
+	sg_xcopy if="$(generic $disk)" of="$(generic $disk)" bs=512 bpt=2048 count=2048 seek=2048 \
+		--on_src list_id=0 id_usage=disable
+}
+
+test_dirty_pages_do_not_stop_write_same() { not_throttled write_same; }
+test_dirty_pages_do_not_stop_a_copy() { not_throttled copy_within; }
 
 test_a_drive_gets_no_copy_and_no_change_from_a_reader() {
 	local drive node before
