@@ -258,6 +258,7 @@ static bool print_devices(const char *host)
 		}
 	}
 
+	warn_of_own_exports(devices);
 	if (any && !is(host, "link_error", "none"))
 		fprintf(stderr, "fctcpadm: there is another %s, but %s\n",
 			host_is_sep(host) ? "LUN" : "target port", explain(host));

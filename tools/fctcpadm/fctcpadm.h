@@ -218,6 +218,9 @@ char *backstore_create(const char *path, const struct options *options);
 /* doubt.c */
 const char *backstore_doubt(const char *backstore, bool is_new, bool is_writable);
 
+/* loopback.c */
+void warn_of_own_exports(struct list devices);
+
 /* target.c */
 uint64_t target_name(const char *fabric, enum target_kind kind);
 char *target_dir(const char *fabric, enum target_kind kind);

@@ -323,6 +323,27 @@ copy_within() {
 test_dirty_pages_do_not_stop_write_same() { not_throttled write_same; }
 test_dirty_pages_do_not_stop_a_copy() { not_throttled copy_within; }
 
+test_connect_warns_if_a_program_serves_its_own_export() {
+	local image
+
+	modprobe fuse || skip "the kernel has no FUSE"
+	type qemu-storage-daemon || skip "there is no qemu-storage-daemon"
+	gateway fctcpadm export "$(new_file plain)" --allow $A
+	image=$(new_file fused 0)
+	spawn qemu-storage-daemon --blockdev "file,node-name=n,filename=$(new_file below)" \
+		--export "fuse,id=e,node-name=n,mountpoint=$image,writable=on,allow-other=off"
+	within 60 test -s $image
+	gateway fctcpadm export $image --allow $B
+	expect "$(as A connect 2>&1)" == /dev/sda
+	expect "$(as B connect 2>&1)" =~ "exports $image, which a FUSE daemon serves"
+	remove_all
+	gateway fctcpadm export "$(loop_on $image)" --allow $B
+	expect "$(as B connect 2>&1)" =~ "exports /dev/loop0, which a FUSE daemon serves"
+	remove_all
+	losetup -D
+	within 10 umount $image
+}
+
 test_a_drive_gets_no_copy_and_no_change_from_a_reader() {
 	local drive node before
 
