@@ -16,9 +16,11 @@ cached_file() {
 
 # over_dirty_limit DISK COMMAND...: it must succeed while DISK has three times the limit to write
 over_dirty_limit() {
-	local ratio holder flusher status=0
+	local ratio expiry holder flusher status=0
 
-	ratio=$(< /proc/sys/vm/dirty_ratio)
+	ratio=$(< /proc/sys/vm/dirty_ratio) expiry=$(< /proc/sys/vm/dirty_expire_centisecs)
+	# Each time that the kernel writes old pages, a stuck writer would take a step.
+	put 60000 /proc/sys/vm/dirty_expire_centisecs
 	# The last close of a disk would write its pages.
 	exec {holder}< $1
 	dd if=/dev/zero of=$1 bs=1M count=24 status=none
@@ -26,9 +28,9 @@ over_dirty_limit() {
 	spawn sync $1
 	flusher=$job
 	spawn "${@:2}"
-	# After 30 s the kernel writes old pages anyway, which lets a stuck writer take one step.
-	within 25 ended $job || status=1
+	within 90 ended $job || status=1
 	put $ratio /proc/sys/vm/dirty_ratio
+	put $expiry /proc/sys/vm/dirty_expire_centisecs
 	[[ ! -e $work/stalled ]] || resume_disk
 	wait $job
 	wait $flusher
