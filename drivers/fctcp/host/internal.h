@@ -156,6 +156,7 @@ struct fctcp_io {
 	struct fctcp_deferred finish;
 	struct llist_node held;
 	unsigned long stale_at;		/* while it is held */
+	u32 lost_after;			/* and the host's last serial before that */
 	struct scsi_lun lun;
 	u32 order;			/* among its nexus's */
 	u32 len;

@@ -28,6 +28,17 @@ static void io_complete(struct fctcp_io *io)
 	fctcp_nexus_put(nexus);
 }
 
+/* A new login has ended the old one at the target. */
+static bool has_new_login(struct fctcp_io *io)
+{
+	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(fctcp_io_to_sc(io)->device));
+	bool is_new = nexus && (s32)(nexus->serial - io->lost_after) > 0;
+
+	if (nexus)
+		fctcp_nexus_put(nexus);
+	return is_new;
+}
+
 /* A host's removal has only so much patience. */
 static bool is_stale(struct fctcp_io *io)
 {
@@ -56,7 +67,7 @@ void fctcp_io_release_held(struct work_struct *work)
 	struct fctcp_io *io, *next;
 
 	llist_for_each_entry_safe(io, next, held, held) {
-		if (is_stale(io))
+		if (is_stale(io) || has_new_login(io))
 			io_complete(io);
 		else
 			hold(io);
@@ -74,6 +85,7 @@ static void io_finish(struct fctcp_deferred *deferred)
 		return;
 	}
 	io->stale_at = jiffies + fctcp_host_write_hazard(io->nexus->host);
+	io->lost_after = READ_ONCE(io->nexus->host->last_serial);
 	hold(io);
 }
 
