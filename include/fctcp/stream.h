@@ -131,6 +131,8 @@ struct fctcp_stream {
 	struct fctcp_batch rx_batch;
 	bool connected;
 	bool pinned;
+	bool frozen;			/* the size of the receive buffer is */
+	unsigned long thaw_at;
 	unsigned int light_rounds;
 
 	/* Owned by the sender: the tx thread, or a caller of fctcp_stream_flush() */

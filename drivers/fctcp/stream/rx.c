@@ -12,6 +12,9 @@
 #define FCTCP_RX_LIGHT_BYTES	SZ_16K
 #define FCTCP_RX_LIGHT_ROUNDS	64
 
+/* A pause this long shows that what comes after us is slow. */
+#define FCTCP_RX_LONG_PAUSE	(HZ / 16)
+
 struct rx_walk {
 	struct fctcp_stream *stream;
 	size_t skip;
@@ -121,6 +124,34 @@ static void rx_place_thread(struct fctcp_stream *stream, bool light)
 	}
 }
 
+/*
+ * TCP would let the receive buffer grow while we pause, and bytes age there.
+ * They had better wait at the peer, unwritten. With the socket locked.
+ */
+static void rx_freeze_buffer(struct fctcp_stream *stream, struct sock *sk)
+{
+	if (sk->sk_userlocks & SOCK_RCVBUF_LOCK)
+		return;
+	sk->sk_userlocks |= SOCK_RCVBUF_LOCK;
+	stream->frozen = true;
+	stream->thaw_at = jiffies + 4 * FCTCP_RX_LONG_PAUSE;
+}
+
+static void rx_run_frozen(struct fctcp_stream *stream, struct sock *sk)
+{
+	unsigned long began = jiffies;
+
+	fctcp_batch_run(&stream->rx_batch);
+	if (jiffies - began > FCTCP_RX_LONG_PAUSE)
+		stream->thaw_at = jiffies + HZ;
+	if (time_before(jiffies, stream->thaw_at) && !stream->handing_over)
+		return;
+	lock_sock(sk);
+	sk->sk_userlocks &= ~SOCK_RCVBUF_LOCK;
+	release_sock(sk);
+	stream->frozen = false;
+}
+
 static void rx_round(struct fctcp_stream *stream)
 {
 	read_descriptor_t desc = { .arg.data = stream, .count = FCTCP_RX_BUDGET };
@@ -132,11 +163,16 @@ static void rx_round(struct fctcp_stream *stream)
 	stream->sock->ops->read_sock(sk, &desc, rx_actor);
 	if (desc.count && (sk->sk_err || sk->sk_shutdown & RCV_SHUTDOWN))
 		err = sock_error(sk) ?: -ESHUTDOWN;
+	if (unlikely(stream->rx_batch.paused))
+		rx_freeze_buffer(stream, sk);
 	release_sock(sk);
 
 	light = FCTCP_RX_BUDGET - desc.count <= FCTCP_RX_LIGHT_BYTES &&
 		stream->rx_batch.deferred.next == stream->rx_batch.deferred.prev;
-	fctcp_batch_run(&stream->rx_batch);
+	if (unlikely(stream->frozen))
+		rx_run_frozen(stream, sk);
+	else
+		fctcp_batch_run(&stream->rx_batch);
 	if (!stream->for_host)
 		rx_place_thread(stream, light);
 	if (err)

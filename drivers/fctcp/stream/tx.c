@@ -154,7 +154,8 @@ static u32 tx_window(struct fctcp_stream *stream)
 {
 	struct sock *sk = stream->sock->sk;
 	struct tcp_sock *tp = tcp_sk(sk);
-	u64 round_trip = (u64)READ_ONCE(tp->snd_cwnd) * READ_ONCE(tp->mss_cache);
+	u64 round_trip = min_t(u64, (u64)READ_ONCE(tp->snd_cwnd) * READ_ONCE(tp->mss_cache),
+			       READ_ONCE(tp->max_window));
 	u32 window = clamp_t(u64, round_trip, FCTCP_TX_BATCH * FCTCP_FILL_MIN, FCTCP_UNSENT_MAX);
 
 	if (tp->notsent_lowat != window)

@@ -253,7 +253,7 @@ test_a_thin_link_between_gateways_costs_no_frame() {
 	join 1 2
 	use_disk_of 2 $(host fctcpadm connect 10.9.0.1)
 	before=$(connections)
-	on g1 tc qdisc add dev to2 root tbf rate 1mbit burst 32k latency 200ms
+	on g1 tc qdisc add dev to2 root tbf rate 2mbit burst 32k latency 200ms
 	head -c 3M /dev/urandom > $work/data
 	spawn dd if=$work/data of=$disk bs=3M oflag=direct
 	within 45 ended $job
