@@ -27,6 +27,7 @@ static u32 position(const struct fctcp_io *io)
 	const struct fctcp_kept *kept = io->exch.kept;
 	const struct fctcp_msg *msg = kept ? &kept->out.msg : &io->msg;
 	bool sending = kept ? kept->out.sending : io->sending;
+	/* The tx thread counts this down without our lock, and any recent value will do. */
 	u32 unsent = sending ? data_race(msg->seq[msg->count - 1].len) : 0;
 
 	if (io->direction == FCP_CFL_WRDATA)

@@ -298,6 +298,7 @@ int sep_session_abort(struct sep_session *session, u8 code, struct sep_io *io,
 /* The command itself counts as one byte. */
 static u32 position(const struct sep_io *io)
 {
+	/* The rx thread counts without the lock, and any recent value will do. */
 	return io->sent + (io->writes ? io->out.at : min_t(u64, data_race(io->in.at), io->len));
 }
 
