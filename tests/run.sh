@@ -22,6 +22,9 @@ cells=ifcp,fcip,sep,ifcp,fcip,sep,ifcp,fcip,sep
 # and kmemleak would double the time of the conformance suite's many commands.
 jobs=(
 	"soak        soak-proxy     debug  120 guest      proxy FAULTS=2000 SEED=2 ALLOCATION_FAILURES=1 VISITORS=6 TEST_TIMEOUT=7000"
+	"storm,soak  storm-1        6.12   90  guest      bounds PROTOCOLS=$cells,$cells FAULTS=5000 SEED=2 TEST_TIMEOUT=5000 CPUS=1"
+	"storm,soak  storm-2        6.12   90  guest      bounds PROTOCOLS=$cells,$cells FAULTS=5000 SEED=3 TEST_TIMEOUT=5000 CPUS=1"
+	"faults,soak bounds-debug   debug  30  guest      bounds PROTOCOLS=ifcp,fcip,sep SEED=4 SLACK=12 TEST_TIMEOUT=1500"
 	"soak        soak-fuzz      -      120 fuzz       3000000"
 	"soak        soak-gateway   debug  60  guest      peer-gateway CASES=mutated MUTATIONS=30000 TEST_TIMEOUT=3000"
 	"soak        soak-host      debug  60  guest      peer-initiator CASES=mutated MUTATIONS=4000 TEST_TIMEOUT=3000"
@@ -109,7 +112,7 @@ jobs=(
 	"storage     offers         6.12   15  guest      offers CPUS=1"
 	"storage,soak offers-fcip   6.1    15  guest      offers $fcip4 CPUS=1"
 	"storage,soak offers-sep    6.12   15  guest      offers $sep CPUS=1"
-	"storage,soak offers-debug  debug  15  guest      offers TESTS=cache_goes,flush_that,discard_that,verify,beside,no_command,copy_reaches,overtake APPEND=no_debug_objects"
+	"storage,soak offers-debug  debug  15  guest      offers TESTS=dirty_pages,cache_goes,flush_that,discard_that,verify,beside,no_command,copy_reaches,overtake APPEND=no_debug_objects"
 	"storage,soak reservations  debug  20  guest      reservations"
 	"storage,soak reservations-fcip 6.1 15 guest      reservations $fcip4 CPUS=1"
 	"storage     reservations-sep 6.12 15  guest      reservations $sep CPUS=1"

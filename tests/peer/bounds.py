@@ -32,7 +32,7 @@ H = 2 * L + 2
 N = LOGIN_TIMEOUT + RECONNECT_DELAY
 
 # For the work itself, which the table leaves out, under emulation and beside other cells
-SLACK = 4
+SLACK = int(os.environ.get("SLACK", 4))
 
 LONGEST_STALL = 5  # of the proxy
 THIN_RATE = 1_000_000 // 8
@@ -424,16 +424,18 @@ class Cell:
         return {Slice.read: int(counts[1]), Slice.write: int(counts[9])}
 
     def thin_link(self):
-        """The last command waits for several timeouts, and none may run out."""
+        """The last command waits for two timeouts, of the shortest that distance.md allows."""
         disk, payload = self.direct.good, WORKERS * SLICE * BLOCK
         act = self.random.choice((Slice.read, Slice.write))
         disk.expect(1.2 * payload / THIN_RATE)
+        write(f"{disk.device}/timeout", 6)
         self.shape("tbf rate 1mbit burst 32k latency 200ms")
         timeouts, before = disk.timeouts(), self.on_the_wire()[act]
         self.all_at_once(self.slices, disk, act, True)()
         assert disk.timeouts() == timeouts, self
         assert self.on_the_wire()[act] - before <= 1.1 * payload, self
         self.shape("")
+        write(f"{disk.device}/timeout", T)
 
     def inject(self, kind):
         self.kind = kind
@@ -481,7 +483,8 @@ def storm(cell, owed, counts):
         kind = kind or cell.random.choices(kinds, [WEIGHTS[kind] for kind in kinds])[0]
         cell.inject(kind)
         counts[kind, cell.protocol, cell.number] += 1
-        write("/out/faults-so-far", sum(list(counts.values())))
+        if sum(list(counts.values())) % 20 == 0:
+            write("/out/faults-so-far", sum(list(counts.values())))
 
 
 def main():

@@ -270,9 +270,12 @@ def test_a_port_that_becomes_a_target_is_scanned(rig):
         write(f"/sys/class/fc_host/{os.path.basename(rig.host)}/issue_lip", 1)
 
     def has_roles(roles):
-        return any(read(f"{rport}/port_id") == f"{TARGET_ID:#08x}" and
-                   read(f"{rport}/port_state") == "Online" and read(f"{rport}/roles") == roles
-                   for rport in glob.glob("/sys/class/fc_remote_ports/*"))
+        # A port may go while it is being read.
+        with contextlib.suppress(OSError):
+            return any(read(f"{rport}/port_id") == f"{TARGET_ID:#08x}" and
+                       read(f"{rport}/port_state") == "Online" and read(f"{rport}/roles") == roles
+                       for rport in glob.glob("/sys/class/fc_remote_ports/*"))
+        return False
 
     as_target = rig.prli_flags, rig.prli_parameters
     rig.prli_parameters = 0x22

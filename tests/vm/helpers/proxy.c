@@ -239,7 +239,7 @@ static void *take_orders(void *unused)
 	char line[64], *rest;
 
 	while (fgets(line, sizeof(line), stdin)) {
-		char *word = strtok_r(line, " \n", &rest);
+		char *word = strtok_r(line, "\n ", &rest);
 		int phase, fault;
 
 		if (word && (!strcmp(word, "mute") || !strcmp(word, "speak"))) {
