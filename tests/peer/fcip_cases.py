@@ -237,6 +237,13 @@ def test_a_frame_past_its_transit_limit_is_discarded(new_switch):
     assert not any(frame.ox_id == late.ox_id for frame in switch.acks if frame.f_ctl >> 23)
 
 
+def test_a_stamp_that_leaps_ahead_ends_its_connection(new_switch):
+    switch = new_switch().open(GATEWAY)
+    assert switch.ask(fcip.keep_alive(stamp=ifcp.stamp())).op == ACC
+    switch.send(fcip.keep_alive(stamp=ifcp.stamp(64)))
+    switch.wait_for_end()
+
+
 def test_k_a_tov_keeps_a_link_alive_and_ends_a_silent_one(new_switch):
     switch = new_switch().open(GATEWAY, k_a_tov=2000)
     while switch.keep_alives < 5:

@@ -21,6 +21,20 @@ static void give_up(struct fcip_conn *c, int error)
 	fcip_conn_abort(c, error);
 }
 
+/*
+ * No CRC covers a stamp. One that is damaged may seem far quicker than all before it, and
+ * then every later frame would be taken for stale.
+ */
+static enum fctcp_age judge_age(struct fctcp_conn *conn, u32 ip_tov)
+{
+	const struct fctcp_clock before = conn->clock;
+	enum fctcp_age age = fctcp_conn_judge_age(conn, ip_tov);
+	s64 leap = before.lead - conn->clock.lead;
+
+	return before.measured && leap > (s64)(ip_tov * FCTCP_STAMP_SECOND) ?
+	       FCTCP_AGE_CLOCK_JUMPED : age;
+}
+
 static void recv_control(struct fctcp_deferred *deferred)
 {
 	struct fcip_conn *c = container_of(deferred, struct fcip_conn, conn.frame_work);
@@ -60,7 +74,7 @@ static void recv_frame(struct fcip_conn *c, const u8 *bytes)
 	/* A frame without a stamp has no transit time (RFC 3821, 6). */
 	conn->clock.age = 0;
 	if (fctcp_encap_stamp(&conn->deframer.hdr))
-		age = fctcp_conn_judge_age(conn, c->opts.ip_tov);
+		age = judge_age(conn, c->opts.ip_tov);
 	if (verdict == FCIP_ACCEPT && age == FCTCP_AGE_FRESH) {
 		/* If bytes are missing, what looks like the next frame may be payload. */
 		if (!fctcp_conn_deliver(conn, false, recv_control))
