@@ -63,8 +63,12 @@ class Watchdog:
 
     def fail(self, why):
         note(f"# {why.splitlines()[-1]}")
+        with open("/out/state", "w") as state:
+            faulthandler.dump_traceback(state)
+            subprocess.run("grep . /sys/class/fc_remote_ports/*/port_state /proc/fctcp/sessions "
+                           "/proc/fctcp/connections /proc/fctcp/sep /proc/[0-9]*/stack",
+                           shell=True, stdout=state)
         print(why, flush=True)
-        faulthandler.dump_traceback()
         os._exit(1)
 
     def spawn(self, work, *arguments):
@@ -203,7 +207,7 @@ class Path:
 class Cell:
     def __init__(self, number, protocol, seed):
         self.number, self.protocol, self.kind = number, protocol, "set-up"
-        self.random = random.Random(seed)
+        self.random, self.before = random.Random(seed), collections.deque(maxlen=3)
         self.veth, port = f"cell{number}", PORTS[protocol]
         self.names = [f"127.0.1.{number}", f"10.0.{number}.2"] if protocol == "sep" else [
             f"20000000000{number:03x}0{n}" for n in (1, 2)]
@@ -242,7 +246,7 @@ class Cell:
                             for n in range(WORKERS)]
 
     def __str__(self):
-        return f"cell {self.number}, {self.protocol}, {self.kind}"
+        return f"cell {self.number}, {self.protocol}, {self.kind} after {', '.join(self.before)}"
 
     def export(self, backing, lun):
         run(f"fctcpadm export {backing} {self.listen} --lun {lun} --allow {self.names[0]} "
@@ -438,6 +442,7 @@ class Cell:
         write(f"{disk.device}/timeout", T)
 
     def inject(self, kind):
+        self.before.appendleft(self.kind)
         self.kind = kind
         if kind.split()[0] in PHASES:
             self.harm(*kind.split())
