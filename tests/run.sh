@@ -15,6 +15,8 @@ fcip1="PROTOCOL=fcip CONNECTIONS=1"
 fcip4="PROTOCOL=fcip CONNECTIONS=4"
 sep=PROTOCOL=sep
 cells=ifcp,fcip,sep,ifcp,fcip,sep,ifcp,fcip,sep
+# The debug kernel has no tbf.
+all_but_thin=login,read,write,abort,lun,stall,mute,gone,outage,marginal,lost,idle
 
 # GROUPS JOB KERNEL MINUTES RUNNER SCENARIO [VARIABLE=VALUE]..., the short ones last.
 # Jobs that do not look for races have one CPU, which emulation runs much faster.
@@ -24,7 +26,7 @@ jobs=(
 	"soak        soak-proxy     debug  120 guest      proxy FAULTS=2000 SEED=2 ALLOCATION_FAILURES=1 VISITORS=6 TEST_TIMEOUT=7000"
 	"storm,soak  storm-1        6.12   90  guest      bounds PROTOCOLS=$cells,$cells FAULTS=5000 SEED=2 TEST_TIMEOUT=5000 CPUS=1"
 	"storm,soak  storm-2        6.12   90  guest      bounds PROTOCOLS=$cells,$cells FAULTS=5000 SEED=3 TEST_TIMEOUT=5000 CPUS=1"
-	"faults,soak bounds-debug   debug  30  guest      bounds PROTOCOLS=ifcp,fcip,sep SEED=4 SLACK=12 TEST_TIMEOUT=1500"
+	"faults,soak bounds-debug   debug  30  guest      bounds PROTOCOLS=ifcp,fcip,sep SEED=4 SLACK=12 KINDS=$all_but_thin TEST_TIMEOUT=1500"
 	"soak        soak-fuzz      -      120 fuzz       3000000"
 	"soak        soak-gateway   debug  60  guest      peer-gateway CASES=mutated MUTATIONS=30000 TEST_TIMEOUT=3000"
 	"soak        soak-host      debug  60  guest      peer-initiator CASES=mutated MUTATIONS=4000 TEST_TIMEOUT=3000"
