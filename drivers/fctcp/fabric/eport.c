@@ -72,13 +72,23 @@ static int elp_take(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 
 void fctcp_eport_recv_elp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 {
-	int err = elp_take(isl, frame);
-	struct swils_elp acc = elp_build(isl, SWILS_ACC);
+	struct swils_elp acc;
+	int err;
 
+	/*
+	 * The peer has lost the link, and has taken a connection that we meant to add for the
+	 * first of a new one. It knows nothing of what we have settled.
+	 */
+	if (isl->step > ISL_ESC) {
+		fctcp_link_close(isl->link, -ECONNRESET);
+		return;
+	}
+	err = elp_take(isl, frame);
 	if (err) {
 		fctcp_isl_isolate(isl, frame, err);
 		return;
 	}
+	acc = elp_build(isl, SWILS_ACC);
 	fctcp_ils_accept(frame, &acc, sizeof(acc));
 	if (isl->step == ISL_ELP) {
 		isl->lead_at = jiffies + ESC_WAIT;

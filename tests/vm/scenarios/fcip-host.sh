@@ -5,6 +5,7 @@
 # The local ends of the host's connections, as ADDRESS:PORT
 sockets() { host ss -Htn state established | awk '{ print $3 }' | sort; }
 lanes_are() { [[ $(awk '$2 == "host" { print $6, $7 }' /proc/fctcp/links) == "$1 up" ]]; }
+accepted_are() { (($(awk '$3 $4 == "inopen"' /proc/fctcp/connections | wc -l) == $1)); }
 target_ids() { awk '$5 == "target" { print $2 }' /proc/fctcp/nameserver; }
 one_initiator() { (($(grep -c initiator /proc/fctcp/nameserver) == 1)); }
 
@@ -127,6 +128,24 @@ test_a_silent_connection_is_left_out() {
 	gateway ip route del blackhole 198.51.100.2
 	within 30 lanes_are 2
 	finish_verifying
+}
+
+# The gateway takes the connection that the host makes anew for the first of another link.
+test_a_link_that_only_the_gateway_has_lost_begins_again() {
+	ram_disks
+	attach_by_fcip /dev/ram0 --set connections=2 --set local_address=192.0.2.2+198.51.100.2 \
+		--set liveness_interval=3600
+	within 10 lanes_are 2
+	put 20 $rport/fast_io_fail_tmo
+	write_block $disk A
+
+	gateway ip route add blackhole 198.51.100.2
+	gateway ss -K -t state established dst 198.51.100.2 > /dev/null
+	within 10 accepted_are 1
+	gateway ss -K -t state established dst 192.0.2.2 > /dev/null
+	within 10 accepted_are 1
+	gateway ip route del blackhole 198.51.100.2
+	expect "$(read_block $disk)" == A
 }
 
 # The gateway thinks that the write's connection is still good, and the link does stay up.
