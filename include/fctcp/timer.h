@@ -4,11 +4,10 @@
 #define _FCTCP_TIMER_H
 
 #include <linux/jiffies.h>
+#include <scsi/scsi_cmnd.h>
 
 /* How often a host looks at the timers of its commands */
 #define FCTCP_TIMER_TICK	(HZ / 4)
-
-struct scsi_cmnd;
 
 /* For one attempt at a command. Times are in jiffies. */
 struct fctcp_timer {
@@ -44,10 +43,18 @@ static inline void fctcp_traffic_add(struct fctcp_traffic *traffic, unsigned lon
 	traffic->any = true;
 }
 
+/* For an attempt that has ended. The wait for a slow link must not use up the next tries' time. */
+static inline void fctcp_timer_credit(struct fctcp_timer *timer, struct scsi_cmnd *sc)
+{
+	sc->jiffies_at_alloc += timer->overtime;
+	timer->overtime = 0;
+}
+
 void fctcp_timer_sample(struct fctcp_timer *timer, u32 position, struct fctcp_traffic *traffic);
 bool fctcp_timer_is_due(struct fctcp_timer *timer, const struct fctcp_traffic *traffic);
 void fctcp_timer_expire(struct fctcp_timer *timer, unsigned long next_timeout);
-void fctcp_timer_credit(struct fctcp_timer *timer, struct scsi_cmnd *sc);
+bool fctcp_cmnd_has_time(struct scsi_cmnd *sc, unsigned long when);
+bool fctcp_cmnd_excuse(struct scsi_cmnd *sc, bool is_timed);
 u8 fctcp_timer_host_byte(struct scsi_cmnd *sc, bool may_retry);
 
 #endif

@@ -8,9 +8,9 @@
  * commands that began up to half a timeout later. Those have only so much data, and so a
  * busy neighbour cannot keep a lost command waiting for ever.
  */
-#include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_device.h>
 
+#include <fctcp/disk.h>
 #include <fctcp/timer.h>
 
 static void extend(struct fctcp_timer *timer, unsigned long until)
@@ -55,27 +55,33 @@ void fctcp_timer_expire(struct fctcp_timer *timer, unsigned long next_timeout)
 }
 EXPORT_SYMBOL_GPL(fctcp_timer_expire);
 
-/*
- * For an attempt that has ended badly. The midlayer allows a command one timeout for each
- * try, and the wait for a slow link must not use up the next tries' share.
- */
-void fctcp_timer_credit(struct fctcp_timer *timer, struct scsi_cmnd *sc)
+/* Will the midlayer still give @sc another try at @when? It allows one timeout for each. */
+bool fctcp_cmnd_has_time(struct scsi_cmnd *sc, unsigned long when)
 {
-	sc->jiffies_at_alloc += timer->overtime;
-	timer->overtime = 0;
+	unsigned long allowance = (sc->allowed + 1UL) * scsi_cmd_to_rq(sc)->timeout;
+
+	return sc->allowed < 0 || time_before_eq(when, sc->jiffies_at_alloc + allowance);
 }
-EXPORT_SYMBOL_GPL(fctcp_timer_credit);
+EXPORT_SYMBOL_GPL(fctcp_cmnd_has_time);
+
+/* For ->eh_timed_out(), which the midlayer has already counted. Returns whether to wait on. */
+bool fctcp_cmnd_excuse(struct scsi_cmnd *sc, bool is_timed)
+{
+	if (!is_timed && !fctcp_cmnd_is_put_off(sc))
+		return false;
+	atomic_dec(&sc->device->iotmo_cnt);
+	return true;
+}
+EXPORT_SYMBOL_GPL(fctcp_cmnd_excuse);
 
 /* For a command that has timed out, and that its target has let go of */
 u8 fctcp_timer_host_byte(struct scsi_cmnd *sc, bool may_retry)
 {
 	struct request *rq = scsi_cmd_to_rq(sc);
-	unsigned long allowance = (sc->allowed + 1UL) * rq->timeout;
-	bool has_tries = sc->allowed < 0 || (sc->retries < sc->allowed &&
-			 time_before(jiffies + HZ / 10, sc->jiffies_at_alloc + allowance));
+	bool has_tries = sc->allowed < 0 || sc->retries < sc->allowed;
 
-	if (may_retry && has_tries && !blk_rq_is_passthrough(rq) &&
-	    !(rq->cmd_flags & REQ_FAILFAST_DEV))
+	if (may_retry && has_tries && fctcp_cmnd_has_time(sc, jiffies + HZ / 10) &&
+	    !blk_rq_is_passthrough(rq) && !(rq->cmd_flags & REQ_FAILFAST_DEV))
 		return DID_TRANSPORT_DISRUPTED;
 
 	/* With any time left, this result would wake the error handler. */

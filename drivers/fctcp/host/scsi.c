@@ -15,12 +15,8 @@ bool fctcp_may_run_twice(struct scsi_cmnd *sc)
  */
 bool fctcp_io_may_fail_over(struct fctcp_io *io)
 {
-	struct scsi_cmnd *sc = fctcp_io_to_sc(io);
-	unsigned long allowance = (sc->allowed + 1) * scsi_cmd_to_rq(sc)->timeout;
-
 	return READ_ONCE(io->nexus->host->removing) || io->timer.expiries ||
-	       (sc->allowed >= 0 &&
-		time_after(jiffies + HZ, sc->jiffies_at_alloc + io->timer.overtime + allowance));
+	       !fctcp_cmnd_has_time(fctcp_io_to_sc(io), jiffies + HZ - io->timer.overtime);
 }
 
 static u8 host_byte_for(struct scsi_cmnd *sc, enum fctcp_io_fate fate)

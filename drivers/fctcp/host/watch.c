@@ -177,8 +177,7 @@ FCTCP_TIMEOUT_ACTION fctcp_timed_out(struct scsi_cmnd *sc)
 {
 	struct fctcp_io *io = scsi_cmd_priv(sc);
 
-	if (!READ_ONCE(io->active) && !fctcp_cmnd_is_put_off(sc))
-		return SCSI_EH_NOT_HANDLED;
-	atomic_dec(&sc->device->iotmo_cnt);
-	return SCSI_EH_RESET_TIMER;
+	if (fctcp_cmnd_excuse(sc, READ_ONCE(io->active)))
+		return SCSI_EH_RESET_TIMER;
+	return SCSI_EH_NOT_HANDLED;
 }

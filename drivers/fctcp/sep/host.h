@@ -133,6 +133,11 @@ static inline struct sep_host_opts sep_host_opts(struct sep_host *host)
 	return opts;
 }
 
+static inline unsigned long sep_recovery_timeout(struct sep_host *host)
+{
+	return READ_ONCE(host->opts.recovery_timeout) * HZ;
+}
+
 /* The wait after one of @delay, which is zero at first */
 static inline unsigned long sep_back_off(struct sep_host *host, unsigned long delay)
 {

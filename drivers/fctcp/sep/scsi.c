@@ -153,15 +153,9 @@ static FCTCP_TIMEOUT_ACTION timed_out(struct scsi_cmnd *sc)
 {
 	struct sep_cmnd *cmnd = scsi_cmd_priv(sc);
 
-	if (!READ_ONCE(cmnd->ours) && !fctcp_cmnd_is_put_off(sc))
-		return SCSI_EH_NOT_HANDLED;
-	atomic_dec(&sc->device->iotmo_cnt);
-	return SCSI_EH_RESET_TIMER;
-}
-
-static unsigned long recovery_timeout(struct sep_host *host)
-{
-	return READ_ONCE(host->opts.recovery_timeout) * HZ;
+	if (fctcp_cmnd_excuse(sc, READ_ONCE(cmnd->ours)))
+		return SCSI_EH_RESET_TIMER;
+	return SCSI_EH_NOT_HANDLED;
 }
 
 /* What the midlayer gets back, multipath may send another way. Nothing may land after that. */
@@ -178,9 +172,9 @@ static int eh_abort(struct scsi_cmnd *sc)
 	struct sep_host *host = unit->host;
 
 	sep_unit_recall(unit, cmnd);
-	sep_session_abort(&unit->session, SEP_ABORT_TAG, &cmnd->io, recovery_timeout(host));
+	sep_session_abort(&unit->session, SEP_ABORT_TAG, &cmnd->io, sep_recovery_timeout(host));
 	/* One that has its status may yet be stuck behind a full socket. */
-	if (!wait_event_timeout(host->wait, !READ_ONCE(cmnd->ours), recovery_timeout(host)))
+	if (!wait_event_timeout(host->wait, !READ_ONCE(cmnd->ours), sep_recovery_timeout(host)))
 		sep_conn_abort(&unit->session.conn, -ETIMEDOUT);
 	wait_event(host->wait, !READ_ONCE(cmnd->ours));
 	wait_for_stray_write(unit);
@@ -221,7 +215,7 @@ static int send_reset(struct sep_unit *unit)
 	if (!READ_ONCE(unit->ready))
 		return -ENODEV;
 	return sep_session_abort(&unit->session, SEP_DEVICE_RESET, NULL,
-				 recovery_timeout(unit->host));
+				 sep_recovery_timeout(unit->host));
 }
 
 static int reset_unit(struct scsi_cmnd *sc)

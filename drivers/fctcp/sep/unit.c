@@ -139,8 +139,7 @@ static void abort_expired(struct work_struct *work)
 {
 	struct sep_unit *unit = container_of(work, struct sep_unit, abort_work);
 
-	sep_session_abort_expired(&unit->session,
-				  READ_ONCE(unit->host->opts.recovery_timeout) * HZ);
+	sep_session_abort_expired(&unit->session, sep_recovery_timeout(unit->host));
 }
 
 /* Another unit may say who it is, so that tools can see that the device is stale. */
@@ -200,11 +199,7 @@ void sep_unit_recall(struct sep_unit *unit, struct sep_cmnd *cmnd)
 /* Such as a long write on a path that passes only short packets. It has had all its time. */
 static bool is_hopeless(struct sep_cmnd *cmnd)
 {
-	struct scsi_cmnd *sc = cmnd_to_sc(cmnd);
-	unsigned long allowance = (sc->allowed + 1UL) * scsi_cmd_to_rq(sc)->timeout;
-
-	return cmnd->cuts > 1 && sc->allowed >= 0 &&
-	       time_after(jiffies, sc->jiffies_at_alloc + allowance);
+	return cmnd->cuts > 1 && !fctcp_cmnd_has_time(cmnd_to_sc(cmnd), jiffies);
 }
 
 /* If the session has ended meanwhile, unit_lost() is yet to come. */
