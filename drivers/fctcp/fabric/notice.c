@@ -224,16 +224,19 @@ static bool fpin_is_for(const struct fpin *fpin, bool is_subject, bool lists_sub
 }
 
 /* To a port of this switch, or to the switch of an FCIP host */
+static void fpin_pass_on(struct fctcp_switch *sw, u8 domain, const struct fpin *fpin, size_t len)
+{
+	if (fctcp_route(sw, domain))
+		fctcp_domain_request(sw, domain, FC_TYPE_ELS, sw->next_ox_id++ % FCTCP_XID_LINK,
+				     fpin, len);
+}
+
 static void fpin_send(struct fctcp_fport *to, const struct fpin *fpin, size_t len)
 {
-	struct fctcp_switch *sw = to->sw;
-	u8 d = fctcp_id_domain(to->id);
-
-	if (!to->elsewhere)
+	if (to->elsewhere)
+		fpin_pass_on(to->sw, fctcp_id_domain(to->id), fpin, len);
+	else
 		send_els(to, fpin, len);
-	else if (fctcp_route(sw, d))
-		fctcp_domain_request(sw, d, FC_TYPE_ELS, sw->next_ox_id++ % FCTCP_XID_LINK, fpin,
-				     len);
 }
 
 /*
@@ -324,8 +327,7 @@ int fctcp_notice_fpin(struct fctcp_switch *sw, u64 port_name, const char *event)
 		if (fctcp_route(sw, d) && d != fctcp_id_domain(subject->id) &&
 		    fpin_is_for(&fpin, false,
 				!domain->is_host || fctcp_host_lists(domain->host_name, subject)))
-			fctcp_domain_request(sw, d, FC_TYPE_ELS, sw->next_ox_id++ % FCTCP_XID_LINK,
-					     &fpin, len);
+			fpin_pass_on(sw, d, &fpin, len);
 	}
 	return fpin_is_for(&fpin, true, true) ? fpin_tell_subject(subject, &fpin, len) : 0;
 }
