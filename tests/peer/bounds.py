@@ -27,7 +27,7 @@ from report import note, read, within, write
 
 # The settings, under their letters in recovery.md
 T, R, L, G = 3, 2, 3, 15
-LOGIN_TIMEOUT, RECONNECT_DELAY, IP_TOV = 3, 1, 5
+LOGIN_TIMEOUT, RECONNECT_DELAY = 3, 1
 H = 2 * L + 2
 N = LOGIN_TIMEOUT + RECONNECT_DELAY
 
@@ -297,7 +297,6 @@ class Cell:
     def recover(self, path):
         """After a fault that has been allowed to fail I/O"""
         path.expect(2 * L + N + G, may_fail=True)
-        path.map.may_fail = False
         for disk, parts in (path.good, self.slices), (path.sick, self.sick_slices):
             within(2 * L + N + SLACK, lambda: parts[0].use(disk))
         run(f"dmsetup message {path.map.name} 0 reinstate_path {path.good.node}")
