@@ -26,6 +26,7 @@ jobs=(
 	"soak        soak-proxy     debug  120 guest      proxy FAULTS=2000 SEED=2 ALLOCATION_FAILURES=1 VISITORS=6 TEST_TIMEOUT=7000"
 	"storm,soak  storm-1        6.12   90  guest      bounds PROTOCOLS=$cells,$cells FAULTS=5000 SEED=2 TEST_TIMEOUT=5000 CPUS=1"
 	"storm,soak  storm-2        6.12   90  guest      bounds PROTOCOLS=$cells,$cells FAULTS=5000 SEED=3 TEST_TIMEOUT=5000 CPUS=1"
+	"faults,soak thin-links     6.12   15  guest      bounds PROTOCOLS=$cells,sep,sep,sep KINDS=thin_link FAULTS=100 SEED=2 TEST_TIMEOUT=800 CPUS=1"
 	"faults,soak bounds-debug   debug  30  guest      bounds PROTOCOLS=ifcp,fcip,sep SEED=4 SLACK=12 KINDS=$all_but_thin TEST_TIMEOUT=1500"
 	"soak        soak-fuzz      -      120 fuzz       3000000"
 	"soak        soak-gateway   debug  60  guest      peer-gateway CASES=mutated MUTATIONS=30000 TEST_TIMEOUT=3000"

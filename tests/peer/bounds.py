@@ -182,7 +182,7 @@ class Path:
         settings = (f"liveness_interval={L} login_timeout={LOGIN_TIMEOUT} recovery_timeout={R} "
                     f"reconnect_delay={RECONNECT_DELAY}").split()
         if cell.protocol == "fcip":
-            settings.append(f"connections={1 + cell.number % 2 * 3}")
+            settings.append(f"connections={cell.connections}")
         wwpn = "" if cell.protocol == "sep" else f"--wwpn {identity}"
         good, sick = run(f"fctcpadm connect {address} --protocol {cell.protocol} {wwpn} --set "
                          + " --set ".join(settings), netns).split()
@@ -208,6 +208,9 @@ class Cell:
     def __init__(self, number, protocol, seed):
         self.number, self.protocol, self.kind = number, protocol, "set-up"
         self.random, self.before = random.Random(seed), collections.deque(maxlen=3)
+        self.connections = 4 if protocol == "fcip" and number % 2 else 1
+        # Rarely, several connections shut one of their own out of a thin link; see distance.md.
+        self.may_repeat = self.connections > 1
         self.veth, port = f"cell{number}", PORTS[protocol]
         self.names = [f"127.0.1.{number}", f"10.0.{number}.2"] if protocol == "sep" else [
             f"20000000000{number:03x}0{n}" for n in (1, 2)]
@@ -430,13 +433,20 @@ class Cell:
         """The last command waits for two timeouts, of the shortest that distance.md allows."""
         disk, payload = self.direct.good, WORKERS * SLICE * BLOCK
         act = self.random.choice((Slice.read, Slice.write))
-        disk.expect(1.2 * payload / THIN_RATE)
+        # TCP is to remember a fast link.
+        for _ in range(self.random.randrange(4)):
+            self.slices[0].use(disk, act, True)
+        disk.expect(1.2 * payload / THIN_RATE + self.may_repeat * N)
         write(f"{disk.device}/timeout", 6)
         self.shape("tbf rate 1mbit burst 32k latency 200ms")
         timeouts, before = disk.timeouts(), self.on_the_wire()[act]
         self.all_at_once(self.slices, disk, act, True)()
         assert disk.timeouts() == timeouts, self
-        assert self.on_the_wire()[act] - before <= 1.1 * payload, self
+        sent = self.on_the_wire()[act] - before
+        if sent > 1.1 * payload:
+            note(f"# {self}: {sent / payload:.2f} times the payload was sent")
+            assert self.may_repeat, self
+            self.may_repeat = False
         self.shape("")
         write(f"{disk.device}/timeout", T)
 
@@ -502,7 +512,7 @@ def main():
         cell.kind = "the end"
         cell.check_backing()
 
-    for kind in WEIGHTS:
+    for kind in sorted({key[0] for key in counts}, key=list(WEIGHTS).index):
         note(f"# {kind}: " + ", ".join(
             f"{protocol} {sum(n for key, n in counts.items() if key[:2] == (kind, protocol))} "
             f"(longest {dog.longest[kind, protocol]:.1f} s)" for protocol in owed))

@@ -13,7 +13,7 @@
  * first in the next batch.
  *
  * Bytes age from the moment that they are written, and nothing can overtake them. So
- * neither a batch nor what waits in the socket is more than TCP sends in a round trip.
+ * a batch and what waits in the socket are together no more than TCP sends in a round trip.
  */
 #include <net/tcp.h>
 
@@ -149,6 +149,19 @@ static void tx_build_batch(struct fctcp_stream *stream, u32 window)
 	iov_iter_bvec(&stream->unsent, ITER_SOURCE, stream->batch, stream->batch_len, total);
 }
 
+/*
+ * TCP goes on with new bytes while it repairs a loss. Where the bottleneck is this machine's
+ * own queue, they can keep the retransmissions out for seconds, and nothing is delivered.
+ * So it gets no more while two round trips' worth are unacknowledged.
+ */
+static bool tx_has_room(const struct sock *sk, u32 window)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+
+	return !after(READ_ONCE(tp->snd_nxt), READ_ONCE(tp->snd_una) + 4 * window) &&
+	       sk_stream_memory_free(sk);
+}
+
 /* Returns how much to write now. If that is nothing, ->sk_write_space() is to come. */
 static u32 tx_window(struct fctcp_stream *stream)
 {
@@ -156,15 +169,16 @@ static u32 tx_window(struct fctcp_stream *stream)
 	struct tcp_sock *tp = tcp_sk(sk);
 	u64 round_trip = min_t(u64, (u64)READ_ONCE(tp->snd_cwnd) * READ_ONCE(tp->mss_cache),
 			       READ_ONCE(tp->max_window));
-	u32 window = clamp_t(u64, round_trip, FCTCP_TX_BATCH * FCTCP_FILL_MIN, FCTCP_UNSENT_MAX);
+	u32 window = clamp_t(u64, round_trip / 2, FCTCP_TX_BATCH * FCTCP_FILL_MIN,
+			     FCTCP_UNSENT_MAX);
 
 	if (tp->notsent_lowat != window)
 		WRITE_ONCE(tp->notsent_lowat, window);
-	if (window == FCTCP_UNSENT_MAX || sk_stream_memory_free(sk))
+	if (window == FCTCP_UNSENT_MAX || tx_has_room(sk, window))
 		return window;
 	set_bit(SOCK_NOSPACE, &stream->sock->flags);
 	smp_mb__after_atomic(); /* pairs with tcp_check_space() */
-	return sk_stream_memory_free(sk) ? window : 0;
+	return tx_has_room(sk, window) ? window : 0;
 }
 
 /* Whoever holds the socket's spinlock may use the socket, unless a task owns it. */
