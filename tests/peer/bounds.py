@@ -433,9 +433,10 @@ class Cell:
         """The last command waits for two timeouts, of the shortest that distance.md allows."""
         disk, payload = self.direct.good, WORKERS * SLICE * BLOCK
         act = self.random.choice((Slice.read, Slice.write))
-        # TCP is to remember a fast link.
+        # TCP is to remember a short round trip, but not its large window; see distance.md.
         for _ in range(self.random.randrange(4)):
             self.slices[0].use(disk, act, True)
+        time.sleep(1 + self.random.random())
         disk.expect(1.2 * payload / THIN_RATE + self.may_repeat * N)
         write(f"{disk.device}/timeout", 6)
         self.shape("tbf rate 1mbit burst 32k latency 200ms")
