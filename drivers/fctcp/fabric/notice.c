@@ -223,7 +223,6 @@ static bool fpin_is_for(const struct fpin *fpin, bool is_subject, bool lists_sub
 	return lists_subject && fpin->tag != cpu_to_be32(ELS_DTAG_CONGESTION);
 }
 
-/* To a port of this switch, or to the switch of an FCIP host */
 static void fpin_pass_on(struct fctcp_switch *sw, u8 domain, const struct fpin *fpin, size_t len)
 {
 	if (fctcp_route(sw, domain))
@@ -231,6 +230,7 @@ static void fpin_pass_on(struct fctcp_switch *sw, u8 domain, const struct fpin *
 				     fpin, len);
 }
 
+/* To a port of this switch, or to the switch of an FCIP host */
 static void fpin_send(struct fctcp_fport *to, const struct fpin *fpin, size_t len)
 {
 	if (to->elsewhere)
