@@ -34,7 +34,7 @@ KBUILD := build/$(KVER)
 MODULES := $(addprefix $(KBUILD)/drivers/fctcp/,fctcp.ko fctcp_fcoe.ko fctcp_sep.ko fctcp_target.ko)
 
 .PHONY: all modules tools install install-modules install-tools uninstall deb clean
-.PHONY: demo demo-shell test test-install test-newest soak bench lint tool-flags
+.PHONY: demo demo-shell test test-all test-install test-newest soak bench lint tool-flags
 
 all: modules tools
 
@@ -119,11 +119,14 @@ demo-shell:
 test:
 	@tests/run.sh $(T)
 
+test-all:
+	@tests/run.sh all
+
 test-install:
 	@tests/install/run.sh
 
 test-newest:
-	@tests/packages.sh check newest && tests/run.sh newest
+	@tests/run.sh newest
 
 soak:
 	@tests/run.sh soak

@@ -37,7 +37,7 @@ user_code() {
 }
 
 build() {
-	make -s -j"$(nproc)" modules KCFLAGS=-Werror "$@" 2>&1 | { grep -v 'Skipping BTF' || true; }
+	make -s -j"$(nproc)" modules KCFLAGS="-Werror -g0" "$@" 2>&1 | { grep -v 'Skipping BTF' || true; }
 }
 
 # With the flags of "make test", which so needs no build of its own. An object that is up to date
@@ -46,7 +46,7 @@ compile() { build KDIR="$stock/build" FCTCP_HOOK=m W=1 C=2 CF=-D__CHECK_ENDIAN__
 
 # Prints each file that "make uninstall" leaves behind.
 uninstall() {
-	local make=(make -s KDIR="$stock/build" FCTCP_HOOK=m W=1 KCFLAGS=-Werror
+	local make=(make -s KDIR="$stock/build" FCTCP_HOOK=m W=1 KCFLAGS="-Werror -g0"
 		    DESTDIR="$PWD/build/lint/root")
 
 	rm -rf build/lint

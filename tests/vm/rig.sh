@@ -39,7 +39,7 @@ prepare() {
 	[[ $1 == 6.12 ]] && warnings=(W=1)
 	echo "Building for $release" >&2
 	MAKEFLAGS='' make -s -j"$(nproc)" KDIR="$kernel/build" FCTCP_KUNIT=$kunit DESTDIR="$stage" \
-		FCTCP_HOOK=m "${warnings[@]}" KCFLAGS=-Werror install 2> >(grep -v 'Skipping BTF' >&2)
+		FCTCP_HOOK=m "${warnings[@]}" KCFLAGS="-Werror -g0" install 2> >(grep -v 'Skipping BTF' >&2)
 	if [[ $kunit == m ]]; then
 		cp "build/$release/tests/kunit/fctcp_kunit.ko" "$stage/lib/modules/$release/updates"
 	fi

@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2154
+#
+# The ways to run a job. Each has its row's $kernel, $scenario and $variables, the pattern $only,
+# the folder $out and $limit seconds.
+
+# run_guest FOLDER COMMAND [QEMU OPTION]...
+run_guest() {
+	# Page table isolation is slow to emulate, and QEMU translates a library anew at each address.
+	local dir=$1 APPEND=mitigations=off,norandmaps,cryptomgr.notests,${APPEND:-}
+
+	# A task that hangs ends the guest, which then shows all its stacks and its memory.
+	APPEND+=,sysctl.kernel.hung_task_panic=1,panic_print=3
+	[[ ${LEAKS:-} ]] || APPEND+=,kmemleak=off
+	# Debian's kernels patch their code, which QEMU before 8.1 gets wrong on parallel CPUs.
+	[[ $kernel == debug ]] || ACCEL=${ACCEL/tcg /tcg,thread=single }
+	new_guest "$dir" "$2"
+	boot "$kernel" "$dir" "$limit" "${@:3}" < /dev/null &> "$dir/console" || true
+	if [[ ${CRASHES:-} ]]; then
+		grep -aq 'sysrq: Resetting' "$dir/console" ||
+			echo "FAIL the guest did not crash as it was to" >> "$dir/results"
+	elif [[ ! -e $dir/finished ]] || ! grep -aq 'reboot: Power down' "$dir/console"; then
+		echo "FAIL the guest did not finish and power off" >> "$dir/results"
+	fi
+	if grep -aE "$kernel_trouble" "$dir/console" > "$dir/trouble"; then
+		echo "FAIL the kernel complained: $(head -1 "$dir/trouble")" >> "$dir/results"
+	fi
+}
+
+guest_command() {
+	echo "$variables $* /src/tests/vm/guest.sh $scenario '$only'"
+}
+
+runner_guest() {
+	run_guest "$out" "$(guest_command)"
+}
+
+runner_fuzz() {
+	timeout "$limit" tests/fuzz/run.sh "$out" "$scenario" "${SOURCES:-}"
+}
+
+runner_script() {
+	timeout "$limit" /usr/bin/python3 -B "tests/peer/$scenario.py" "$out" &> "$out/log"
+}
+
+runner_wire() {
+	runner_guest
+	/usr/bin/python3 -B "tests/peer/check_${scenario/-/_}.py" "$out" &> "$out/check.log" ||
+		echo "FAIL the check of the capture" >> "$out/results"
+}
+
+# run_pair FUNCTION: a host's guest, and beside it FUNCTION with the gateway's QEMU options.
+# The guests' only network is a pair of sockets on loopback.
+run_pair() {
+	local ports nic=(-device 'virtio-net-pci,netdev=wire,romfile=' -netdev) gateway
+
+	read -ra ports < <(free_udp_ports)
+	mkdir -p "$out/board"
+	export CPUS=1
+	board=(-virtfs "local,mount_tag=board,path=$out/board,security_model=none")
+	"$1" "${board[@]}" "${nic[@]}" \
+		"socket,id=wire,localaddr=127.0.0.1:${ports[0]},udp=127.0.0.1:${ports[1]}" &
+	gateway=$!
+	MEMORY=${HOST_MEMORY:-} run_guest "$out/host" "$(guest_command ROLE=host)" "${board[@]}" "${nic[@]}" \
+		"socket,id=wire,localaddr=127.0.0.1:${ports[1]},udp=127.0.0.1:${ports[0]}"
+	wait $gateway
+	cat "$out"/{gateway,host}/results >> "$out/results"
+}
+
+one_boot() { run_guest "$out/gateway" "$(guest_command ROLE=gateway)" "$@"; }
+
+# A guest's machine ID comes from the last part of its folder.
+two_boots() {
+	local disk=(-drive "if=virtio,format=raw,file=$out/disk")
+
+	truncate -s 64M "$out/disk"
+	CRASHES=1 run_guest "$out/first/gateway" "$(guest_command ROLE=first)" "${disk[@]}" "$@"
+	cat "$out/first/gateway/results" > "$out/results"
+	run_guest "$out/gateway" "$(guest_command ROLE=second)" "${disk[@]}" "$@"
+}
+
+runner_two_guests() { run_pair one_boot; }
+runner_reboot() { run_pair two_boots; }
