@@ -91,14 +91,14 @@ scripts() {
 layers() {
 	local fc='encap|frame|link|ifcp|fcip|fip|swils|fabric|exch|fcp|keeper|port|host|settings'
 
-	! grep -rnE "<fctcp/($fc)\\.h" drivers/fctcp/{stream,common,lio,sep} &&
+	! grep -rnE "<fctcp/($fc)\\.h" drivers/fctcp/{tcp,lib,lio,sep} &&
 		! grep -rlE '<fctcp/sep' --exclude-dir=sep drivers/fctcp &&
-		! grep -rnE '<fctcp/(fabric|exch|port|host)' drivers/fctcp/link &&
-		! grep -rnE '<fctcp/(exch|port|host)' drivers/fctcp/{fabric,fcoe} &&
-		! grep -rnE '<fctcp/host' drivers/fctcp/{port,target}
+		! grep -rnE '<fctcp/(fabric|exch|port|host)' drivers/fctcp/{fc,encap,ifcp,fcip} &&
+		! grep -rnE '<fctcp/(exch|port|host)' drivers/fctcp/{switch,fcoe} &&
+		! grep -rnE '<fctcp/host' drivers/fctcp/{nport,target}
 }
 
-# compat.h exists to compare versions, the SCSI layer and libfc have names in camel case,
+# The compat headers exist to compare versions, the SCSI layer and libfc have names in camel case,
 # and macros that define tables reuse their arguments.
 allowed=LINUX_VERSION_CODE,CONSTANT_COMPARISON,CAMELCASE,MACRO_ARG_REUSE,MACRO_ARG_PRECEDENCE,COMPLEX_MACRO
 

@@ -47,7 +47,7 @@ struct fctcp_login {
 
 struct fctcp_exch {
 	struct hlist_node node;
-	struct fctcp_kept *kept;	/* see keeper.h */
+	struct fctcp_kept *kept;	/* see recovery.h */
 	u32 retry_id;			/* or zero */
 	u16 ox_id;
 	u16 rx_id;

@@ -68,10 +68,10 @@ struct fctcp_fport {
 	struct fctcp_link *link;	/* of a host or a device */
 	struct fctcp_fdmi_entry fdmi;
 	struct fctcp_assembly request;	/* see ct.c */
-	u64 spent;			/* see circuit.c for these three */
+	u64 spent;			/* see flow.c for these three */
 	u32 stray_to;
 	unsigned long stray_at;
-	u32 echo;			/* see notice.c for these three */
+	u32 echo;			/* see controller.c for these three */
 	u32 rscns;
 	unsigned long rscns_since;
 	bool is_host;			/* it begins logins, and accepts none */

@@ -10,6 +10,7 @@
 #include <target/target_core_base.h>
 #include <target/target_core_fabric.h>
 
+#include <fctcp/compat_lio.h>
 #include <fctcp/unit.h>
 
 #define FCTCP_MAX_DATA_LEN	SZ_16M

@@ -9,7 +9,7 @@
 
 #include <scsi/libfc.h>
 
-#include <fctcp/keeper.h>
+#include <fctcp/recovery.h>
 
 /* Exchange IDs below the first are the FCP layer's. The others begin their ranges. */
 #define FCTCP_XID_PRLO		0x7fff
@@ -86,14 +86,14 @@ struct fctcp_port {
 	int error;			/* why it is offline, or a target is not logged in */
 	wait_queue_head_t changed;
 
-	struct mutex lock;		/* see port/internal.h */
+	struct mutex lock;		/* see nport/internal.h */
 	struct list_head peers;
 	struct list_head queries;
 	u16 last_query;
 	spinlock_t down_lock;		/* see peer_down() */
 	struct sk_buff_head from_libfc;
 	unsigned long requests;
-	struct delayed_work speed_work;	/* see port/adapter.c */
+	struct delayed_work speed_work;	/* see nport/adapter.c */
 
 	/* Owned by the port's thread */
 	struct kthread_worker *worker;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Session control messages: what parses can be built again, and means the same. */
-#include "../../drivers/fctcp/link/ifcp_wire.c"
+#include "../../drivers/fctcp/ifcp/wire.c"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {

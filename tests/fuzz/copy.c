@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Where an EXTENDED COPY writes, by two parsers that must agree. */
 #include "../../drivers/fctcp/lio/copy_list.c"
-#include "../../drivers/fctcp/sep/copy_list.c"
+#include "../../drivers/fctcp/sep/target/copy_list.c"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* FCIP's deframer and its search for frames: any split of any stream gives the same. */
-#include "../../drivers/fctcp/link/encap.c"
-#include "../../drivers/fctcp/link/fcip_wire.c"
+#include "../../drivers/fctcp/encap/encap.c"
+#include "../../drivers/fctcp/fcip/wire.c"
 
 #define STREAM_MAX	32768
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* FCP's information units: nothing points outside them, and they survive a round trip. */
-#include "../../drivers/fctcp/port/fcp.c"
+#include "../../drivers/fctcp/fcp/fcp.c"
 
 static void check_cmnd(const u8 *data, size_t size)
 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Two FDMI blocks that parse merge into one within the limits, which parses to the same. */
-#include "../../drivers/fctcp/fabric/fdmi_wire.c"
+#include "../../drivers/fctcp/switch/fport/fdmi_wire.c"
 
 static struct fdmi_block all, added, again;
 

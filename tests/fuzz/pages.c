@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Mode and VPD pages. */
-#include "../../drivers/fctcp/common/unit.c"
-#include "../../drivers/fctcp/port/scsi_pages.c"
+#include "../../drivers/fctcp/lib/unit.c"
+#include "../../drivers/fctcp/fcp/scsi_pages.c"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The parameter list of EXTENDED COPY. */
-#include "../../drivers/fctcp/sep/copy_list.c"
+#include "../../drivers/fctcp/sep/target/copy_list.c"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {

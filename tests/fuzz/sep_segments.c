@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A SEP stream gives the same segments however it is cut, and no data past the room for it. */
-#include "../../drivers/fctcp/sep/wire.c"
+#include "../../drivers/fctcp/sep/core/wire.c"
 
 #define ROOM	700
 

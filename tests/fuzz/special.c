@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Special link services: what has been encoded decodes, and encodes to the same again. */
-#include "../../drivers/fctcp/link/ifcp_special.c"
+#include "../../drivers/fctcp/ifcp/special.c"
 
 static u64 name_of(void *context, u32 id)
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The deframer: any split of any stream gives the same frames and the same end. */
-#include "../../drivers/fctcp/link/encap.c"
-#include "../../drivers/fctcp/link/ifcp_wire.c"
+#include "../../drivers/fctcp/encap/encap.c"
+#include "../../drivers/fctcp/ifcp/wire.c"
 
 struct outcome {
 	size_t frames;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The parsers of what switches send: none reads past its bytes, or passes a bad domain. */
-#include "../../drivers/fctcp/fabric/swils.c"
+#include "../../drivers/fctcp/switch/core/swils.c"
 
 static void check_record(struct swils_lsr *lsr, size_t size)
 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Whatever parses as a zone set, in either form, has one wire form that gives it back. */
-#include "../../drivers/fctcp/fabric/zones_wire.c"
+#include "../../drivers/fctcp/switch/core/zones_wire.c"
 
 static struct fctcp_zone_member members[FCTCP_ZONE_MEMBERS_MAX], again[FCTCP_ZONE_MEMBERS_MAX];
 

@@ -1,2 +1,2 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#include "../../drivers/fctcp/common/crc_x86.S"
+#include "../../drivers/fctcp/lib/crc_x86.S"

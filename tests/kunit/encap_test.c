@@ -2,8 +2,8 @@
 /* Encapsulation and session control, against the figures of RFC 3643 and RFC 4172. */
 #include "under_test.h"
 
-#include "../../drivers/fctcp/link/encap.c"
-#include "../../drivers/fctcp/link/ifcp_wire.c"
+#include "../../drivers/fctcp/encap/encap.c"
+#include "../../drivers/fctcp/ifcp/wire.c"
 
 /* Figure 13, for a CBIND request of 23 words. The CRC is from zlib. */
 static const u8 cbind_header[] = {

@@ -2,7 +2,7 @@
 /* Data that arrives in any order. */
 #include "under_test.h"
 
-#include "../../drivers/fctcp/port/extents.c"
+#include "../../drivers/fctcp/fcp/extents.c"
 
 #define BYTES	256
 

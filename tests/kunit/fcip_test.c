@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "under_test.h"
-#include "../../drivers/fctcp/link/fcip_wire.c"
+#include "../../drivers/fctcp/fcip/wire.c"
 
 #define STREAM_FRAMES	40
 

@@ -2,9 +2,9 @@
 /* FCP's information units, and the SCSI pages. */
 #include "under_test.h"
 
-#include "../../drivers/fctcp/common/unit.c"
-#include "../../drivers/fctcp/port/fcp.c"
-#include "../../drivers/fctcp/port/scsi_pages.c"
+#include "../../drivers/fctcp/lib/unit.c"
+#include "../../drivers/fctcp/fcp/fcp.c"
+#include "../../drivers/fctcp/fcp/scsi_pages.c"
 
 static void cmnd_has_the_standards_layout(struct kunit *test)
 {

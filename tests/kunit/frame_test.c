@@ -7,8 +7,8 @@
 #define trace_fctcp_frame_tx(...)
 #define trace_fctcp_frame_rx(...)
 
-#include "../../drivers/fctcp/common/crc.c"
-#include "../../drivers/fctcp/link/frame.c"
+#include "../../drivers/fctcp/lib/crc.c"
+#include "../../drivers/fctcp/fc/frame.c"
 
 #define SIZE	(4 * PAGE_SIZE)
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "under_test.h"
-#include "../../drivers/fctcp/compat.h"
-#include "../../drivers/fctcp/fabric/swils.c"
+#include <fctcp/compat.h>
+#include "../../drivers/fctcp/switch/core/swils.c"
 
 /* For this record, a real switch computes 0xa685. */
 static void a_record_has_a_real_switchs_checksum(struct kunit *test)

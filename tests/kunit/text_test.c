@@ -4,7 +4,7 @@
 
 #include <fctcp/name.h>
 
-#include "../../drivers/fctcp/stream/address.c"
+#include "../../drivers/fctcp/tcp/address.c"
 
 static void names_in_every_spelling(struct kunit *test)
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "under_test.h"
-#include "../../drivers/fctcp/fabric/zones_wire.c"
-#include "../../drivers/fctcp/fabric/zones.c"
+#include "../../drivers/fctcp/switch/core/zones_wire.c"
+#include "../../drivers/fctcp/switch/core/zones.c"
 
 static struct fctcp_zones *parse(const char *text)
 {

@@ -2,9 +2,8 @@
 /* Parsing FIP packets. */
 #include <linux/errno.h>
 
+#include <fctcp/compat.h>
 #include <fctcp/fip.h>
-
-#include "../compat.h"
 
 #define SHORTEST_FRAME	(sizeof(struct fc_frame_header) + sizeof(u32))
 

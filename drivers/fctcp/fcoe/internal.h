@@ -13,10 +13,9 @@
 #include <linux/netdevice.h>
 #include <scsi/fc/fc_fcoe.h>
 
+#include <fctcp/compat.h>
 #include <fctcp/fabric.h>
 #include <fctcp/fip.h>
-
-#include "../compat.h"
 
 /* What an Ethernet payload has beside that of its FC frame */
 #define FCOE_OVERHEAD	(FCOE_HEADER_LEN + sizeof(struct fcoe_crc_eof))

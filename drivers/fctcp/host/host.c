@@ -6,7 +6,6 @@
 #include <net/net_namespace.h>
 
 #include <fctcp/name.h>
-
 #include "internal.h"
 
 /* A command starts over with each connection, so a disk keeps its own short unless told. */

@@ -3,7 +3,7 @@
  * A host is one connection to a gateway. It has a nexus for each login to a
  * target, and a nexus has an io for each open exchange. A nexus is never reused:
  * when its session ends it gives back every io, and the next login makes another.
- * Kept exchanges are in a second nexus beside it, which may last; see lasting.c.
+ * Kept exchanges are in a second nexus beside it, which may last; see resumable.c.
  */
 #ifndef _FCTCP_HOST_INTERNAL_H
 #define _FCTCP_HOST_INTERNAL_H
@@ -11,13 +11,12 @@
 #include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_host.h>
 
+#include <fctcp/compat.h>
 #include <fctcp/disk.h>
 #include <fctcp/fcp.h>
 #include <fctcp/host.h>
 #include <fctcp/port.h>
 #include <fctcp/timer.h>
-
-#include "../compat.h"
 
 /*
  * An OX_ID is a tag and, above it, a count of the tag's uses, so that a late frame
@@ -252,7 +251,7 @@ void fctcp_io_end_all(struct fctcp_nexus *nexus);
 int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, void *buf,
 		     struct fctcp_result *result);
 
-/* io.c, for retry.c and lasting.c */
+/* io.c, for retry.c and resumable.c */
 void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 		      const struct fctcp_cmnd *cmnd);
 bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate);
@@ -271,7 +270,7 @@ void fctcp_retry_told(struct fctcp_kept *kept, struct fctcp_exch_status status);
 void fctcp_retry_unknown(struct fctcp_kept *kept);
 void fctcp_retry_give_up(struct fctcp_kept *kept);
 
-/* lasting.c */
+/* resumable.c */
 void fctcp_lasting_ticket(struct fctcp_port *port, u64 port_name, struct fctcp_ticket *ticket);
 int fctcp_lasting_attach(struct fctcp_nexus *nexus, const struct fctcp_terms *terms);
 void fctcp_lasting_start(struct fctcp_lasting *lasting);

@@ -4,7 +4,6 @@
 #include <net/net_namespace.h>
 
 #include <fctcp/name.h>
-
 #include "internal.h"
 
 static const struct fctcp_host_opts default_opts = {

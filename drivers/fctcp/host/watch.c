@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Timing a host's ios, and getting back those that time out; see common/timer.c.
+ * Timing a host's ios, and getting back those that time out; see lib/timer.c.
  *
  * Each io goes through the steps by itself, while the others run. Our own targets answer
  * the second ABTS even for a disk that has stalled, so the later steps are seldom needed.

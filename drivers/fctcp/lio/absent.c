@@ -13,7 +13,6 @@
 #include <linux/slab.h>
 
 #include <fctcp/name.h>
-
 #include "internal.h"
 
 /* In a registration's LUN number, so that LIO gives it to no login at a LUN that is leaving */

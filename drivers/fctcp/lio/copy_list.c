@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Where an EXTENDED COPY writes. This must find that in every list that LIO would accept. */
+#include <fctcp/compat.h>
 #include <fctcp/copy.h>
-
-#include "../compat.h"
 
 #define CSCD_DESIGNATOR	8
 

@@ -14,9 +14,6 @@
 
 #include <fctcp/lio.h>
 
-#define FCTCP_COMPAT_TARGET
-#include "../compat.h"
-
 #define FCTCP_SERVICE_ACTION		0x1f	/* in a CDB's second byte */
 #define FCTCP_PR_REGISTER		0x00
 #define FCTCP_PR_REGISTER_AND_IGNORE	0x06

@@ -5,7 +5,6 @@
  * LIO refuses only a command that brings data, and only for the LUN that it is sent to.
  */
 #include <fctcp/copy.h>
-
 #include "internal.h"
 
 #define NAA_REGISTERED_EXTENDED	6

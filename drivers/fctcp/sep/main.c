@@ -5,9 +5,8 @@
 #include <linux/reboot.h>
 #include <net/net_namespace.h>
 
-#include "target.h"
-
-#include "host.h"
+#include "target/target.h"
+#include "host/host.h"
 
 #define PROC_FILE	"fctcp/sep"
 

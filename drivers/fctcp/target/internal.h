@@ -16,12 +16,9 @@
 #include <linux/xarray.h>
 
 #include <fctcp/fabric.h>
-#include <fctcp/keeper.h>
 #include <fctcp/lio.h>
 #include <fctcp/name.h>
-
-#define FCTCP_COMPAT_TARGET
-#include "../compat.h"
+#include <fctcp/recovery.h>
 
 struct fctcp_tport_opts {
 	u32 first_burst;

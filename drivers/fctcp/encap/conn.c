@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the connections of iFCP and FCIP do alike. */
+#include "conn.h"
+
+void fctcp_conn_init(struct fctcp_conn *conn, u8 protocol)
+{
+	conn->frame.batch = &conn->stream.rx_batch;
+	conn->frame.clock = &conn->clock;
+	conn->deframer.protocol = protocol;
+	fctcp_clock_init(&conn->clock);
+}
+
+/* Judge the frame whose header is in the deframer. */
+enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov)
+{
+	if (!fctcp_clock_is_stale(&conn->clock, fctcp_clock_now(&conn->clock),
+				  fctcp_encap_stamp(&conn->deframer.hdr), ip_tov)) {
+		conn->stale = false;
+		return FCTCP_AGE_FRESH;
+	}
+	if (!conn->stale)
+		conn->stale_since = jiffies;
+	conn->stale = true;
+	return time_after(jiffies, conn->stale_since + 2 * ip_tov * HZ) ? FCTCP_AGE_CLOCK_JUMPED :
+									   FCTCP_AGE_STALE;
+}
+
+void fctcp_conn_unpack(struct fctcp_conn *conn, const u8 *bytes, u8 sof, u8 eof)
+{
+	fctcp_frame_unpack(&conn->frame, bytes, conn->deframer.len, sof, eof);
+	conn->frame.encap.hdr = conn->deframer.hdr;
+	conn->frame.encap.sof = fctcp_delimiter(sof);
+	memcpy(conn->frame.encap.fh, &conn->frame.fh, sizeof(conn->frame.encap.fh));
+	conn->frame.crc_change = 0;
+}
+
+/**
+ * fctcp_conn_deliver() - pass on the unpacked frame
+ * @conn: The connection.
+ * @for_link: It is not for the link's user, whatever its type.
+ * @recv_control: Gets anything but I/O, with the socket unlocked and reading paused.
+ *
+ * Return: Whether its CRC, and that of each successor that went with it, was good.
+ */
+bool fctcp_conn_deliver(struct fctcp_conn *conn, bool for_link,
+			void (*recv_control)(struct fctcp_deferred *deferred))
+{
+	struct fctcp_frame *frame = &conn->frame;
+	struct fctcp_link *link = frame->link;
+	bool io = fctcp_frame_is_io(frame) && !for_link;
+
+	if (fctcp_tapping() && !for_link && fctcp_tap_received(frame))
+		return fctcp_frame_verify(frame);
+	if (!(io && fctcp_frame_is_data(frame)) &&
+	    !fctcp_frame_detach(frame, conn->deframer.stage + sizeof(struct fctcp_encap_head)))
+		return false;
+	if (io) {
+		link->user->recv(link, frame);
+		return frame->crc_state == FCTCP_CRC_GOOD || fctcp_frame_verify(frame);
+	}
+	fctcp_frame_defer(frame, &conn->frame_work, recv_control);
+	fctcp_frame_pause(frame);
+	return true;
+}
+
+void fctcp_conn_release(struct fctcp_stream *stream, struct fctcp_tx *tx)
+{
+	struct fctcp_msg *msg = container_of(tx, struct fctcp_msg, tx);
+
+	msg->done(msg);
+}
+
+void fctcp_conn_show(struct seq_file *m, const struct fctcp_conn *conn, u64 local_name,
+		     u64 remote_name, const char *state, const struct fctcp_link_stats *stats)
+{
+	char peer[FCTCP_ADDR_LEN];
+
+	fctcp_link_show(m, local_name, remote_name, !conn->stream.outgoing, state,
+			fctcp_addr_format(&conn->stream.peer, peer), stats);
+}

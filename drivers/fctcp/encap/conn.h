@@ -1,0 +1,106 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef _FCTCP_ENCAP_CONN_H
+#define _FCTCP_ENCAP_CONN_H
+
+#include <fctcp/link.h>
+#include "clock.h"
+
+/* A TCP connection that carries encapsulated frames, in either protocol */
+struct fctcp_conn {
+	struct fctcp_stream stream;
+	struct fctcp_clock clock;
+
+	struct fctcp_portal *portal;	/* NULL for a host, and if we dialled FCIP */
+	struct hlist_node portal_node;
+	bool counted_as_bound;
+
+	/* Owned by the rx thread */
+	struct fctcp_frame frame;
+	struct fctcp_deferred frame_work;
+	bool stale;			/* so was every frame from ->stale_since on */
+	unsigned long stale_since;
+	struct fctcp_deframer deframer;
+};
+
+/**
+ * struct fctcp_acceptor - what a portal needs of a protocol
+ * @accept: Consumes the socket. Returns NULL if it fails.
+ * @start: Follows, when the portal has counted the connection.
+ * @dismiss: The portal is closing. Must not sleep.
+ */
+struct fctcp_acceptor {
+	struct fctcp_conn *(*accept)(struct socket *sock, const struct fctcp_link_opts *opts);
+	void (*start)(struct fctcp_conn *conn);
+	void (*dismiss)(struct fctcp_conn *conn);
+};
+
+extern const struct fctcp_acceptor fctcp_ifcp_acceptor, fctcp_fcip_acceptor;
+
+enum fctcp_age {
+	FCTCP_AGE_FRESH,
+	FCTCP_AGE_STALE,
+	FCTCP_AGE_CLOCK_JUMPED,		/* only a new connection measures it again */
+};
+
+/* conn.c */
+void fctcp_conn_init(struct fctcp_conn *conn, u8 protocol);
+enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov);
+void fctcp_conn_unpack(struct fctcp_conn *conn, const u8 *bytes, u8 sof, u8 eof);
+bool fctcp_conn_deliver(struct fctcp_conn *conn, bool for_link,
+			void (*recv_control)(struct fctcp_deferred *deferred));
+void fctcp_conn_release(struct fctcp_stream *stream, struct fctcp_tx *tx);
+void fctcp_conn_show(struct seq_file *m, const struct fctcp_conn *conn, u64 local_name,
+		     u64 remote_name, const char *state, const struct fctcp_link_stats *stats);
+
+/* The receiver of a frame may take its successors too, out of the @len bytes that follow. */
+static inline void fctcp_conn_begin_frame(struct fctcp_conn *conn, const u8 *following, size_t len)
+{
+	conn->frame.count = 1;
+	conn->frame.following = following;
+	conn->frame.following_len = len;
+}
+
+/* Returns how many of those bytes are left. */
+static inline size_t fctcp_conn_end_frame(struct fctcp_conn *conn, struct fctcp_link_stats *stats)
+{
+	stats->rx_frames += conn->frame.count;
+	stats->rx_bytes += conn->frame.count * conn->deframer.len;
+	return conn->frame.following_len;
+}
+
+/* A frame that is passed on keeps its age. */
+static inline u64 fctcp_conn_stamp(const struct fctcp_conn *conn, const struct fctcp_msg *msg)
+{
+	u64 now = fctcp_clock_now(&conn->clock);
+
+	return unlikely(msg->sof) ? fctcp_clock_since(now, msg->born) : now;
+}
+
+static inline bool fctcp_msg_is_unwanted(struct fctcp_tx *tx)
+{
+	return fctcp_msg_is_void(container_of(tx, struct fctcp_msg, tx));
+}
+
+/* We answer a class F exchange under its own ID. */
+static inline __be16 fctcp_class_f_rx_id(const struct fctcp_frame *frame)
+{
+	return frame->fh.fh_rx_id == cpu_to_be16(FC_XID_UNKNOWN) ? frame->fh.fh_ox_id :
+								    frame->fh.fh_rx_id;
+}
+
+/* copy.c */
+struct fctcp_msg *fctcp_link_copy(struct fctcp_link *link, const struct fc_frame_header *fh,
+				  const void *payload, size_t len, gfp_t gfp);
+int fctcp_link_send_own(struct fctcp_link *link, u8 lane, u8 sof, const struct fc_frame_header *fh,
+			const void *payload, size_t len, gfp_t gfp);
+
+/* portal.c. The first two need its lock. */
+bool fctcp_portal_has_room(struct fctcp_portal *portal, const struct sockaddr_storage *peer,
+			   bool bound);
+void fctcp_portal_count_bound(struct fctcp_conn *conn, bool bound);
+void fctcp_portal_add(struct fctcp_portal *portal, struct fctcp_conn *conn);
+int fctcp_portal_bind(struct fctcp_conn *conn, struct fctcp_link *link);
+bool fctcp_portal_repeats_nonce(struct fctcp_conn *conn, u64 value);
+void fctcp_portal_forget(struct fctcp_conn *conn, int error);
+
+#endif

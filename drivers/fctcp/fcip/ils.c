@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The class F exchanges that an FCIP link has for itself: LKA, which keeps a
+ * connection alive, and ASF, by which its peer vouches for one that wants to join.
+ */
+#include <fctcp/swils.h>
+#include "link.h"
+
+#define XID_LKA		FCTCP_XID_LINK
+#define XID_ASF		(FCTCP_XID_LINK + FCTCP_LANES)	/* plus the lane in question */
+
+/* The accept repeats it, so that a late one cannot open another connection. */
+struct asf {
+	__be32 command;
+	__be64 source;
+	__be64 entity;
+	__be64 nonce;
+} __packed;
+
+static void send_request(struct fcip_link *link, u8 lane, u8 r_ctl, u8 type, u16 ox_id,
+			 const void *payload, size_t len)
+{
+	struct fc_frame_header fh;
+
+	fctcp_fill_header(&fh, r_ctl, type, FC_FID_FCTRL, FC_FID_FCTRL, FCTCP_FCTL_REQUEST, ox_id);
+	fctcp_class_f_send(&link->link, lane, &fh, payload, len);
+}
+
+void fcip_send_lka(struct fcip_conn *c)
+{
+	static const u8 lka[4] = { ELS_LKA };
+
+	send_request(c->link, c->lane, FC_RCTL_ELS_REQ, FC_TYPE_ELS, XID_LKA + c->lane, lka,
+		     sizeof(lka));
+}
+
+/* On every lane, since the newcomer may be replacing one that we still think is alive */
+void fcip_send_asf(struct fcip_conn *c)
+{
+	struct asf asf = { cpu_to_be32(SWILS_ASF_WORD), c->fsf.source, c->fsf.entity,
+			   c->fsf.nonce };
+	unsigned long lanes = fctcp_link_lanes(&c->link->link), lane;
+
+	for_each_set_bit(lane, &lanes, FCTCP_LANES)
+		send_request(c->link, lane, FC_RCTL_ILS_REQ, FC_TYPE_ILS, XID_ASF + c->lane, &asf,
+			     sizeof(asf));
+}
+
+/* The connection in that lane, with a reference, if it is in that state */
+static struct fcip_conn *get_lane(struct fcip_link *link, unsigned int lane, enum fcip_state state)
+{
+	struct fcip_conn *c;
+
+	spin_lock(&link->lock);
+	c = rcu_dereference_protected(link->lanes[lane], lockdep_is_held(&link->lock));
+	if (c && READ_ONCE(c->state) == state)
+		kref_get(&c->ref);
+	else
+		c = NULL;
+	spin_unlock(&link->lock);
+	return c;
+}
+
+static bool asf_names(const struct asf *asf, const struct fcip_conn *c)
+{
+	return asf && asf->source == c->fsf.source && asf->entity == c->fsf.entity &&
+	       asf->nonce == c->fsf.nonce;
+}
+
+static void recv_asf(struct fcip_link *link, const struct fctcp_frame *frame)
+{
+	const struct asf *asf = fctcp_frame_payload(frame, sizeof(*asf));
+	struct swils_rjt rjt = { .command = SWILS_RJT, .reason = SWILS_RJT_UNABLE };
+	bool ours = false;
+	struct asf acc;
+
+	for (unsigned int lane = 0; lane < FCTCP_LANES; lane++) {
+		struct fcip_conn *c = get_lane(link, lane, FCIP_PENDING);
+
+		if (!c)
+			continue;
+		ours |= asf_names(asf, c);
+		fcip_conn_put(c);
+	}
+	if (!ours) {
+		fctcp_reply(frame, FC_RCTL_ILS_REP, &rjt, sizeof(rjt));
+		return;
+	}
+	acc = *asf;
+	acc.command = cpu_to_be32(SWILS_ACC << 24);
+	fctcp_reply(frame, FC_RCTL_ILS_REP, &acc, sizeof(acc));
+}
+
+/* A reject may be for an earlier connection, or for a copy that came after the echo. */
+static void recv_asf_reply(struct fcip_link *link, unsigned int lane,
+			   const struct fctcp_frame *frame)
+{
+	struct fcip_conn *c = get_lane(link, lane, FCIP_JOINING);
+
+	if (!c)
+		return;
+	if (fctcp_frame_op(frame) != SWILS_ACC)
+		fcip_conn_abort(c, -EACCES);
+	else if (asf_names(fctcp_frame_payload(frame, sizeof(struct asf)), c))
+		fcip_link_open_lane(c);
+	fcip_conn_put(c);
+}
+
+/* Returns whether the frame was the link's own. */
+bool fcip_recv_own(struct fcip_link *link, const struct fctcp_frame *frame)
+{
+	const struct fc_frame_header *fh = &frame->fh;
+	unsigned int asf_lane = fctcp_frame_oxid(frame) - XID_ASF;
+
+	if (frame->sof != FC_SOF_F || fctcp_frame_did(frame) != FC_FID_FCTRL)
+		return false;
+
+	if (fctcp_frame_fctl(frame) & FC_FC_EX_CTX) {
+		if (fctcp_frame_oxid(frame) < FCTCP_XID_LINK)
+			return false;
+		fctcp_class_f_ack(frame);
+		if (fh->fh_r_ctl == FC_RCTL_ILS_REP && asf_lane < FCTCP_LANES)
+			recv_asf_reply(link, asf_lane, frame);
+	} else if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REQ) && fctcp_frame_op(frame) == ELS_LKA) {
+		fctcp_class_f_ack(frame);
+		fctcp_els_accept(frame);
+	} else if (fh->fh_type == FC_TYPE_ILS && fh->fh_r_ctl == FC_RCTL_ILS_REQ &&
+		   !fh->fh_seq_cnt && fctcp_frame_op(frame) == SWILS_ASF_WORD >> 24) {
+		fctcp_class_f_ack(frame);
+		recv_asf(link, frame);
+	} else {
+		return false;
+	}
+	return true;
+}

@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Does a disk still have the blocks that the midlayer believes in?
+ *
+ * sd reads the block size and the capacity once. If the size changes under the same name,
+ * each LBA means another place, and an UNMAP erases other data.
+ */
+#include <linux/delay.h>
+#include <linux/slab.h>
+#include <scsi/scsi_device.h>
+#include <scsi/scsi_eh.h>
+
+#include <fctcp/compat.h>
+#include <fctcp/disk.h>
+#include <fctcp/stream.h>
+
+#define PROBE_ATTEMPTS	12
+#define BUSY_PAUSE_MS	20
+
+/* All that READ CAPACITY(10) can count. A larger disk reports this many. */
+#define BLOCKS_10	BIT_ULL(32)
+
+void fctcp_disk_init(struct fctcp_disk *disk)
+{
+	spin_lock_init(&disk->lock);
+	INIT_DELAYED_WORK(&disk->busy_work, fctcp_disk_answer_busy);
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_init);
+
+/* Once its device has no commands. May sleep. */
+void fctcp_disk_destroy(struct fctcp_disk *disk)
+{
+	cancel_delayed_work_sync(&disk->busy_work);
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_destroy);
+
+/* For a new device at the same address */
+void fctcp_disk_forget(struct fctcp_disk *disk)
+{
+	spin_lock(&disk->lock);
+	disk->known = (struct fctcp_capacity){};
+	WRITE_ONCE(disk->held, 0);
+	memset(disk->busy, 0, sizeof(disk->busy));
+	spin_unlock(&disk->lock);
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_forget);
+
+/* A block size of zero means that this is no answer about the whole disk. */
+static struct fctcp_capacity parse_capacity(const u8 *cdb, const u8 *data, u32 len)
+{
+	if (cdb[0] == READ_CAPACITY && !(cdb[8] & 1) && len >= 8)
+		return (struct fctcp_capacity){ get_unaligned_be32(data) + 1ULL,
+						get_unaligned_be32(data + 4) };
+	if (cdb[0] == SERVICE_ACTION_IN_16 && (cdb[1] & 0x1f) == SAI_READ_CAPACITY_16 &&
+	    !(cdb[14] & 1) && len >= 12)
+		return (struct fctcp_capacity){ get_unaligned_be64(data) + 1,
+						get_unaligned_be32(data + 8) };
+	return (struct fctcp_capacity){};
+}
+
+/* Media that can be changed have a unit attention of their own, and sd heeds it. */
+void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len)
+{
+	struct fctcp_capacity told;
+	u8 data[12];
+
+	if (sc->result || sc->device->type != TYPE_DISK || sc->device->removable)
+		return;
+	told = parse_capacity(sc->cmnd, data,
+			      scsi_sg_copy_to_buffer(sc, data, min_t(u32, len, sizeof(data))));
+	if (!told.block_size)
+		return;
+
+	spin_lock(&disk->lock);
+	if (sc->cmnd[0] == READ_CAPACITY && told.blocks == BLOCKS_10)
+		told.blocks = max(told.blocks, disk->known.blocks);
+	disk->known = told;
+	spin_unlock(&disk->lock);
+}
+EXPORT_SYMBOL_GPL(__fctcp_disk_learn);
+
+/* A target tells such news once, to whichever command comes next. */
+static bool hold_news(struct fctcp_disk *disk, const u8 *sense)
+{
+	struct scsi_sense_hdr header;
+
+	if (!scsi_normalize_sense(sense, SCSI_SENSE_BUFFERSIZE, &header) ||
+	    (header.sense_key != UNIT_ATTENTION && !scsi_sense_is_deferred(&header)))
+		return false;
+	spin_lock(&disk->lock);
+	if (disk->held < ARRAY_SIZE(disk->news)) {
+		memcpy(disk->news[disk->held], sense, SCSI_SENSE_BUFFERSIZE);
+		WRITE_ONCE(disk->held, disk->held + 1);
+	}
+	spin_unlock(&disk->lock);
+	return true;
+}
+
+bool __fctcp_disk_tell_news(struct fctcp_disk *disk, struct scsi_cmnd *sc)
+{
+	bool tells;
+
+	if (sc->submitter != SUBMITTED_BY_BLOCK_LAYER || sc->cmnd[0] == INQUIRY ||
+	    sc->cmnd[0] == REPORT_LUNS || sc->cmnd[0] == REQUEST_SENSE)
+		return false;
+	spin_lock(&disk->lock);
+	tells = disk->held;
+	if (tells) {
+		WRITE_ONCE(disk->held, disk->held - 1);
+		memcpy(sc->sense_buffer, disk->news[0], SCSI_SENSE_BUFFERSIZE);
+		memmove(disk->news, disk->news + 1, disk->held * sizeof(*disk->news));
+		scsi_set_resid(sc, scsi_bufflen(sc));
+	}
+	spin_unlock(&disk->lock);
+	return tells;
+}
+EXPORT_SYMBOL_GPL(__fctcp_disk_tell_news);
+
+/* *@now stays as it is if the disk refuses, as under another host's RESERVE. */
+static int ask(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_probe_send *send,
+	       void *path, struct fctcp_capacity *now)
+{
+	for (int attempt = 0; attempt < PROBE_ATTEMPTS; attempt++) {
+		struct fctcp_capacity told;
+		int len;
+
+		memset(&probe->result, 0, sizeof(probe->result));
+		len = send(path, probe);
+		if (len >= 0) {
+			told = parse_capacity(probe->cdb, probe->data, len);
+			if (told.block_size)
+				*now = told;
+			return 0;
+		}
+		if (len != -EIO)
+			return len;
+		if (probe->result.status == SAM_STAT_BUSY ||
+		    probe->result.status == SAM_STAT_TASK_SET_FULL)
+			msleep(BUSY_PAUSE_MS);
+		else if (!hold_news(disk, probe->result.sense))
+			return 0;
+	}
+	return -EBUSY;
+}
+
+/* After a login. -EMEDIUMTYPE means another block size, or fewer blocks. A disk may grow. */
+int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path)
+{
+	struct fctcp_capacity known, now;
+	struct fctcp_probe *probe;
+	int err;
+
+	spin_lock(&disk->lock);
+	known = disk->known;
+	spin_unlock(&disk->lock);
+	if (!known.block_size)
+		return 0;
+	probe = kzalloc(sizeof(*probe), FCTCP_GFP_RESERVES);
+	if (!probe)
+		return -ENOMEM;
+
+	/* No persistent reservation forbids the short form. */
+	now = known;
+	probe->cdb[0] = READ_CAPACITY;
+	probe->len = 8;
+	err = ask(disk, probe, send, path, &now);
+	if (!err && now.blocks == BLOCKS_10 && now.block_size == known.block_size) {
+		now = known;
+		probe->cdb[0] = SERVICE_ACTION_IN_16;
+		probe->cdb[1] = SAI_READ_CAPACITY_16;
+		probe->cdb[13] = sizeof(probe->data);
+		probe->len = sizeof(probe->data);
+		err = ask(disk, probe, send, path, &now);
+	}
+	kfree(probe);
+	if (err || (now.block_size == known.block_size && now.blocks >= known.blocks))
+		return err;
+
+	spin_lock(&disk->lock);
+	disk->found = now;
+	spin_unlock(&disk->lock);
+	return -EMEDIUMTYPE;
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_check);
+
+/* Says why the device's I/O fails: by its last check, or else because its name has changed. */
+void fctcp_disk_report_replaced(struct fctcp_disk *disk, struct scsi_device *sdev)
+{
+	struct fctcp_capacity known, found;
+
+	spin_lock(&disk->lock);
+	known = disk->known;
+	found = disk->found;
+	disk->found = (struct fctcp_capacity){};
+	spin_unlock(&disk->lock);
+	if (found.block_size)
+		sdev_printk(KERN_ERR, sdev,
+			    "fctcp: it had %llu blocks of %u bytes, and now has %llu of %u; failing its I/O\n",
+			    known.blocks, known.block_size, found.blocks, found.block_size);
+	else
+		sdev_printk(KERN_ERR, sdev,
+			    "fctcp: another logical unit has this address now; failing its I/O\n");
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_report_replaced);

@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The folders of /sys/kernel/config/fctcp. See Documentation/ABI/configfs-fctcp. */
+#ifndef _FCTCP_SWITCH_ADMIN_CONFIGFS_H
+#define _FCTCP_SWITCH_ADMIN_CONFIGFS_H
+
+#include <linux/configfs.h>
+#include <linux/module.h>
+#include <linux/nsproxy.h>
+#include <net/net_namespace.h>
+
+#include "../core/switch.h"
+
+#define SETTING_ATTR(kind, name)							\
+static ssize_t kind##_##name##_show(struct config_item *item, char *buf)		\
+{											\
+	return kind##_setting_show(item, #name, buf);					\
+}											\
+static ssize_t kind##_##name##_store(struct config_item *item, const char *buf, size_t len) \
+{											\
+	return kind##_setting_store(item, #name, buf) ?: len;				\
+}											\
+CONFIGFS_ATTR(kind##_, name)
+
+/* configfs_portal.c */
+struct config_item *fctcp_portal_item_make(struct fctcp_switch *sw, const char *name);
+void fctcp_portal_item_drop(struct config_item *item);
+void fctcp_portal_items_net_exit(struct net *net);
+
+/* configfs_fault.c */
+#define FCTCP_FAULT_PREFIX	"fault-"
+
+struct config_item *fctcp_fault_item_make(struct fctcp_switch *sw, const char *name);
+void fctcp_fault_item_drop(struct config_item *item);
+
+/* configfs_remote.c */
+#define FCTCP_REMOTE_PREFIX	"remote-"
+
+struct config_item *fctcp_remote_item_make(struct fctcp_switch *sw, const char *name);
+void fctcp_remote_item_drop(struct config_item *item);
+
+/* configfs_link.c */
+#define FCTCP_LINK_PREFIX	"link-"
+
+struct config_item *fctcp_link_item_make(struct fctcp_switch *sw, const char *name);
+void fctcp_link_item_drop(struct config_item *item);
+void fctcp_link_items_net_exit(struct net *net);
+
+#endif

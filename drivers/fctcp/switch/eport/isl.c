@@ -1,0 +1,260 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The life of an ISL, and the round in which a switch brings all of them up to date. */
+#include <linux/slab.h>
+
+#include "../core/switch.h"
+
+/* A peer passes on the requests of all its hosts. */
+#define PEER_BACKLOG_MAX	SZ_8M
+
+/* How long a link may take to come up, which includes a rebuild of the fabric */
+unsigned long fctcp_switch_patience(const struct fctcp_switch *sw)
+{
+	return (30 + 6 * sw->f_s_tov) * HZ;
+}
+
+void fctcp_isl_enter(struct fctcp_isl *isl, enum fctcp_isl_step step)
+{
+	if (step == ISL_ELP || (step < isl->step && !fctcp_isl_is_edge(isl)))
+		isl->deadline = jiffies + fctcp_switch_patience(isl->sw);
+	if (step == ISL_UP || isl->step == ISL_UP)
+		isl->sw->routes_are_stale = true;
+	isl->request.tries = 0;
+	WRITE_ONCE(isl->step, step);
+}
+
+const char *fctcp_isl_state(const struct fctcp_isl *isl)
+{
+	if (isl->step < ISL_DOMAINS && !isl->waits)
+		return "connecting";
+	return isl->step < ISL_UP ? "merging" : "up";
+}
+
+/* From here on the switch ignores it, though its connections may take a while to close. */
+static void isl_end(struct fctcp_isl *isl)
+{
+	int error = isl->link->error;
+
+	list_del(&isl->node);
+	fctcp_isl_enter(isl, ISL_ENDED);
+	if (isl->owner && (error != -ECANCELED || !isl->owner->error))
+		isl->owner->error = error;
+	fctcp_election_leave(isl);
+	fctcp_circuits_end_on(isl->sw, isl->link, error);
+}
+
+static bool end_failed_isls(struct fctcp_switch *sw)
+{
+	struct fctcp_isl *isl, *next;
+	bool any = false;
+
+	list_for_each_entry_safe(isl, next, &sw->isls, node) {
+		if (isl->step > ISL_CONNECTING && time_after(jiffies, isl->deadline))
+			fctcp_link_close(isl->link, isl->refusal ?: -ETIMEDOUT);
+		if (READ_ONCE(isl->link->error)) {
+			isl_end(isl);
+			any = true;
+		}
+	}
+	return any;
+}
+
+/* When this returns, no route leads to an ISL that has ended. */
+void fctcp_switch_update(struct fctcp_switch *sw)
+{
+	struct fctcp_isl *isl;
+	unsigned long delay;
+
+	lockdep_assert_held(&sw->lock);
+
+	end_failed_isls(sw);
+	do {
+		fctcp_for_each_isl(sw, isl)
+			fctcp_eport_update(isl);
+		delay = fctcp_election_update(sw);
+		fctcp_fspf_update(sw);
+		fctcp_routes_update(sw);
+		fctcp_zoning_update(sw);
+		fctcp_ns_update(sw);
+		fctcp_notice_update(sw);
+		fctcp_dns_update(sw);
+		if (sw->uplink)
+			fctcp_uplink_update(sw->uplink);
+		fctcp_neighbours_update(sw);
+	} while (end_failed_isls(sw));
+
+	if (delay < HZ)
+		mod_delayed_work(fctcp_wq, &sw->tick, delay);
+	else if (!list_empty(&sw->isls) || !list_empty(&sw->neighbours) || sw->registering ||
+		 sw->owes_rscns)
+		queue_delayed_work(fctcp_wq, &sw->tick, HZ);
+}
+
+void fctcp_switch_tick(struct work_struct *work)
+{
+	struct fctcp_switch *sw = container_of(work, struct fctcp_switch, tick.work);
+	unsigned int flags = fctcp_memalloc_save(sw->uplink);
+
+	mutex_lock(&sw->lock);
+	fctcp_switch_update(sw);
+	mutex_unlock(&sw->lock);
+	fctcp_memalloc_restore(flags);
+}
+
+/* The end that has accepted speaks first, as on real switches. */
+static void isl_up(struct fctcp_link *link)
+{
+	struct fctcp_isl *isl = link->priv;
+
+	mutex_lock(&isl->sw->lock);
+	if (isl->step == ISL_CONNECTING) {
+		isl->lead_at = jiffies + (isl->dialled ? HZ : 0);
+		fctcp_isl_enter(isl, ISL_ELP);
+		fctcp_switch_update(isl->sw);
+	}
+	mutex_unlock(&isl->sw->lock);
+}
+
+static void isl_recv(struct fctcp_link *link, struct fctcp_frame *frame)
+{
+	u8 destination = fctcp_id_domain(fctcp_frame_did(frame));
+	u8 source = fctcp_id_domain(fctcp_frame_sid(frame));
+	struct fctcp_isl *isl = link->priv;
+
+	if (unlikely(frame->sof == FC_SOF_F))
+		fctcp_class_f_recv(isl, frame);
+	else if (!fctcp_transit_trusts(isl, source))
+		fctcp_link_count_invalid(link);
+	else if (destination == READ_ONCE(isl->sw->domain))
+		fctcp_circuits_recv(isl->sw, NULL, frame);
+	else
+		fctcp_transit(isl, frame, source, destination);
+}
+
+/* Class 3 would wait for its commands to time out. A new login takes a few round trips. */
+static void isl_lost(struct fctcp_link *link, const struct fctcp_frame *frame)
+{
+	struct fctcp_isl *isl = link->priv;
+
+	if (!frame)
+		fctcp_circuits_end_on(isl->sw, link, READ_ONCE(link->error) ?: -EBADMSG);
+	else if (fctcp_transit_trusts(isl, fctcp_id_domain(fctcp_frame_sid(frame))))
+		fctcp_circuit_end_of(isl->sw, frame, -EBADMSG);
+}
+
+static void isl_down(struct fctcp_link *link)
+{
+	struct fctcp_isl *isl = link->priv;
+	struct fctcp_switch *sw = isl->sw;
+	unsigned int flags = fctcp_memalloc_save(sw->uplink);
+
+	mutex_lock(&sw->lock);
+	if (isl->owner)
+		isl->owner->links--;
+	fctcp_switch_update(sw);
+	wake_up(&sw->gone);
+	mutex_unlock(&sw->lock);
+	fctcp_memalloc_restore(flags);
+
+	if (isl->peer_domain)
+		synchronize_rcu();
+	fctcp_assembly_clear(&isl->assembly);
+	fctcp_link_put(link);
+	kfree(isl);
+}
+
+static const struct fctcp_link_user isl_user = {
+	.up	= isl_up,
+	.recv	= isl_recv,
+	.lost	= isl_lost,
+	.down	= isl_down,
+};
+
+/* It takes over a reference to the link. */
+static void isl_add(struct fctcp_isl *isl, struct fctcp_link *link, struct fctcp_isl_owner *owner)
+{
+	struct fctcp_switch *sw = isl->sw;
+
+	link->place = fctcp_switch_place(sw);
+	isl->link = link;
+	isl->owner = owner;
+	isl->step = ISL_CONNECTING;
+	isl->index = ++sw->last_isl_index & 0xffffff;
+	if (owner) {
+		owner->links++;
+		link->shared = !sw->uplink;
+		link->backlog_max = PEER_BACKLOG_MAX;
+	}
+	list_add_tail(&isl->node, &sw->isls);
+}
+
+/* Without the lock. Whoever is not a configured neighbour is an edge, and so is every host. */
+int fctcp_isl_accept(struct fctcp_switch *sw, struct fctcp_link *link, bool has_ipsec)
+{
+	struct fctcp_isl *isl = kzalloc(sizeof(*isl), GFP_KERNEL);
+	struct fctcp_neighbour *n = NULL;
+
+	if (!isl)
+		return -ENOMEM;
+
+	mutex_lock(&sw->lock);
+	if (!fctcp_fcip_peer_is_host(link))
+		n = fctcp_neighbour_at(sw, link->peer_address);
+	/* The neighbour may be newer than the connection. */
+	if (n && n->opts.link.sock.ipsec && !has_ipsec) {
+		mutex_unlock(&sw->lock);
+		kfree(isl);
+		return -ENOKEY;
+	}
+	isl->sw = sw;
+	link->priv = isl;
+	link->user = &isl_user;
+	isl_add(isl, fctcp_link_get(link), n ? &n->owner : NULL);
+	mutex_unlock(&sw->lock);
+	return 0;
+}
+
+int fctcp_isl_dial(struct fctcp_switch *sw, struct fctcp_isl_owner *owner,
+		   struct fctcp_dial *dial, const struct fctcp_fcip_opts *opts)
+{
+	struct fctcp_isl *isl = kzalloc(sizeof(*isl), GFP_KERNEL);
+	struct fctcp_link *link;
+
+	if (!isl)
+		return -ENOMEM;
+	isl->sw = sw;
+	isl->dialled = true;
+	dial->local_name = sw->name;
+	dial->remote_name = 0;
+	dial->user = &isl_user;
+	dial->priv = isl;
+	link = fctcp_fcip_connect(dial, opts);
+	if (IS_ERR(link))
+		kfree(isl);
+	else
+		isl_add(isl, link, owner);
+	return PTR_ERR_OR_ZERO(link);
+}
+
+/* Of the owner's ISLs, the one that has come furthest */
+struct fctcp_isl *fctcp_isl_of(struct fctcp_switch *sw, const struct fctcp_isl_owner *owner)
+{
+	struct fctcp_isl *isl, *best = NULL;
+
+	fctcp_for_each_isl(sw, isl)
+		if (isl->owner == owner && (!best || isl->step > best->step))
+			best = isl;
+	return best;
+}
+
+/* Close the owner's ISLs, and wait for a bounded time until they are gone. */
+void fctcp_isl_disown(struct fctcp_switch *sw, struct fctcp_isl_owner *owner)
+{
+	struct fctcp_isl *isl;
+
+	fctcp_for_each_isl(sw, isl)
+		if (isl->owner == owner)
+			fctcp_link_close(isl->link, -ECANCELED);
+	fctcp_switch_update(sw);
+	fctcp_switch_wait(sw, !owner->links);
+}

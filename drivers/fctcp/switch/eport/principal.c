@@ -1,0 +1,510 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Principal switch selection: EFP, DIA, BF and RCF.
+ *
+ * A gateway keeps its domain, and its ports their addresses, through all of this.
+ * It only asks each new principal for the domain that it has. If it is refused, it
+ * moves when that harms nobody, and otherwise isolates the link.
+ *
+ * A gateway that meets its first peer starts without a domain list, as a switch does
+ * that has just been turned on, so the other fabric need not be rebuilt for it.
+ * Edges have no say: they are told the outcome.
+ */
+#include <linux/slab.h>
+
+#include "../core/switch.h"
+
+static bool takes_part(const struct fctcp_isl *isl)
+{
+	return isl->step >= ISL_DOMAINS && !fctcp_isl_is_edge(isl) && !READ_ONCE(isl->link->error);
+}
+
+static bool has_peers(struct fctcp_switch *sw)
+{
+	struct fctcp_isl *isl;
+
+	fctcp_for_each_isl(sw, isl)
+		if (takes_part(isl))
+			return true;
+	return false;
+}
+
+static bool may_move(struct fctcp_switch *sw)
+{
+	if (sw->uplink)
+		return true;
+	if (sw->domain_is_fixed)
+		return false;
+	return sw->election.disruptive || fctcp_switch_is_idle(sw);
+}
+
+static void enter_phase(struct fctcp_switch *sw, enum fctcp_phase phase)
+{
+	sw->election.phase = phase;
+	sw->election.since = jiffies;
+}
+
+/* Forget the principal. Of two equals, the one that can move lets the other win. */
+static void start_over(struct fctcp_switch *sw, enum fctcp_phase phase)
+{
+	struct fctcp_election *e = &sw->election;
+	struct fctcp_isl *isl;
+
+	enter_phase(sw, phase);
+	e->principal = sw->name;
+	e->priority = sw->priority;
+	if (e->priority < SWILS_PRIORITY_NEVER - 1 && e->priority > SWILS_PRIORITY_PRINCIPAL)
+		e->priority += may_move(sw);
+	e->upstream = NULL;
+	e->claim.tries = 0;
+	fctcp_claims_drop(sw, NULL);
+	fctcp_for_each_domain(d)
+		sw->domains[d].name = 0;
+
+	fctcp_for_each_isl(sw, isl) {
+		isl->claimed = false;
+		isl->claim.tries = 0;
+		if (fctcp_isl_is_edge(isl))
+			continue;
+		isl->efp.tries = 0;
+		isl->dia.tries = 0;
+		isl->efp_due = true;
+		isl->agreed = false;
+		isl->dia_sent = false;
+		isl->dia_heard = false;
+	}
+}
+
+static void become_stable(struct fctcp_switch *sw)
+{
+	sw->domains[sw->domain].name = sw->name;
+	sw->election.disruptive = false;
+	enter_phase(sw, FCTCP_STABLE);
+}
+
+static void become_principal(struct fctcp_switch *sw)
+{
+	sw->election.priority = min_t(u32, sw->priority, SWILS_PRIORITY_PRINCIPAL);
+	become_stable(sw);
+}
+
+/* For a switch without peers. A host's can only wait for one. */
+static void stand_alone(struct fctcp_switch *sw)
+{
+	start_over(sw, FCTCP_SELECTING);
+	if (!sw->uplink)
+		become_principal(sw);
+}
+
+void fctcp_election_init(struct fctcp_switch *sw)
+{
+	INIT_LIST_HEAD(&sw->election.relayed);
+	stand_alone(sw);
+}
+
+/* Pass the principal and the domain list on, away from where they came from. */
+void fctcp_election_flood(struct fctcp_switch *sw)
+{
+	struct fctcp_isl *isl;
+
+	fctcp_for_each_isl(sw, isl)
+		if (!fctcp_isl_is_edge(isl) && isl != sw->election.upstream)
+			isl->efp_due = true;
+}
+
+/* After a rebuild, the list fills only as the gateways claim their domains again. */
+static bool list_is_whole(struct fctcp_switch *sw)
+{
+	fctcp_for_each_domain(d)
+		if (fctcp_route(sw, d) && !sw->domains[d].is_host && !sw->domains[d].name)
+			return false;
+	return sw->election.phase == FCTCP_STABLE;
+}
+
+/*
+ * Returns whether the ISL can take part now. Without a whole domain list we could not
+ * tell a newcomer's conflict, and it might win the domain of a gateway that works.
+ */
+bool fctcp_election_join(struct fctcp_isl *isl)
+{
+	isl->efp_due = true;
+	if (fctcp_isl_is_edge(isl))
+		return true;
+	if (has_peers(isl->sw))
+		return list_is_whole(isl->sw);
+	start_over(isl->sw, FCTCP_SELECTING);
+	isl->sw->election.alone = true;
+	return true;
+}
+
+static void restart_routing(struct fctcp_switch *sw)
+{
+	struct fctcp_isl *isl;
+
+	fctcp_for_each_isl(sw, isl)
+		if (takes_part(isl))
+			fctcp_isl_enter(isl, ISL_DOMAINS);
+}
+
+/* With BF, frames go on flowing meanwhile. With RCF they stop, and gateways may move. */
+void fctcp_election_rebuild(struct fctcp_switch *sw, u8 command, const struct fctcp_isl *from)
+{
+	bool disruptive = command == SWILS_RCF;
+	struct fctcp_isl *isl;
+
+	if (sw->election.phase == FCTCP_QUIET && disruptive <= sw->election.disruptive)
+		return;
+	sw->election.alone = false;
+	sw->election.disruptive = disruptive;
+	start_over(sw, FCTCP_QUIET);
+	if (disruptive)
+		restart_routing(sw);
+	fctcp_for_each_isl(sw, isl) {
+		isl->rebuild_due = takes_part(isl) && isl != from ? command : 0;
+		isl->rebuild.tries = 0;
+	}
+}
+
+/* For an ISL that has ended */
+void fctcp_election_leave(struct fctcp_isl *isl)
+{
+	struct fctcp_switch *sw = isl->sw;
+
+	fctcp_claims_drop(sw, isl);
+	if (isl != sw->election.upstream)
+		return;
+	if (has_peers(sw))
+		fctcp_election_rebuild(sw, SWILS_BF, NULL);
+	else
+		stand_alone(sw);
+}
+
+/* Every port gets a new address, so hosts and edges must log in again. */
+static void move(struct fctcp_switch *sw, u8 domain)
+{
+	struct fctcp_isl *isl;
+
+	restart_routing(sw);
+	fctcp_for_each_isl(sw, isl)
+		if (fctcp_isl_is_edge(isl))
+			fctcp_link_close(isl->link, -EREMCHG);
+	/* Our new addresses must not meet those of a switch that had the domain before. */
+	fctcp_routes_update(sw);
+	fctcp_switch_readdress(sw, domain);
+}
+
+/* At an administrator's word. The peers will be met anew. */
+void fctcp_election_move(struct fctcp_switch *sw, u8 domain)
+{
+	struct fctcp_isl *isl;
+
+	sw->domain_is_fixed = true;
+	if (domain == sw->domain)
+		return;
+	move(sw, domain);
+	fctcp_for_each_isl(sw, isl)
+		fctcp_link_close(isl->link, -EREMCHG);
+	stand_alone(sw);
+	fctcp_switch_update(sw);
+}
+
+/* An edge is shown the gateways, and itself under its own name. */
+static u64 listed_name(const struct fctcp_isl *isl, u8 d)
+{
+	const struct fctcp_domain *domain = &isl->sw->domains[d];
+
+	if (!fctcp_isl_is_edge(isl))
+		return domain->name;
+	if (domain->name == isl->alias)
+		return isl->peer_name;
+	return domain->is_host ? 0 : domain->name;
+}
+
+/* As the reply to @request, if there is one */
+static void send_efp(struct fctcp_isl *isl, const struct fctcp_frame *request)
+{
+	struct swils_efp *efp = kzalloc(struct_size(efp, records, SWILS_DOMAIN_MAX), GFP_KERNEL);
+	size_t count = 0, len;
+
+	if (!efp)
+		return;
+	fctcp_for_each_domain(d) {
+		efp->records[count] = (struct swils_record){
+			.type = SWILS_RECORD_DOMAIN,
+			.domain = d,
+			.name = cpu_to_be64(listed_name(isl, d)),
+		};
+		count += !!efp->records[count].name;
+	}
+	len = struct_size(efp, records, count);
+	efp->command = request ? SWILS_ACC : SWILS_EFP;
+	efp->record_len = sizeof(*efp->records);
+	efp->len = cpu_to_be16(len);
+	efp->priority = isl->sw->election.priority;
+	efp->principal = cpu_to_be64(isl->sw->election.principal);
+	if (request)
+		fctcp_ils_accept(request, efp, len);
+	else
+		fctcp_isl_request(isl, &isl->efp, efp, len);
+	kfree(efp);
+}
+
+/* The principal has answered our own claim. */
+void fctcp_election_granted(struct fctcp_switch *sw, u8 domain)
+{
+	struct fctcp_isl *upstream = sw->election.upstream;
+
+	if (domain == sw->domain || may_move(sw)) {
+		if (domain != sw->domain)
+			move(sw, domain);
+		become_stable(sw);
+		return;
+	}
+
+	/* Shown a fabric of us alone, the peer finds the same conflict. */
+	stand_alone(sw);
+	fctcp_request_is_due(sw, &upstream->efp);
+	send_efp(upstream, NULL);
+	fctcp_isl_isolate(upstream, NULL, -ENOTUNIQ);
+	if (has_peers(sw))
+		fctcp_election_rebuild(sw, SWILS_BF, NULL);
+}
+
+/* A host that loses its domain only logs in again, so that is no conflict. */
+static bool conflicts(struct fctcp_switch *sw, const struct swils_efp *efp, int count)
+{
+	for (int i = 0; i < count; i++) {
+		u8 d = efp->records[i].domain;
+		u64 ours;
+
+		if (efp->records[i].type != SWILS_RECORD_DOMAIN ||
+		    (d != sw->domain && (!fctcp_route(sw, d) || sw->domains[d].is_host)))
+			continue;
+		ours = sw->domains[d].name;
+		if (ours && ours != be64_to_cpu(efp->records[i].name))
+			return true;
+	}
+	return false;
+}
+
+static void follow(struct fctcp_isl *isl, const struct swils_efp *efp, int count)
+{
+	struct fctcp_election *e = &isl->sw->election;
+	struct fctcp_switch *sw = isl->sw;
+
+	if (e->upstream != isl)
+		e->claim.tries = 0;
+	e->upstream = isl;
+	e->principal = be64_to_cpu(efp->principal);
+	e->priority = efp->priority;
+	if (count && e->phase == FCTCP_SELECTING)
+		enter_phase(sw, FCTCP_JOINING);
+
+	fctcp_for_each_domain(d)
+		sw->domains[d].name = 0;
+	for (int i = 0; i < count; i++)
+		if (efp->records[i].type == SWILS_RECORD_DOMAIN)
+			sw->domains[efp->records[i].domain].name =
+				be64_to_cpu(efp->records[i].name);
+	if (e->phase == FCTCP_STABLE)
+		sw->domains[sw->domain].name = sw->name;
+	fctcp_election_flood(sw);
+}
+
+static bool is_better(const struct swils_efp *efp, const struct fctcp_election *e)
+{
+	if (efp->priority != e->priority)
+		return efp->priority < e->priority;
+	return be64_to_cpu(efp->principal) < e->principal;
+}
+
+/* Take in what a peer says of its fabric, in a request or in a reply. */
+static int compare_fabrics(struct fctcp_isl *isl, const struct swils_efp *efp, int count)
+{
+	struct fctcp_election *e = &isl->sw->election;
+	bool same = be64_to_cpu(efp->principal) == e->principal;
+
+	if (e->phase == FCTCP_SELECTING) {
+		/* A list that names us as its principal is from before we started over. */
+		if (be64_to_cpu(efp->principal) != isl->sw->name && (count || is_better(efp, e)))
+			follow(isl, efp, count);
+	} else if (count && same && isl == e->upstream) {
+		follow(isl, efp, count);
+	} else if (count && !same) {
+		if (conflicts(isl->sw, efp, count))
+			return -ENOTUNIQ;
+		fctcp_election_rebuild(isl->sw, SWILS_BF, NULL);
+		return -EBUSY;
+	}
+	isl->agreed = be64_to_cpu(efp->principal) == e->principal;
+	return 0;
+}
+
+static int take_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+{
+	const struct swils_efp *efp = frame->payload;
+	int count = swils_efp_count(efp, frame->len);
+
+	if (count < 0)
+		return count;
+	if (!fctcp_isl_is_edge(isl))
+		return isl->sw->election.phase == FCTCP_QUIET ? -EBUSY :
+		       compare_fabrics(isl, efp, count);
+
+	/* An edge must begin by bringing no fabric, and wanting to lead none. The rest is moot. */
+	if (!isl->agreed && (count || efp->priority != SWILS_PRIORITY_NEVER ||
+			     be64_to_cpu(efp->principal) != isl->peer_name))
+		return -EACCES;
+	isl->agreed = true;
+	return 0;
+}
+
+void fctcp_election_recv_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+{
+	int err = take_efp(isl, frame);
+
+	if (!err)
+		send_efp(isl, frame);
+	else if (err == -EBUSY)
+		fctcp_ils_reject(frame, err);
+	else
+		fctcp_isl_isolate(isl, frame, err);
+}
+
+static struct swils_rdi dia_build(const struct fctcp_switch *sw, u8 command)
+{
+	return (struct swils_rdi){ .command = command, .name = cpu_to_be64(sw->name) };
+}
+
+void fctcp_election_recv_dia(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+{
+	struct swils_rdi acc = dia_build(isl->sw, SWILS_ACC);
+
+	if (isl->sw->election.phase == FCTCP_QUIET) {
+		fctcp_ils_reject(frame, -EBUSY);
+		return;
+	}
+	isl->dia_heard = true;
+	fctcp_ils_accept(frame, &acc, sizeof(acc));
+}
+
+void fctcp_election_recv_rebuild(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+{
+	if (fctcp_isl_is_edge(isl)) {
+		fctcp_isl_isolate(isl, frame, -EACCES);
+		return;
+	}
+	fctcp_ils_accept_plainly(frame);
+	fctcp_election_rebuild(isl->sw, fctcp_frame_op(frame), isl);
+}
+
+void fctcp_election_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+{
+	int err = fctcp_ils_outcome(frame);
+
+	if (err == -EBUSY)
+		return;
+	if (fctcp_request_close(&isl->efp, frame))
+		err = err ?: take_efp(isl, frame);
+	else if (fctcp_request_close(&isl->dia, frame))
+		isl->dia_sent = true;
+	else if (fctcp_request_close(&isl->rebuild, frame))
+		isl->rebuild_due = 0;
+	else
+		return;
+	if (err && err != -EBUSY)
+		fctcp_isl_isolate(isl, frame, err);
+}
+
+static bool all_peers_agree(struct fctcp_switch *sw)
+{
+	struct fctcp_isl *isl;
+
+	fctcp_for_each_isl(sw, isl)
+		if (takes_part(isl) && (!isl->agreed || isl->efp.tries || isl->efp_due))
+			return false;
+	return true;
+}
+
+/* Returns the jiffies until the phase must end. */
+static unsigned long advance_phase(struct fctcp_switch *sw)
+{
+	struct fctcp_election *e = &sw->election;
+	unsigned long f_s_tov = sw->f_s_tov * HZ, end;
+
+	if (e->phase != FCTCP_STABLE && !has_peers(sw))
+		stand_alone(sw);
+	if (e->phase == FCTCP_QUIET && time_after_eq(jiffies, e->since + f_s_tov)) {
+		struct fctcp_isl *isl;
+
+		fctcp_for_each_isl(sw, isl)
+			isl->rebuild_due = 0;
+		enter_phase(sw, FCTCP_SELECTING);
+	}
+	if (e->phase == FCTCP_QUIET)
+		return max_t(long, e->since + f_s_tov - jiffies, 0);
+	if (e->phase == FCTCP_STABLE || sw->uplink)
+		return HZ;
+
+	end = e->since + (e->upstream ? 6 : 2) * f_s_tov;
+	if (!e->upstream && (time_after_eq(jiffies, end) || (e->alone && all_peers_agree(sw))))
+		become_principal(sw);
+	else if (time_after_eq(jiffies, end))
+		fctcp_election_rebuild(sw, SWILS_BF, NULL);
+	return max_t(long, end - jiffies, 1);
+}
+
+static bool has_its_domain(const struct fctcp_isl *isl)
+{
+	return fctcp_isl_is_edge(isl) ? isl->claimed :
+	       isl->agreed && fctcp_domain_of(isl->sw, isl->peer_name);
+}
+
+static void update_isl(struct fctcp_isl *isl)
+{
+	struct fctcp_switch *sw = isl->sw;
+	struct fctcp_election *e = &sw->election;
+
+	if (isl->rebuild_due && fctcp_request_is_due(sw, &isl->rebuild)) {
+		u8 rebuild[4] = { isl->rebuild_due };
+
+		fctcp_isl_request(isl, &isl->rebuild, rebuild, sizeof(rebuild));
+	}
+	if (e->phase == FCTCP_QUIET)
+		return;
+	/* It may be a gateway that is about to be refused, and would rebuild its fabric for us. */
+	if (fctcp_isl_is_edge(isl) && (!isl->agreed || e->phase != FCTCP_STABLE))
+		return;
+
+	/* Only the answer to the latest counts. */
+	if (isl->efp_due)
+		isl->efp.tries = 0;
+	if ((isl->efp_due || isl->efp.tries) && fctcp_request_is_due(sw, &isl->efp))
+		send_efp(isl, NULL);
+	isl->efp_due = false;
+
+	if (e->phase != FCTCP_STABLE || isl->efp.tries)
+		return;
+	if (isl != e->upstream && !isl->dia_sent && fctcp_request_is_due(sw, &isl->dia)) {
+		struct swils_rdi dia = dia_build(sw, SWILS_DIA);
+
+		fctcp_isl_request(isl, &isl->dia, &dia, sizeof(dia));
+	}
+	if (isl->step == ISL_DOMAINS && has_its_domain(isl)) {
+		fctcp_isl_enter(isl, ISL_MERGE);
+		fctcp_eport_update(isl);
+	}
+}
+
+/* Returns how soon to look again. */
+unsigned long fctcp_election_update(struct fctcp_switch *sw)
+{
+	unsigned long delay = advance_phase(sw);
+	struct fctcp_isl *isl;
+
+	fctcp_claims_update(sw);
+	fctcp_for_each_isl(sw, isl)
+		if (isl->step >= ISL_DOMAINS)
+			update_isl(isl);
+	return delay;
+}

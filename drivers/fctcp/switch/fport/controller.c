@@ -1,0 +1,405 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the fabric controller sends to ports unasked: RSCN, FPIN and ECHO. */
+#include <linux/slab.h>
+
+#include <fctcp/compat.h>
+#include "../core/switch.h"
+
+#define RSCNS_PER_SECOND	32U
+#define ECHO_TIMEOUT		(2 * HZ)
+
+/* In a port's ->echo, beside the OX_ID */
+#define ECHO_SENT	BIT(16)
+#define ECHO_ACCEPTED	BIT(17)
+#define ECHO_REJECTED	BIT(18)
+
+/* Returns the OX_ID. */
+static u16 send_els(struct fctcp_fport *to, const void *payload, size_t len)
+{
+	u16 ox_id = to->sw->next_ox_id++ % FC_XID_UNKNOWN;
+	struct fc_frame_header fh;
+
+	fctcp_fill_header(&fh, FC_RCTL_ELS_REQ, FC_TYPE_ELS, FC_FID_FCTRL, to->id,
+			  FCTCP_FCTL_REQUEST, ox_id);
+	fctcp_link_send_copy(to->link, &fh, payload, len);
+	return ox_id;
+}
+
+static void send_rscn(struct fctcp_fport *to, enum fc_els_rscn_addr_fmt format, u32 id)
+{
+	struct {
+		struct fc_els_rscn head;
+		struct fc_els_rscn_page page;
+	} rscn = {
+		.head.rscn_cmd = ELS_RSCN,
+		.head.rscn_page_len = sizeof(rscn.page),
+		.head.rscn_plen = cpu_to_be16(sizeof(rscn)),
+		.page.rscn_page_flags = format,
+	};
+
+	hton24(rscn.page.rscn_fid, id);
+	send_els(to, &rscn, sizeof(rscn));
+}
+
+/* If the port has asked for them. A storm would cost it its link, so that is summed up later. */
+void fctcp_notice_rscn(struct fctcp_fport *to, u32 id)
+{
+	if (!to->wants_rscn)
+		return;
+	if (to->rscns <= RSCNS_PER_SECOND && jiffies - to->rscns_since > HZ) {
+		to->rscns = 0;
+		to->rscns_since = jiffies;
+	}
+	to->rscns = min(to->rscns + 1, RSCNS_PER_SECOND + 1);
+	if (to->rscns <= RSCNS_PER_SECOND) {
+		send_rscn(to, ELS_ADDR_FMT_PORT, id);
+	} else {
+		to->sw->owes_rscns = true;
+		queue_delayed_work(fctcp_wq, &to->sw->tick, HZ);
+	}
+}
+
+void fctcp_notice_update(struct fctcp_switch *sw)
+{
+	struct fctcp_fport *fport;
+	unsigned long id;
+
+	if (!sw->owes_rscns)
+		return;
+	sw->owes_rscns = false;
+	fctcp_for_each_port_of(sw, sw->domain, id, fport) {
+		if (fport->rscns <= RSCNS_PER_SECOND)
+			continue;
+		if (jiffies - fport->rscns_since < HZ) {
+			sw->owes_rscns = true;
+			continue;
+		}
+		fport->rscns = 0;
+		send_rscn(fport, ELS_ADDR_FMT_FAB, 0);
+	}
+}
+
+static void announce(struct fctcp_fport *changed, u32 id, u8 event)
+{
+	struct fctcp_switch *sw = changed->sw;
+	struct fctcp_fport *fport;
+	unsigned long index;
+
+	lockdep_assert_held(&sw->lock);
+
+	if (!changed->elsewhere && !changed->is_remote) {
+		fctcp_dns_announce(changed, id, event);
+		fctcp_directory_ask(sw);
+	}
+	if (changed->is_host)
+		return;
+	fctcp_for_each_port_of(sw, sw->domain, index, fport)
+		if (fport != changed && fctcp_fport_lists(fport, changed))
+			fctcp_notice_rscn(fport, id);
+}
+
+/* Tell other switches, and the ports that see it, that a port has come to @id or gone. */
+void fctcp_notice_change(struct fctcp_fport *changed, u32 id)
+{
+	announce(changed, id, changed->id ? SWILS_RSCN_ONLINE : SWILS_RSCN_OFFLINE);
+}
+
+/* A port that has logged in at this gateway, other than by a switch of its own */
+static struct fctcp_fport *find_own(struct fctcp_switch *sw, u64 port_name)
+{
+	struct fctcp_fport *fport = fctcp_switch_find_name(sw, port_name);
+
+	return fport && fport->id ? fport : NULL;
+}
+
+int fctcp_notice_force_rscn(struct fctcp_switch *sw, u64 port_name)
+{
+	struct fctcp_fport *fport = find_own(sw, port_name);
+
+	if (!fport)
+		return -ENODEV;
+	if (fport->is_host)
+		return -EOPNOTSUPP;
+	announce(fport, fport->id, 0);
+	return 0;
+}
+
+struct fpin {
+	u8 command;
+	u8 reserved[3];
+	__be32 len;
+	__be32 tag;
+	__be32 descriptor_len;
+	union {
+		struct {
+			__be64 detecting;
+			__be64 attached;
+			__be32 details[4];
+		} __packed;
+		__be32 congestion[3];
+	};
+	__be64 port_name;		/* the first in the list of a link integrity event */
+};
+
+static_assert(offsetof(struct fpin, port_name) ==
+	      offsetof(struct fpin, tag) + offsetof(struct fc_fn_li_desc, pname_list));
+
+/* multipathd takes no longer one. */
+#define FPIN_MAX	2048
+
+static const struct fpin_event {
+	const char *name;
+	u32 tag;
+	u16 type;
+} fpin_events[] = {
+	{ "link-failure",	ELS_DTAG_LNK_INTEGRITY,	FPIN_LI_LINK_FAILURE },
+	{ "loss-of-sync",	ELS_DTAG_LNK_INTEGRITY,	FPIN_LI_LOSS_OF_SYNC },
+	{ "loss-of-signal",	ELS_DTAG_LNK_INTEGRITY,	FPIN_LI_LOSS_OF_SIG },
+	{ "invalid-crc",	ELS_DTAG_LNK_INTEGRITY,	FPIN_LI_INVALID_CRC },
+	{ "delivery-timeout",	ELS_DTAG_DELIVERY,	FPIN_DELI_TIMEOUT },
+	{ "peer-congestion",	ELS_DTAG_PEER_CONGEST,	FPIN_CONGN_CREDIT_STALL },
+	{ "congestion",		ELS_DTAG_CONGESTION,	FPIN_CONGN_OVERSUBSCRIPTION },
+};
+
+/* Returns the whole length. */
+static size_t fpin_set_size(struct fpin *fpin, size_t descriptor_size)
+{
+	fpin->len = cpu_to_be32(descriptor_size);
+	fpin->descriptor_len = cpu_to_be32(descriptor_size - FC_TLV_DESC_HDR_SZ);
+	return offsetof(struct fpin, tag) + descriptor_size;
+}
+
+static size_t fpin_set_name_count(struct fpin *fpin, u32 count)
+{
+	fpin->details[3] = cpu_to_be32(count);
+	return fpin_set_size(fpin, sizeof(struct fc_fn_li_desc) + count * sizeof(__be64));
+}
+
+/*
+ * One event in a period of one second. Returns the length. Peer congestion lists no
+ * names, because Linux looks for them a word later than the standard has them.
+ */
+static size_t fpin_build(struct fpin *fpin, const struct fpin_event *event, u64 detecting,
+			 u64 attached)
+{
+	__be32 type = cpu_to_be32(event->type << 16), period = cpu_to_be32(MSEC_PER_SEC);
+	struct fpin built = {
+		.command = ELS_FPIN,
+		.tag = cpu_to_be32(event->tag),
+		.detecting = cpu_to_be64(detecting),
+		.attached = cpu_to_be64(attached),
+		.details = { type, period },
+	};
+	size_t size;
+
+	switch (event->tag) {
+	case ELS_DTAG_LNK_INTEGRITY:
+		built.details[2] = cpu_to_be32(1);
+		built.port_name = cpu_to_be64(attached);
+		*fpin = built;
+		return fpin_set_name_count(fpin, 1);
+	case ELS_DTAG_DELIVERY:
+		built.details[0] = cpu_to_be32(event->type);
+		size = offsetofend(struct fc_fn_deli_desc, deli_reason_code);
+		break;
+	case ELS_DTAG_PEER_CONGEST:
+		size = offsetofend(struct fc_fn_peer_congn_desc, pname_count);
+		break;
+	default:
+		built.congestion[0] = type;
+		built.congestion[1] = period;
+		built.congestion[2] = cpu_to_be32((u32)FPIN_CONGN_SEVERITY_WARNING << 24);
+		size = sizeof(struct fc_fn_congn_desc);
+	}
+	*fpin = built;
+	return fpin_set_size(fpin, size);
+}
+
+/* Congestion is for the port itself, peer congestion for those that see it, the rest for both. */
+static bool fpin_is_for(const struct fpin *fpin, bool is_subject, bool lists_subject)
+{
+	if (is_subject)
+		return fpin->tag != cpu_to_be32(ELS_DTAG_PEER_CONGEST);
+	return lists_subject && fpin->tag != cpu_to_be32(ELS_DTAG_CONGESTION);
+}
+
+static void fpin_pass_on(struct fctcp_switch *sw, u8 domain, const struct fpin *fpin, size_t len)
+{
+	if (fctcp_route(sw, domain))
+		fctcp_domain_request(sw, domain, FC_TYPE_ELS, sw->next_ox_id++ % FCTCP_XID_LINK,
+				     fpin, len);
+}
+
+/* To a port of this switch, or to the switch of an FCIP host */
+static void fpin_send(struct fctcp_fport *to, const struct fpin *fpin, size_t len)
+{
+	if (to->elsewhere)
+		fpin_pass_on(to->sw, fctcp_id_domain(to->id), fpin, len);
+	else
+		send_els(to, fpin, len);
+}
+
+/*
+ * A port's own bad link spoils its paths to all that it sees, and multipathd goes by
+ * the list alone. So that port gets their names too, in as many frames as it takes.
+ */
+static int fpin_tell_subject(struct fctcp_fport *subject, const struct fpin *model, size_t len)
+{
+	u32 room = subject->link ? min_t(u32, subject->link->max_payload, FPIN_MAX) : FPIN_MAX;
+	u32 count = 1, most = (room - offsetof(struct fpin, port_name)) / sizeof(__be64);
+	struct fctcp_fport *fport;
+	struct fpin *fpin;
+	unsigned long id;
+	__be64 *names;
+
+	if (!subject->elsewhere && !subject->wants_rscn)
+		return 0;
+	if (model->tag != cpu_to_be32(ELS_DTAG_LNK_INTEGRITY)) {
+		fpin_send(subject, model, len);
+		return 0;
+	}
+
+	fpin = kmalloc(room, GFP_KERNEL);
+	if (!fpin)
+		return -ENOMEM;
+	*fpin = *model;
+	names = (void *)fpin + offsetof(struct fpin, port_name);
+	xa_for_each(&subject->sw->ports, id, fport) {
+		if (fport == subject || !fctcp_fport_lists(subject, fport))
+			continue;
+		if (count == most) {
+			fpin_send(subject, fpin, fpin_set_name_count(fpin, count));
+			count = 0;
+		}
+		names[count++] = cpu_to_be64(fport->ns.port_name);
+	}
+	fpin_send(subject, fpin, fpin_set_name_count(fpin, count));
+	kfree(fpin);
+	return 0;
+}
+
+/* To this switch's ports, but for @except */
+static void fpin_deliver(const struct fctcp_fport *subject, const struct fctcp_fport *except,
+			 const struct fpin *fpin, size_t len)
+{
+	struct fctcp_switch *sw = subject->sw;
+	struct fctcp_fport *fport;
+	unsigned long id;
+
+	fctcp_for_each_port_of(sw, sw->domain, id, fport)
+		if (fport->wants_rscn && fport != except &&
+		    fpin_is_for(fpin, fport == subject, fctcp_fport_lists(fport, subject)))
+			send_els(fport, fpin, len);
+}
+
+static struct fctcp_fport *find_anywhere(struct fctcp_switch *sw, u64 port_name)
+{
+	struct fctcp_fport *fport;
+	unsigned long id;
+
+	xa_for_each(&sw->ports, id, fport)
+		if (fport->ns.port_name == port_name)
+			return fport;
+	return NULL;
+}
+
+int fctcp_notice_fpin(struct fctcp_switch *sw, u64 port_name, const char *event)
+{
+	struct fctcp_fport *subject = find_anywhere(sw, port_name);
+	const struct fpin_event *kind = fpin_events;
+	struct fpin fpin;
+	size_t len;
+
+	while (!sysfs_streq(kind->name, event))
+		if (++kind == fpin_events + ARRAY_SIZE(fpin_events))
+			return -EINVAL;
+	if (!subject)
+		return -ENODEV;
+	if (subject->is_remote ||
+	    (subject->elsewhere && !sw->domains[fctcp_id_domain(subject->id)].is_host))
+		return -EREMOTE;
+
+	len = fpin_build(&fpin, kind, sw->name, port_name);
+	fpin_deliver(subject, subject, &fpin, len);
+	fctcp_for_each_domain(d) {
+		struct fctcp_domain *domain = &sw->domains[d];
+
+		if (fctcp_route(sw, d) && d != fctcp_id_domain(subject->id) &&
+		    fpin_is_for(&fpin, false,
+				!domain->is_host || fctcp_host_lists(domain->host_name, subject)))
+			fpin_pass_on(sw, d, &fpin, len);
+	}
+	return fpin_is_for(&fpin, true, true) ? fpin_tell_subject(subject, &fpin, len) : 0;
+}
+
+/* An ELS from another domain's controller. FPIN has no reply. */
+void fctcp_notice_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
+{
+	const struct fpin *fpin = frame->payload;
+	struct fctcp_fport *fport;
+
+	if (fctcp_frame_op(frame) != ELS_FPIN) {
+		fctcp_els_reject(frame, ELS_RJT_UNSUP, ELS_EXPL_NONE);
+		return;
+	}
+	if (!fctcp_route(sw, from) || sw->domains[from].is_host || frame->len > FC_MAX_PAYLOAD)
+		return;
+
+	if (sw->uplink) {
+		fport = find_own(sw, fctcp_uplink_port_name(sw->uplink));
+		if (fport)
+			send_els(fport, fpin, frame->len);
+	} else if (frame->len >= offsetofend(struct fpin, attached)) {
+		fport = find_anywhere(sw, be64_to_cpu(fpin->attached));
+		if (fport)
+			fpin_deliver(fport, NULL, fpin, frame->len);
+	}
+}
+
+static const u8 echo[] = { ELS_ECHO, 0, 0, 0, 'f', 'c', 't', 'c', 'p', 0x00, 0xaa, 0xff };
+
+void fctcp_notice_recv_reply(struct fctcp_fport *from, const struct fctcp_frame *frame)
+{
+	bool intact = frame->len == sizeof(echo) && fctcp_frame_op(frame) == ELS_LS_ACC &&
+		      !memcmp(frame->payload + 4, echo + 4, sizeof(echo) - 4);
+
+	if (from->echo != (ECHO_SENT | fctcp_frame_oxid(frame)))
+		return;
+	from->echo = intact ? ECHO_ACCEPTED : ECHO_REJECTED;
+	wake_up(&from->sw->gone);
+}
+
+static int echo_outcome(struct fctcp_switch *sw, u64 port_name)
+{
+	struct fctcp_fport *fport = find_own(sw, port_name);
+
+	if (!fport)
+		return -ENODEV;
+	if (fport->echo == ECHO_ACCEPTED)
+		return 0;
+	return fport->echo == ECHO_REJECTED ? -EREMOTEIO : -ETIMEDOUT;
+}
+
+/* The lock is dropped while it waits. Two callers at once share the later answer. */
+int fctcp_notice_echo(struct fctcp_switch *sw, u64 port_name)
+{
+	struct fctcp_fport *fport = find_own(sw, port_name);
+	DEFINE_WAIT_FUNC(wait, woken_wake_function);
+	long left = ECHO_TIMEOUT;
+	int err;
+
+	if (!fport)
+		return -ENODEV;
+	if (!fport->link)
+		return -EOPNOTSUPP;
+	fport->echo = ECHO_SENT | send_els(fport, echo, sizeof(echo));
+
+	add_wait_queue(&sw->gone, &wait);
+	while ((err = echo_outcome(sw, port_name)) == -ETIMEDOUT && left) {
+		mutex_unlock(&sw->lock);
+		left = wait_woken(&wait, TASK_UNINTERRUPTIBLE, left);
+		mutex_lock(&sw->lock);
+	}
+	remove_wait_queue(&sw->gone, &wait);
+	return err;
+}
