@@ -96,12 +96,12 @@ static int __init fctcp_init(void)
 	if (!fctcp_wq)
 		return -ENOMEM;
 
-	err = fctcp_shields_init();
+	err = fctcp_ipsec_init();
 	if (err)
 		goto destroy_wq;
 	err = register_pernet_subsys(&fctcp_net_ops);
 	if (err)
-		goto exit_shields;
+		goto exit_ipsec;
 	err = fctcp_proc_init();
 	if (err)
 		goto unregister_net;
@@ -120,8 +120,8 @@ remove_proc:
 	remove_proc_subtree("fctcp", NULL);
 unregister_net:
 	unregister_pernet_subsys(&fctcp_net_ops);
-exit_shields:
-	fctcp_shields_exit();
+exit_ipsec:
+	fctcp_ipsec_exit();
 destroy_wq:
 	destroy_workqueue(fctcp_wq);
 	fctcp_stream_drop_spare_threads();
@@ -136,7 +136,7 @@ static void __exit fctcp_exit(void)
 	fctcp_hosts_exit();
 	remove_proc_subtree("fctcp", NULL);
 	unregister_pernet_subsys(&fctcp_net_ops);
-	fctcp_shields_exit();
+	fctcp_ipsec_exit();
 	destroy_workqueue(fctcp_wq);
 	fctcp_stream_drop_spare_threads();
 }

@@ -11,21 +11,22 @@
 /* What a PRLI has for FCP-2's recovery */
 #define FCTCP_SPPF_RETRY	(FCP_SPPF_RETRY | FCP_SPPF_CONF_COMPL | FCP_SPPF_TASK_RETRY_ID)
 
-struct fctcp_kept;
+struct fctcp_recoverable;
 
 /* A target's random name for a login, with which its host can resume it */
-struct fctcp_ticket {
+struct fctcp_resume_token {
 	u8 bytes[12];
 };
 
-static inline bool fctcp_ticket_is_set(const struct fctcp_ticket *ticket)
+static inline bool fctcp_resume_token_is_set(const struct fctcp_resume_token *token)
 {
-	return memchr_inv(ticket, 0, sizeof(*ticket));
+	return memchr_inv(token, 0, sizeof(*token));
 }
 
-bool fctcp_ticket_fits(const struct fctcp_ticket *a, const struct fctcp_ticket *b);
-void fctcp_ticket_put(struct fc_els_flogi *login, const struct fctcp_ticket *ticket);
-bool fctcp_ticket_get(const struct fc_els_flogi *login, struct fctcp_ticket *ticket);
+bool fctcp_resume_token_fits(const struct fctcp_resume_token *a,
+			     const struct fctcp_resume_token *b);
+void fctcp_resume_token_put(struct fc_els_flogi *login, const struct fctcp_resume_token *token);
+bool fctcp_resume_token_get(const struct fc_els_flogi *login, struct fctcp_resume_token *token);
 void fctcp_offer_aca(struct fc_els_flogi *login);
 bool fctcp_login_has_aca(const struct fc_els_flogi *login);
 bool fctcp_login_has_class2(const struct fc_els_flogi *login);
@@ -47,12 +48,12 @@ struct fctcp_login {
 
 struct fctcp_exch {
 	struct hlist_node node;
-	struct fctcp_kept *kept;	/* see recovery.h */
+	struct fctcp_recoverable *recoverable;	/* see recovery.h */
 	u32 retry_id;			/* or zero */
 	u16 ox_id;
 	u16 rx_id;
 	u8 seq_id;
-	u8 lane;
+	u8 conn_id;
 	struct fctcp_sg_pos in;		/* where the next data goes */
 	u32 received;
 	u32 expected;			/* no data beyond this offset */
@@ -60,7 +61,7 @@ struct fctcp_exch {
 
 enum fctcp_data_result {
 	FCTCP_DATA_PLACED,
-	FCTCP_DATA_WHOLE,		/* and so is its sequence now, in a kept exchange */
+	FCTCP_DATA_WHOLE,		/* and so is its sequence now, in a recoverable exchange */
 	FCTCP_DATA_DAMAGED,		/* as if it had never come */
 	FCTCP_DATA_MISPLACED,		/* an intact frame at a wrong offset: data is missing */
 };
@@ -86,9 +87,9 @@ static inline struct fctcp_exch *fctcp_exch_find(struct fctcp_login *login,
 	return fctcp_exch_lookup(login, fctcp_frame_oxid(frame), be16_to_cpu(frame->fh.fh_rx_id));
 }
 
-static inline void fctcp_exch_init(struct fctcp_exch *exch, u16 ox_id, u16 rx_id, u8 lane)
+static inline void fctcp_exch_init(struct fctcp_exch *exch, u16 ox_id, u16 rx_id, u8 conn_id)
 {
-	*exch = (struct fctcp_exch){ .ox_id = ox_id, .rx_id = rx_id, .lane = lane };
+	*exch = (struct fctcp_exch){ .ox_id = ox_id, .rx_id = rx_id, .conn_id = conn_id };
 }
 
 static inline struct hlist_head *fctcp_exch_bucket(struct fctcp_login *login, u16 ox_id)

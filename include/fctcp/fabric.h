@@ -12,7 +12,7 @@
 
 struct fctcp_fport;
 struct fctcp_switch;
-struct fctcp_uplink;
+struct fctcp_host_switch;
 
 /**
  * struct fctcp_fport_ops - how the switch reaches a local port
@@ -83,7 +83,7 @@ struct fctcp_fport {
 	bool elsewhere;			/* it is a copy of another switch's port */
 	bool confirmed;			/* by that switch's last list */
 	struct hlist_node by_name;
-	struct list_head pairs;
+	struct list_head bindings;
 };
 
 static inline void fctcp_ns_set_type(struct fctcp_ns_entry *ns, u8 type)
@@ -112,12 +112,14 @@ int fctcp_device_attach(struct fctcp_switch *sw, const struct fctcp_frame *login
 int fctcp_fport_attach(struct fctcp_fport *fport, const char *fabric);
 void fctcp_fport_detach(struct fctcp_fport *fport);
 
-struct fctcp_uplink *fctcp_uplink_create(u64 port_name, const struct sockaddr_storage *gateway);
-void fctcp_uplink_destroy(struct fctcp_uplink *uplink);
-struct fctcp_link *fctcp_uplink_attach(struct fctcp_uplink *uplink, const struct fctcp_dial *dial,
-				       const struct fctcp_fcip_opts *opts);
-struct fctcp_link *fctcp_uplink_connect(struct fctcp_uplink *uplink, const struct fctcp_dial *dial,
-					u32 id);
+struct fctcp_host_switch *fctcp_host_switch_create(u64 port_name,
+						   const struct sockaddr_storage *gateway);
+void fctcp_host_switch_destroy(struct fctcp_host_switch *host_switch);
+struct fctcp_link *fctcp_host_switch_attach(struct fctcp_host_switch *host_switch,
+					    const struct fctcp_dial *dial,
+					    const struct fctcp_fcip_opts *opts);
+struct fctcp_link *fctcp_host_switch_connect(struct fctcp_host_switch *host_switch,
+					     const struct fctcp_dial *dial, u32 id);
 
 int fctcp_fabric_init(void);
 void fctcp_fabric_exit(void);

@@ -40,9 +40,9 @@ static inline u8 fctcp_explain_translation(int error)
 	return error == -EBADR ? FCTCP_EXPL_BAD_PORT_ID : ELS_EXPL_INV_LEN;
 }
 
-/* A link of several connections keeps the order of frames only within each: a lane. */
-#define FCTCP_LANES		8
-#define FCTCP_LANE_FIRST	0xff	/* the lowest that works */
+/* A link of several connections keeps the order of frames only within each. A conn_id names one. */
+#define FCTCP_MAX_CONNS		8
+#define FCTCP_CONN_FIRST	0xff	/* the lowest that works */
 
 struct fctcp_clock;
 struct fctcp_link;
@@ -67,8 +67,8 @@ enum fctcp_crc_state {
  *	pass. Nothing in it counts until fctcp_frame_place() or fctcp_frame_verify()
  *	has succeeded. Every other frame arrives checked.
  * @link: Where it came from.
- * @lane: On which of its lanes. Replies take the same.
- * @batch: That lane's. Every I/O frame has one.
+ * @conn_id: On which of its connections. Replies take the same.
+ * @batch: That connection's. Every I/O frame has one.
  * @clock: Knows its age, if it came with a time stamp.
  * @born: Else the jiffies at which it came.
  * @hold: For fctcp_link_forward(): the link that has no room for more from here.
@@ -88,14 +88,14 @@ struct fctcp_frame {
 	u32 crc_change;
 	enum fctcp_crc_state crc_state;
 	struct fctcp_link *link;
-	u8 lane;
+	u8 conn_id;
 	struct fctcp_batch *batch;
 	const struct fctcp_clock *clock;
 	unsigned long born;
 	struct {
 		struct fctcp_deferred work;
 		struct fctcp_link *link;
-		u8 lane;
+		u8 conn_id;
 	} hold;
 	u32 count;
 	struct {
@@ -196,7 +196,7 @@ static inline void fctcp_frame_defer(const struct fctcp_frame *frame,
 	list_add_tail(&deferred->node, &frame->batch->deferred);
 }
 
-/* From ->recv() of an I/O frame: run what is deferred before the lane's next frame. */
+/* From ->recv() of an I/O frame: run what is deferred before the connection's next frame. */
 static inline void fctcp_frame_pause(const struct fctcp_frame *frame)
 {
 	frame->batch->paused = true;
@@ -238,7 +238,7 @@ struct fctcp_seq {
  * @sof: If set, the message is one finished frame. The bytes of its sequence
  *	include the fill, and its CRC follows them.
  * @eof: That frame's end delimiter.
- * @lane: Where it goes.
+ * @conn_id: Where it goes.
  * @frame_size: The largest payload of a frame.
  * @count: How many of @seq are in use.
  * @next: The one being sent.
@@ -257,7 +257,7 @@ struct fctcp_msg {
 	unsigned long held_until;
 	u8 sof;
 	u8 eof;
-	u8 lane;
+	u8 conn_id;
 	u16 frame_size;
 	u8 count;
 	u8 next;
@@ -275,7 +275,7 @@ static inline void fctcp_msg_init(struct fctcp_msg *msg, u16 frame_size,
 	msg->done = done;
 	msg->owner = NULL;
 	msg->sof = 0;
-	msg->lane = FCTCP_LANE_FIRST;
+	msg->conn_id = FCTCP_CONN_FIRST;
 	msg->frame_size = frame_size;
 	msg->count = 0;
 	msg->next = 0;
@@ -313,7 +313,7 @@ void fctcp_els_accept_rnid(const struct fctcp_frame *request, u64 port_name, u64
 void fctcp_els_refuse_login(const struct fctcp_frame *request, int error);
 void fctcp_els_reject(const struct fctcp_frame *request, u8 reason, u8 explanation);
 
-void fctcp_class2_ack(struct fctcp_link *link, u8 lane, const struct fc_frame_header *last,
+void fctcp_class2_ack(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *last,
 		      u32 abort_condition);
 void fctcp_class2_reject(struct fctcp_frame *frame, u8 r_ctl, enum fc_pf_rjt_reason reason);
 void fctcp_class2_busy(struct fctcp_frame *frame);

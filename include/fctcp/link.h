@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A link carries frames between this kernel and one peer, in order within each of
- * its lanes. iFCP sessions, FCIP links and FCoE virtual links are links. A portal
+ * its connections. iFCP sessions, FCIP links and FCoE virtual links are links. A portal
  * is where the first two come in.
  *
  * Nothing here may be called from interrupt context.
@@ -22,10 +22,10 @@ struct seq_file;
 /**
  * struct fctcp_link_user - the layer above a link
  * @up: Frames can be sent. Optional.
- * @recv: A frame has arrived. Calls for one lane never overlap. For a frame that
+ * @recv: A frame has arrived. Calls for one connection never overlap. For a frame that
  *	fctcp_frame_is_io(), the socket is locked: wait for nothing but memory, and
  *	put the rest off with fctcp_frame_defer(). Other frames have no such limit.
- * @lost: Frames were discarded as damaged or stale, or have gone with their lane.
+ * @lost: Frames were discarded as damaged or stale, or have gone with their connection.
  *	@frame is the one, if its header can be believed, else NULL. Optional; must
  *	not sleep.
  * @down: The last call. Every message has had its ->done(), or will without any
@@ -45,8 +45,8 @@ struct fctcp_link_ops {
 	void (*close)(struct fctcp_link *link, int error);
 	void (*abort)(struct fctcp_link *link, int error);
 	void (*free)(struct fctcp_link *link);
-	void (*flush)(struct fctcp_link *link, u8 lane);
-	u8 (*lanes)(const struct fctcp_link *link);
+	void (*flush)(struct fctcp_link *link, u8 conn_id);
+	u8 (*conn_mask)(const struct fctcp_link *link);
 	void (*purge)(struct fctcp_link *link);
 	struct module *owner;		/* if it is not this one */
 };
@@ -82,7 +82,7 @@ struct fctcp_link {
 	u32 r_a_tov;			/* milliseconds, as the switch has told its peer */
 	bool shared;			/* by many hosts */
 	bool for_host;			/* ours, so memory reclaim may depend on it */
-	unsigned int circuits;		/* that it carries, under its switch's lock */
+	unsigned int flows;		/* that it carries, under its switch's lock */
 	int error;
 	struct fctcp_link_stats stats;
 
@@ -90,8 +90,8 @@ struct fctcp_link {
 	struct fctcp_link *payer;	/* whose backlog our copies count towards */
 	atomic_t backlog;
 	u32 backlog_max;
-	atomic_t in_transit[FCTCP_LANES];
-	u8 transit_shift[FCTCP_LANES];
+	atomic_t in_transit[FCTCP_MAX_CONNS];
+	u8 transit_shift[FCTCP_MAX_CONNS];
 	unsigned long stalled;
 	wait_queue_head_t drained;
 	atomic_t last_seq_id;
@@ -123,11 +123,11 @@ static inline void fctcp_link_push(struct fctcp_link *link)
 	link->ops->push(link);
 }
 
-/* As a push of one lane, but may call ->done(). The caller needs a reference of its own. */
-static inline void fctcp_link_flush(struct fctcp_link *link, u8 lane)
+/* As a push of one connection, but may call ->done(). The caller needs a reference of its own. */
+static inline void fctcp_link_flush(struct fctcp_link *link, u8 conn_id)
 {
 	if (link->ops->flush)
-		link->ops->flush(link, lane);
+		link->ops->flush(link, conn_id);
 	else
 		fctcp_link_push(link);
 }
@@ -145,31 +145,31 @@ static inline void fctcp_link_purge(struct fctcp_link *link)
 		link->ops->purge(link);
 }
 
-/* The lanes that work, as a mask */
-static inline u8 fctcp_link_lanes(const struct fctcp_link *link)
+/* The connections that work, as a mask */
+static inline u8 fctcp_link_conns(const struct fctcp_link *link)
 {
-	return link->ops->lanes ? link->ops->lanes(link) : 1;
+	return link->ops->conn_mask ? link->ops->conn_mask(link) : 1;
 }
 
-/* One lane of the mask. Consecutive values of @n take turns. */
-static inline u8 fctcp_pick_lane(u8 lanes, unsigned int n)
+/* One connection of the mask. Consecutive values of @n take turns. */
+static inline u8 fctcp_pick_conn(u8 conn_mask, unsigned int n)
 {
-	if (lanes & (lanes - 1))
-		for (n %= hweight8(lanes); n; n--)
-			lanes &= lanes - 1;
-	return lanes ? __ffs(lanes) : 0;
+	if (conn_mask & (conn_mask - 1))
+		for (n %= hweight8(conn_mask); n; n--)
+			conn_mask &= conn_mask - 1;
+	return conn_mask ? __ffs(conn_mask) : 0;
 }
 
-int fctcp_link_send_copy_on(struct fctcp_link *link, u8 lane, const struct fc_frame_header *fh,
+int fctcp_link_send_copy_on(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *fh,
 			    const void *payload, size_t len);
 
 static inline int fctcp_link_send_copy(struct fctcp_link *link, const struct fc_frame_header *fh,
 				       const void *payload, size_t len)
 {
-	return fctcp_link_send_copy_on(link, FCTCP_LANE_FIRST, fh, payload, len);
+	return fctcp_link_send_copy_on(link, FCTCP_CONN_FIRST, fh, payload, len);
 }
 
-int fctcp_link_send_frame(struct fctcp_link *link, u8 lane, u8 sof,
+int fctcp_link_send_frame(struct fctcp_link *link, u8 conn_id, u8 sof,
 			  const struct fc_frame_header *fh, const void *payload, size_t len);
 void fctcp_link_send_datagram(struct fctcp_link *link, u8 sof, const struct fc_frame_header *fh,
 			      const void *payload, size_t len);
@@ -180,13 +180,13 @@ static inline bool fctcp_link_is_crowded(const struct fctcp_link *link)
 	return atomic_read(&link->backlog) > link->backlog_max / 4;
 }
 
-int fctcp_link_forward(struct fctcp_link *link, u8 lane, struct fctcp_frame *frame);
+int fctcp_link_forward(struct fctcp_link *link, u8 conn_id, struct fctcp_frame *frame);
 
 /* Class F, between switches. Exchange IDs from the first of these up are the link's own. */
 #define FCTCP_XID_LINK		0xff00
 #define FCTCP_CLASS_F_PAYLOAD	2048
 
-int fctcp_class_f_send(struct fctcp_link *link, u8 lane, const struct fc_frame_header *fh,
+int fctcp_class_f_send(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *fh,
 		       const void *payload, size_t len);
 void fctcp_class_f_ack(const struct fctcp_frame *frame);
 

@@ -18,7 +18,7 @@
 
 struct fctcp_port;
 struct fctcp_peer;
-struct fctcp_uplink;
+struct fctcp_host_switch;
 
 struct fctcp_port_opts {
 	struct fctcp_link_opts link;
@@ -28,37 +28,38 @@ struct fctcp_port_opts {
 };
 
 /* What a target has agreed to in PLOGI and PRLI */
-struct fctcp_terms {
-	u32 service_params;
+struct fctcp_service_params {
+	u32 fcp_flags;			/* FCP_SPPF_* */
 	bool class2;
 	bool aca;			/* see fctcp_offer_aca() */
-	bool resumed;			/* the login that our ticket named */
-	struct fctcp_ticket ticket;	/* if it is one of ours */
+	bool resumed;			/* the login that our token named */
+	struct fctcp_resume_token token;	/* if it is one of ours */
 };
 
-/* A kept exchange has no first burst, which only our own targets put up with. */
-static inline bool fctcp_terms_allow_keeping(const struct fctcp_terms *terms)
+/* A recoverable exchange has no first burst, which only our own targets put up with. */
+static inline bool fctcp_service_params_allow_recovery(const struct fctcp_service_params *params)
 {
-	return (terms->class2 || terms->service_params & FCP_SPPF_RETRY) &&
-	       (fctcp_ticket_is_set(&terms->ticket) ||
-		!(terms->service_params & FCP_SPPF_WR_XRDY_DIS));
+	return (params->class2 || params->fcp_flags & FCP_SPPF_RETRY) &&
+	       (fctcp_resume_token_is_set(&params->token) ||
+		!(params->fcp_flags & FCP_SPPF_WR_XRDY_DIS));
 }
 
 /**
  * struct fctcp_port_ops - the FCP layer above a port
- * @ticket: For a PLOGI to that port: the ticket of a login to resume, or zeros.
+ * @token: For a PLOGI to that port: the token of a login to resume, or zeros.
  * @login: A target has accepted PRLI. Returns the login, which must outlive an RCU
  *	grace period after @logout, or an error.
  * @start: Frames for that login now reach @recv.
  * @logout: That login is over.
- * @recv: An I/O frame for the login, or a link service for its keeper. It must not sleep.
+ * @recv: An I/O frame for the login, or a link service for its recovery. It must not sleep.
  * @will_block: libfc is about to have the transport block a remote port. May sleep.
  * @report: The port has set its state.
  */
 struct fctcp_port_ops {
-	void (*ticket)(struct fctcp_port *port, u64 port_name, struct fctcp_ticket *ticket);
+	void (*token)(struct fctcp_port *port, u64 port_name, struct fctcp_resume_token *token);
 	struct fctcp_login *(*login)(struct fctcp_port *port, struct fc_rport *rport,
-				     struct fctcp_link *link, const struct fctcp_terms *terms);
+				     struct fctcp_link *link,
+				     const struct fctcp_service_params *params);
 	void (*start)(struct fctcp_login *login);
 	void (*logout)(struct fctcp_login *login);
 	void (*recv)(struct fctcp_login *login, struct fctcp_frame *frame);
@@ -100,7 +101,7 @@ struct fctcp_port {
 	struct kthread_work work;
 	struct kthread_delayed_work tick;
 	struct fctcp_peer *fabric;
-	struct fctcp_uplink *uplink;	/* for FCIP */
+	struct fctcp_host_switch *host_switch;	/* for FCIP */
 	u32 instance;
 	int round_error;
 	unsigned int failures;		/* in a row, for the back-off */

@@ -9,7 +9,7 @@
  * A command is sent again only if its target does not know it. So within one login,
  * however often that is resumed, a target never forgets a command of its own accord.
  *
- * A keeper has the kept exchanges of one login. Everything here is under its lock.
+ * A struct fctcp_recovery has those of one login. Everything here is under that login's lock.
  */
 #ifndef _FCTCP_RECOVERY_H
 #define _FCTCP_RECOVERY_H
@@ -21,26 +21,26 @@
 #include <fctcp/fcp.h>
 
 /* The exchanges of REC, RES, RRQ and SRR */
-#define FCTCP_XID_KEEPER	0xd000
-#define FCTCP_KEEPER_XIDS	0x1000
+#define FCTCP_XID_RECOVERY	0xd000
+#define FCTCP_RECOVERY_XIDS	0x1000
 
 /* In the task retry identifier of our own hosts: the exchange outlives its link. */
 #define FCTCP_RETRY_ID_RESUMABLE	BIT(31)
 
-struct fctcp_keeper_opts {
+struct fctcp_recovery_opts {
 	u32 e_d_tov;			/* milliseconds */
 	u32 sequence_retries;
 	u32 resume_timeout;		/* seconds */
 };
 
-#define FCTCP_KEEPER_DEFAULTS \
+#define FCTCP_RECOVERY_DEFAULTS \
 	{ .e_d_tov = FC_DEF_E_D_TOV, .sequence_retries = 16, .resume_timeout = 60 }
 
-/* The rows for the struct fctcp_keeper_opts that is member @keeper of @type */
-#define FCTCP_KEEPER_SETTINGS(type, keeper)						\
-	FCTCP_SETTING(type, keeper.e_d_tov, "e_d_tov", 100, 60 * MSEC_PER_SEC, 1),	\
-	FCTCP_SETTING(type, keeper.sequence_retries, "sequence_retries", 1, 100, 1),	\
-	FCTCP_SETTING(type, keeper.resume_timeout, "resume_timeout", 0, 3600, 1)
+/* The rows for the struct fctcp_recovery_opts that is member @recovery of @type */
+#define FCTCP_RECOVERY_SETTINGS(type, recovery)						\
+	FCTCP_SETTING(type, recovery.e_d_tov, "e_d_tov", 100, 60 * MSEC_PER_SEC, 1),	\
+	FCTCP_SETTING(type, recovery.sequence_retries, "sequence_retries", 1, 100, 1),	\
+	FCTCP_SETTING(type, recovery.resume_timeout, "resume_timeout", 0, 3600, 1)
 
 /* An information unit: FCP_DATA if it has @sgl */
 struct fctcp_iu {
@@ -58,23 +58,23 @@ struct fctcp_exch_status {
 	u32 count;			/* of the data bytes sent, or received without a gap */
 };
 
-enum fctcp_kept_step {
-	FCTCP_KEPT_WAITING,
-	FCTCP_KEPT_ASKING,		/* REC, RES or SRR has gone */
-	FCTCP_KEPT_ABORTING,		/* ABTS has gone, for the last sequence alone */
-	FCTCP_KEPT_HALTED,		/* the whole exchange is being aborted */
+enum fctcp_recoverable_step {
+	FCTCP_REX_WAITING,
+	FCTCP_REX_ASKING,		/* REC, RES or SRR has gone */
+	FCTCP_REX_ABORTING,		/* ABTS has gone, for the last sequence alone */
+	FCTCP_REX_HALTED,		/* the whole exchange is being aborted */
 };
 
-struct fctcp_kept {
+struct fctcp_recoverable {
 	struct list_head node;
-	struct fctcp_keeper *keeper;
+	struct fctcp_recovery *recovery;
 	struct fctcp_exch *exch;
 	bool class2;
 	bool resumable;
 	bool heard;			/* the other end has shown that it knows the exchange */
 	bool closed;
 
-	enum fctcp_kept_step step;
+	enum fctcp_recoverable_step step;
 	bool timing;
 	bool hurry;			/* its next timeout comes at once */
 	unsigned long deadline;
@@ -111,8 +111,8 @@ struct fctcp_kept {
 };
 
 /**
- * struct fctcp_keeper_ops - the FCP layer above a keeper
- * @get: Take a reference to what holds the keeper.
+ * struct fctcp_recovery_ops - the FCP layer above a recovery
+ * @get: Take a reference to what holds the recovery.
  * @sent: The last information unit is acknowledged, or in Class 3 has left.
  * @status: For REC and RES.
  * @told: The answer to our REC.
@@ -122,22 +122,22 @@ struct fctcp_kept {
  * @failed: Without the lock: end the login for good. May sleep.
  * @put: Without the lock.
  */
-struct fctcp_keeper_ops {
-	void (*get)(struct fctcp_keeper *keeper);
-	void (*sent)(struct fctcp_kept *kept);
-	struct fctcp_exch_status (*status)(struct fctcp_kept *kept);
-	void (*told)(struct fctcp_kept *kept, struct fctcp_exch_status status);
-	void (*unknown)(struct fctcp_kept *kept);
-	void (*give_up)(struct fctcp_kept *kept);
+struct fctcp_recovery_ops {
+	void (*get)(struct fctcp_recovery *recovery);
+	void (*sent)(struct fctcp_recoverable *rex);
+	struct fctcp_exch_status (*status)(struct fctcp_recoverable *rex);
+	void (*told)(struct fctcp_recoverable *rex, struct fctcp_exch_status status);
+	void (*unknown)(struct fctcp_recoverable *rex);
+	void (*give_up)(struct fctcp_recoverable *rex);
 	void (*finish)(struct fctcp_exch *exch);
-	void (*failed)(struct fctcp_keeper *keeper);
-	void (*put)(struct fctcp_keeper *keeper);
+	void (*failed)(struct fctcp_recovery *recovery);
+	void (*put)(struct fctcp_recovery *recovery);
 };
 
-struct fctcp_keeper {
+struct fctcp_recovery {
 	struct fctcp_login *login;
-	const struct fctcp_keeper_ops *ops;
-	const struct fctcp_keeper_opts *opts;	/* not read once the login is dead */
+	const struct fctcp_recovery_ops *ops;
+	const struct fctcp_recovery_opts *opts;	/* not read once the login is dead */
 	struct workqueue_struct *wq;
 	unsigned long r_a_tov;
 
@@ -157,13 +157,13 @@ struct fctcp_keeper {
 	struct delayed_work tick;	/* holds a reference while it is queued */
 };
 
-static inline bool fctcp_is_keeper_xid(u16 ox_id)
+static inline bool fctcp_is_recovery_xid(u16 ox_id)
 {
-	return ox_id >= FCTCP_XID_KEEPER && ox_id < FCTCP_XID_KEEPER + FCTCP_KEEPER_XIDS;
+	return ox_id >= FCTCP_XID_RECOVERY && ox_id < FCTCP_XID_RECOVERY + FCTCP_RECOVERY_XIDS;
 }
 
-/* A request for fctcp_keeper_recv_request() */
-static inline bool fctcp_frame_asks_keeper(const struct fctcp_frame *frame)
+/* A request for fctcp_recovery_recv_request() */
+static inline bool fctcp_frame_asks_recovery(const struct fctcp_frame *frame)
 {
 	u8 op = fctcp_frame_op(frame);
 
@@ -171,10 +171,10 @@ static inline bool fctcp_frame_asks_keeper(const struct fctcp_frame *frame)
 	       (op == ELS_REC || op == ELS_RES || op == ELS_RRQ);
 }
 
-/* A frame for fctcp_keeper_recv_reply() */
-static inline bool fctcp_frame_answers_keeper(const struct fctcp_frame *frame)
+/* A frame for fctcp_recovery_recv_reply() */
+static inline bool fctcp_frame_answers_recovery(const struct fctcp_frame *frame)
 {
-	return fctcp_is_keeper_xid(fctcp_frame_oxid(frame)) &&
+	return fctcp_is_recovery_xid(fctcp_frame_oxid(frame)) &&
 	       fctcp_frame_fctl(frame) & FC_FC_EX_CTX;
 }
 
@@ -189,48 +189,52 @@ static inline bool fctcp_frame_aborts_sequence(const struct fctcp_frame *frame)
 }
 
 /* Is that task retry identifier known to be from before this exchange's? */
-static inline bool fctcp_kept_is_newer(const struct fctcp_kept *kept, u32 retry_id)
+static inline bool fctcp_recoverable_is_newer(const struct fctcp_recoverable *rex, u32 retry_id)
 {
-	return kept->keeper->ids_ascend && retry_id &&
-	       (s32)((kept->exch->retry_id - retry_id) << 1) > 0;
+	return rex->recovery->ids_ascend && retry_id &&
+	       (s32)((rex->exch->retry_id - retry_id) << 1) > 0;
 }
 
-static inline bool fctcp_kept_is_sending(const struct fctcp_kept *kept)
+static inline bool fctcp_recoverable_is_sending(const struct fctcp_recoverable *rex)
 {
-	return kept->out.sending || kept->out.due;
+	return rex->out.sending || rex->out.due;
 }
 
 /* recovery.c. Only the first two are without the lock. */
-void fctcp_keeper_init(struct fctcp_keeper *keeper, struct fctcp_login *login,
-		       const struct fctcp_keeper_ops *ops, const struct fctcp_keeper_opts *opts,
-		       struct workqueue_struct *wq);
-struct fctcp_kept *fctcp_kept_alloc(gfp_t gfp, bool class2, bool resumable);
-void fctcp_keeper_pause(struct fctcp_keeper *keeper);
-bool fctcp_keeper_resume(struct fctcp_keeper *keeper, u32 r_a_tov);
-void fctcp_keeper_fail(struct fctcp_keeper *keeper);
-void fctcp_keeper_stop(struct fctcp_keeper *keeper);
+void fctcp_recovery_init(struct fctcp_recovery *recovery, struct fctcp_login *login,
+			 const struct fctcp_recovery_ops *ops,
+			 const struct fctcp_recovery_opts *opts, struct workqueue_struct *wq);
+struct fctcp_recoverable *fctcp_recoverable_alloc(gfp_t gfp, bool class2, bool resumable);
+void fctcp_recovery_pause(struct fctcp_recovery *recovery);
+bool fctcp_recovery_resume(struct fctcp_recovery *recovery, u32 r_a_tov);
+void fctcp_recovery_fail(struct fctcp_recovery *recovery);
+void fctcp_recovery_stop(struct fctcp_recovery *recovery);
 
-void fctcp_kept_open(struct fctcp_keeper *keeper, struct fctcp_kept *kept, struct fctcp_exch *exch);
-void fctcp_kept_close(struct fctcp_exch *exch);
-void fctcp_kept_send(struct fctcp_kept *kept, const struct fctcp_iu *iu);
-void fctcp_kept_watch(struct fctcp_kept *kept, bool progress);
-void fctcp_kept_retry(struct fctcp_kept *kept);
-void fctcp_kept_halt(struct fctcp_kept *kept, bool timed);
+void fctcp_recoverable_open(struct fctcp_recovery *recovery, struct fctcp_recoverable *rex,
+			    struct fctcp_exch *exch);
+void fctcp_recoverable_close(struct fctcp_exch *exch);
+void fctcp_recoverable_send(struct fctcp_recoverable *rex, const struct fctcp_iu *iu);
+void fctcp_recoverable_watch(struct fctcp_recoverable *rex, bool progress);
+void fctcp_recoverable_retry(struct fctcp_recoverable *rex);
+void fctcp_recoverable_halt(struct fctcp_recoverable *rex, bool timed);
 
 /* sequence.c */
-enum fctcp_data_result fctcp_kept_recv_data(struct fctcp_kept *kept, struct fctcp_frame *frame);
-void fctcp_kept_ack(struct fctcp_kept *kept, const struct fc_frame_header *last, u32 condition);
-bool fctcp_kept_accept(struct fctcp_kept *kept, const struct fc_frame_header *last);
-bool fctcp_keeper_recv_control(struct fctcp_keeper *keeper, struct fctcp_kept *kept,
-			       const struct fctcp_frame *frame);
+enum fctcp_data_result fctcp_recoverable_recv_data(struct fctcp_recoverable *rex,
+						   struct fctcp_frame *frame);
+void fctcp_recoverable_ack(struct fctcp_recoverable *rex, const struct fc_frame_header *last,
+			   u32 condition);
+bool fctcp_recoverable_accept(struct fctcp_recoverable *rex, const struct fc_frame_header *last);
+bool fctcp_recovery_recv_control(struct fctcp_recovery *recovery, struct fctcp_recoverable *rex,
+				 const struct fctcp_frame *frame);
 
 /* rec_srr.c */
-void fctcp_kept_send_srr(struct fctcp_kept *kept, u8 r_ctl, u32 offset);
-struct fctcp_exch *fctcp_keeper_find(struct fctcp_keeper *keeper, const struct fctcp_frame *request,
-				     __be16 ox_id, __be16 rx_id);
-void fctcp_keeper_recv_request(struct fctcp_keeper *keeper, const struct fctcp_frame *frame);
-void fctcp_keeper_recv_reply(struct fctcp_keeper *keeper, const struct fctcp_frame *frame);
-void fctcp_keeper_answer(const struct fctcp_frame *request, const void *payload, size_t len);
-void fctcp_keeper_reject(const struct fctcp_frame *request, u8 reason, u8 explanation);
+void fctcp_recoverable_send_srr(struct fctcp_recoverable *rex, u8 r_ctl, u32 offset);
+struct fctcp_exch *fctcp_recovery_find(struct fctcp_recovery *recovery,
+				       const struct fctcp_frame *request, __be16 ox_id,
+				       __be16 rx_id);
+void fctcp_recovery_recv_request(struct fctcp_recovery *recovery, const struct fctcp_frame *frame);
+void fctcp_recovery_recv_reply(struct fctcp_recovery *recovery, const struct fctcp_frame *frame);
+void fctcp_recovery_answer(const struct fctcp_frame *request, const void *payload, size_t len);
+void fctcp_recovery_reject(const struct fctcp_frame *request, u8 reason, u8 explanation);
 
 #endif

@@ -62,15 +62,15 @@ enum sep_failure {
 #define SEP_USE_CRC		0x10
 
 /* The parameters of a negotiation */
-struct sep_terms {
+struct sep_params {
 	u16 liveness;			/* seconds, or zero */
 	u16 options;
 	u16 mrpr;
 	u16 mwps;
 };
 
-void sep_terms_build(const struct sep_terms *terms, u8 buf[SEP_WORD_LEN]);
-struct sep_terms sep_terms_parse(const u8 buf[SEP_WORD_LEN]);
+void sep_params_build(const struct sep_params *params, u8 buf[SEP_WORD_LEN]);
+struct sep_params sep_params_parse(const u8 buf[SEP_WORD_LEN]);
 
 struct sep_segment {
 	u8 type;

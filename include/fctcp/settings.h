@@ -44,14 +44,14 @@ struct fctcp_fcip_opts {
 	u32 special_frame;
 	u8 address_count;
 	u8 dscp_count;
-	u8 dscp[FCTCP_LANES];
-	struct sockaddr_in6 address[FCTCP_LANES];	/* or sockaddr_in */
+	u8 dscp[FCTCP_MAX_CONNS];
+	struct sockaddr_in6 address[FCTCP_MAX_CONNS];	/* or sockaddr_in */
 };
 
 #define FCTCP_FCIP_DEFAULTS { .connections = 1, .special_frame = 1 }
 
 #define FCTCP_FCIP_SETTINGS(type, fcip)							\
-	FCTCP_SETTING(type, fcip.connections, "connections", 1, FCTCP_LANES, 1),	\
+	FCTCP_SETTING(type, fcip.connections, "connections", 1, FCTCP_MAX_CONNS, 1),	\
 	FCTCP_TEXT_SETTING(type, fcip, "local_address", &fctcp_addresses_text),		\
 	FCTCP_TEXT_SETTING(type, fcip, "connection_dscp", &fctcp_dscps_text)
 

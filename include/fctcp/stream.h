@@ -25,7 +25,7 @@
 #define FCTCP_TX_BATCH		4	/* pages in one sendmsg() */
 #define FCTCP_TX_PAGES		128	/* pages kept for reuse while busy */
 
-struct fctcp_shield;
+struct fctcp_ipsec_filter;
 struct fctcp_stream;
 
 /* For teardown and timers. It makes progress under memory pressure. */
@@ -110,7 +110,7 @@ struct fctcp_tx_pages {
 struct fctcp_stream {
 	const struct fctcp_stream_ops *ops;
 	struct socket *sock;
-	struct fctcp_shield *shield;
+	struct fctcp_ipsec_filter *filter;
 	struct fctcp_threads *threads;
 	struct sockaddr_storage local;	/* if set before connecting, the address to bind */
 	struct sockaddr_storage peer;
@@ -193,7 +193,7 @@ void fctcp_stream_drop_spare_threads(void);
 
 struct fctcp_listener {
 	struct socket *sock;
-	struct fctcp_shield *shield;
+	struct fctcp_ipsec_filter *filter;
 	struct delayed_work work;
 	void (*accepted)(struct fctcp_listener *listener, struct socket *sock,
 			 const struct sockaddr_storage *peer);
@@ -205,21 +205,24 @@ int fctcp_listener_start(struct fctcp_listener *listener, struct net *net,
 void fctcp_listener_stop(struct fctcp_listener *listener);
 
 #if IS_ENABLED(CONFIG_XFRM) && IS_ENABLED(CONFIG_NETFILTER)
-int fctcp_shields_init(void);
-void fctcp_shields_exit(void);
-int fctcp_shield_get(struct socket *sock, struct fctcp_shield **result);
-void fctcp_shield_put(struct fctcp_shield *shield);
-unsigned long fctcp_shield_dropped(const struct fctcp_shield *shield);
+int fctcp_ipsec_init(void);
+void fctcp_ipsec_exit(void);
+int fctcp_ipsec_filter_get(struct socket *sock, struct fctcp_ipsec_filter **result);
+void fctcp_ipsec_filter_put(struct fctcp_ipsec_filter *filter);
+unsigned long fctcp_ipsec_filter_dropped(const struct fctcp_ipsec_filter *filter);
 #else
-static inline int fctcp_shields_init(void) { return 0; }
-static inline void fctcp_shields_exit(void) { }
-static inline int fctcp_shield_get(struct socket *sock, struct fctcp_shield **result)
+static inline int fctcp_ipsec_init(void) { return 0; }
+static inline void fctcp_ipsec_exit(void) { }
+static inline int fctcp_ipsec_filter_get(struct socket *sock, struct fctcp_ipsec_filter **result)
 {
 	return -ENOKEY;
 }
 
-static inline void fctcp_shield_put(struct fctcp_shield *shield) { }
-static inline unsigned long fctcp_shield_dropped(const struct fctcp_shield *shield) { return 0; }
+static inline void fctcp_ipsec_filter_put(struct fctcp_ipsec_filter *filter) { }
+static inline unsigned long fctcp_ipsec_filter_dropped(const struct fctcp_ipsec_filter *filter)
+{
+	return 0;
+}
 #endif
 
 void fctcp_sock_release(struct socket *sock);

@@ -91,8 +91,9 @@ static inline __be16 fctcp_class_f_rx_id(const struct fctcp_frame *frame)
 /* copy.c */
 struct fctcp_msg *fctcp_link_copy(struct fctcp_link *link, const struct fc_frame_header *fh,
 				  const void *payload, size_t len, gfp_t gfp);
-int fctcp_link_send_own(struct fctcp_link *link, u8 lane, u8 sof, const struct fc_frame_header *fh,
-			const void *payload, size_t len, gfp_t gfp);
+int fctcp_link_send_own(struct fctcp_link *link, u8 conn_id, u8 sof,
+			const struct fc_frame_header *fh, const void *payload, size_t len,
+			gfp_t gfp);
 
 /* portal.c. The first two need its lock. */
 bool fctcp_portal_has_room(struct fctcp_portal *portal, const struct sockaddr_storage *peer,

@@ -23,8 +23,8 @@ static int parse_list(struct fctcp_fcip_opts *opts, const char *text,
 		return -ENOMEM;
 	rest = sysfs_streq(text, "default") ? NULL : copy;
 	while (rest && !err)
-		err = count == FCTCP_LANES ? -EINVAL :
-					     parse(opts, count++, strim(strsep(&rest, "+")));
+		err = count == FCTCP_MAX_CONNS ? -EINVAL :
+						 parse(opts, count++, strim(strsep(&rest, "+")));
 	kfree(copy);
 	return err ?: count;
 }

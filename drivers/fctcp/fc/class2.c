@@ -8,7 +8,7 @@
 #define RJT_FINAL		2
 #define BSY_FABRIC		1
 
-static void answer(struct fctcp_link *link, u8 lane, const struct fc_frame_header *to, u8 r_ctl,
+static void answer(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *to, u8 r_ctl,
 		   u8 type, u32 condition, u32 parameter)
 {
 	u32 f_ctl = ntoh24(to->fh_f_ctl) & (FC_FC_EX_CTX | FC_FC_FIRST_SEQ |
@@ -22,14 +22,14 @@ static void answer(struct fctcp_link *link, u8 lane, const struct fc_frame_heade
 	fh.fh_seq_id = to->fh_seq_id;
 	fh.fh_seq_cnt = to->fh_seq_cnt;
 	fh.fh_parm_offset = cpu_to_be32(parameter);
-	fctcp_link_send_frame(link, lane, FC_SOF_N2, &fh, NULL, 0);
+	fctcp_link_send_frame(link, conn_id, FC_SOF_N2, &fh, NULL, 0);
 }
 
 /* ACK_0, for the sequence that has this as its last frame */
-void fctcp_class2_ack(struct fctcp_link *link, u8 lane, const struct fc_frame_header *last,
+void fctcp_class2_ack(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *last,
 		      u32 abort_condition)
 {
-	answer(link, lane, last, FC_RCTL_ACK_0, FC_TYPE_BLS, abort_condition, 0);
+	answer(link, conn_id, last, FC_RCTL_ACK_0, FC_TYPE_BLS, abort_condition, 0);
 }
 EXPORT_SYMBOL_GPL(fctcp_class2_ack);
 
@@ -46,7 +46,7 @@ void fctcp_class2_reject(struct fctcp_frame *frame, u8 r_ctl, enum fc_pf_rjt_rea
 	u32 action = reason == FC_RJT_CLS_UNSUP ? RJT_FINAL : RJT_RETRYABLE;
 
 	if (wants_answer(frame))
-		answer(frame->link, frame->lane, &frame->fh, r_ctl, FC_TYPE_BLS, 0,
+		answer(frame->link, frame->conn_id, &frame->fh, r_ctl, FC_TYPE_BLS, 0,
 		       action << 24 | reason << 16);
 }
 EXPORT_SYMBOL_GPL(fctcp_class2_reject);
@@ -55,6 +55,6 @@ EXPORT_SYMBOL_GPL(fctcp_class2_reject);
 void fctcp_class2_busy(struct fctcp_frame *frame)
 {
 	if (wants_answer(frame))
-		answer(frame->link, frame->lane, &frame->fh, FC_RCTL_F_BSY, BSY_FABRIC << 4, 0,
+		answer(frame->link, frame->conn_id, &frame->fh, FC_RCTL_F_BSY, BSY_FABRIC << 4, 0,
 		       be32_to_cpu(frame->fh.fh_parm_offset));
 }

@@ -4,9 +4,9 @@
  * way from one link to another.
  *
  * Both kinds of copy are bounded. Our own count towards a link's backlog, and too
- * large a backlog ends the link. Those in transit count towards their lane, and a
- * full lane stops the connection that they come from. Frames age in a lane, but not
- * at their source, so a slow lane is full sooner.
+ * large a backlog ends the link. Those in transit count towards the connection that is to
+ * send them, and when that is full it stops the one that they come from. Frames age in its
+ * queue, but not at their source, so a slow connection is full sooner.
  */
 #include <linux/export.h>
 #include <linux/slab.h>
@@ -14,22 +14,22 @@
 #include <fctcp/compat.h>
 #include "../encap/conn.h"
 
-/* The senders go on at a lane's low mark, and stop at twice that. */
+/* The senders go on at a connection's low mark, and stop at twice that. */
 #define TRANSIT_LOWEST	SZ_16K
 #define TRANSIT_LOW	SZ_512K
 #define TRANSIT_MAX	SZ_4M		/* frames are discarded */
 
-/* The mark is what the lane sends in about this time. */
+/* The mark is what the connection sends in about this time. */
 #define TRANSIT_TIME	(HZ / 4)
 
-/* A lane that sends nothing for this long no longer holds up others. */
+/* A connection that sends nothing for this long no longer holds up others. */
 #define TRANSIT_HOLD	(2 * HZ)
 
 struct link_copy {
 	struct fctcp_msg msg;
 	struct fctcp_link *link;
 	u32 size;
-	u8 transit_lane;
+	u8 transit_conn;
 	u8 payload[] __aligned(8);	/* with room for a CRC */
 };
 
@@ -74,11 +74,11 @@ static void copy_finish(struct link_copy *copy, u8 sof, u8 eof, u32 crc, unsigne
 	copy->msg.born = born;
 }
 
-static int copy_send(struct fctcp_link *link, u8 lane, struct fctcp_msg *msg)
+static int copy_send(struct fctcp_link *link, u8 conn_id, struct fctcp_msg *msg)
 {
 	int err;
 
-	msg->lane = lane;
+	msg->conn_id = conn_id;
 	err = fctcp_link_send(link, msg, true);
 	if (err)
 		msg->done(msg);
@@ -113,8 +113,9 @@ struct fctcp_msg *fctcp_link_copy(struct fctcp_link *link, const struct fc_frame
 	return &copy->msg;
 }
 
-int fctcp_link_send_own(struct fctcp_link *link, u8 lane, u8 sof, const struct fc_frame_header *fh,
-			const void *payload, size_t len, gfp_t gfp)
+int fctcp_link_send_own(struct fctcp_link *link, u8 conn_id, u8 sof,
+			const struct fc_frame_header *fh, const void *payload, size_t len,
+			gfp_t gfp)
 {
 	struct fctcp_msg *msg = fctcp_link_copy(link, fh, payload, len, gfp);
 
@@ -125,22 +126,22 @@ int fctcp_link_send_own(struct fctcp_link *link, u8 lane, u8 sof, const struct f
 	/* Every port takes frames of this size, whatever it said at login. */
 	if (fh->fh_type == FC_TYPE_CT && fh->fh_r_ctl == FC_RCTL_DD_SOL_CTL)
 		msg->frame_size = FC_MIN_MAX_PAYLOAD;
-	return copy_send(link, lane, msg);
+	return copy_send(link, conn_id, msg);
 }
 
 /* For link services. May sleep for memory. */
-int fctcp_link_send_copy_on(struct fctcp_link *link, u8 lane, const struct fc_frame_header *fh,
+int fctcp_link_send_copy_on(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *fh,
 			    const void *payload, size_t len)
 {
-	return fctcp_link_send_own(link, lane, FC_SOF_I3, fh, payload, len, GFP_NOIO);
+	return fctcp_link_send_own(link, conn_id, FC_SOF_I3, fh, payload, len, GFP_NOIO);
 }
 EXPORT_SYMBOL_GPL(fctcp_link_send_copy_on);
 
 /* One frame of either class. Never sleeps. */
-int fctcp_link_send_frame(struct fctcp_link *link, u8 lane, u8 sof,
+int fctcp_link_send_frame(struct fctcp_link *link, u8 conn_id, u8 sof,
 			  const struct fc_frame_header *fh, const void *payload, size_t len)
 {
-	return fctcp_link_send_own(link, lane, sof, fh, payload, len, GFP_ATOMIC);
+	return fctcp_link_send_own(link, conn_id, sof, fh, payload, len, GFP_ATOMIC);
 }
 
 /* One frame of Class 3. If it finds no room it is lost, which ends nothing. May sleep. */
@@ -155,10 +156,10 @@ void fctcp_link_send_datagram(struct fctcp_link *link, u8 sof, const struct fc_f
 		return;
 	atomic_add(copy->size, &link->payer->backlog);
 	copy->msg.seq[0].begun = fctcp_sof_continues(sof);
-	copy_send(link, FCTCP_LANE_FIRST, &copy->msg);
+	copy_send(link, FCTCP_CONN_FIRST, &copy->msg);
 }
 
-static int class_f_send_frame(struct fctcp_link *link, u8 lane, const struct fc_frame_header *fh,
+static int class_f_send_frame(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *fh,
 			      const void *payload, size_t len, u8 eof)
 {
 	struct fctcp_msg *msg = fctcp_link_copy(link, fh, payload, len, GFP_NOIO);
@@ -167,11 +168,11 @@ static int class_f_send_frame(struct fctcp_link *link, u8 lane, const struct fc_
 		return -ENOBUFS;
 	copy_finish(to_copy(msg), FC_SOF_F, eof, fctcp_frame_crc(fh, payload, len), jiffies);
 	msg->tx.kind = FCTCP_TX_URGENT;
-	return copy_send(link, lane, msg);
+	return copy_send(link, conn_id, msg);
 }
 
 /* Send a sequence of whole words. TCP does the pacing, so no ACK is waited for. May sleep. */
-int fctcp_class_f_send(struct fctcp_link *link, u8 lane, const struct fc_frame_header *fh,
+int fctcp_class_f_send(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *fh,
 		       const void *payload, size_t len)
 {
 	struct fc_frame_header next = *fh;
@@ -181,13 +182,13 @@ int fctcp_class_f_send(struct fctcp_link *link, u8 lane, const struct fc_frame_h
 	next.fh_seq_id = atomic_inc_return(&link->last_seq_id);
 	hton24(next.fh_f_ctl, f_ctl & ~FCTCP_FCTL_LAST_FRAME_ONLY);
 	for (; !err && len > FCTCP_CLASS_F_PAYLOAD; len -= FCTCP_CLASS_F_PAYLOAD) {
-		err = class_f_send_frame(link, lane, &next, payload, FCTCP_CLASS_F_PAYLOAD,
+		err = class_f_send_frame(link, conn_id, &next, payload, FCTCP_CLASS_F_PAYLOAD,
 					 FC_EOF_N);
 		be16_add_cpu(&next.fh_seq_cnt, 1);
 		payload += FCTCP_CLASS_F_PAYLOAD;
 	}
 	hton24(next.fh_f_ctl, f_ctl);
-	return err ?: class_f_send_frame(link, lane, &next, payload, len, FC_EOF_N);
+	return err ?: class_f_send_frame(link, conn_id, &next, payload, len, FC_EOF_N);
 }
 
 /* Send ACK_1, unless the frame is link control itself. */
@@ -206,24 +207,24 @@ void fctcp_class_f_ack(const struct fctcp_frame *frame)
 	ack.fh_seq_id = frame->fh.fh_seq_id;
 	ack.fh_seq_cnt = frame->fh.fh_seq_cnt;
 	ack.fh_parm_offset = cpu_to_be32(1);
-	class_f_send_frame(frame->link, frame->lane, &ack, NULL, 0,
+	class_f_send_frame(frame->link, frame->conn_id, &ack, NULL, 0,
 			   f_ctl & FC_FC_END_SEQ ? FC_EOF_T : FC_EOF_N);
 }
 
-static int low_mark(const struct fctcp_link *link, u8 lane)
+static int low_mark(const struct fctcp_link *link, u8 conn_id)
 {
-	return TRANSIT_LOWEST << READ_ONCE(link->transit_shift[lane]);
+	return TRANSIT_LOWEST << READ_ONCE(link->transit_shift[conn_id]);
 }
 
-/* The senders of one lane may race here, which only costs a step. */
-static void move_mark(struct fctcp_link *link, u8 lane, unsigned long waited)
+/* The senders of one connection may race here, which only costs a step. */
+static void move_mark(struct fctcp_link *link, u8 conn_id, unsigned long waited)
 {
-	u8 shift = READ_ONCE(link->transit_shift[lane]);
+	u8 shift = READ_ONCE(link->transit_shift[conn_id]);
 
 	if (waited < TRANSIT_TIME / 4 && TRANSIT_LOWEST << shift < TRANSIT_LOW)
-		WRITE_ONCE(link->transit_shift[lane], shift + 1);
+		WRITE_ONCE(link->transit_shift[conn_id], shift + 1);
 	else if (waited > TRANSIT_TIME && shift)
-		WRITE_ONCE(link->transit_shift[lane], shift - 1);
+		WRITE_ONCE(link->transit_shift[conn_id], shift - 1);
 }
 
 /* Many hosts would wait for this one. */
@@ -232,23 +233,23 @@ static bool is_bottleneck(const struct fctcp_link *link, const struct fctcp_link
 	return from->shared && !link->shared;
 }
 
-static bool is_full(const struct fctcp_link *link, u8 lane, const struct fctcp_link *from,
+static bool is_full(const struct fctcp_link *link, u8 conn_id, const struct fctcp_link *from,
 		    int bytes)
 {
-	if (is_bottleneck(link, from) || test_bit(lane, &link->stalled))
+	if (is_bottleneck(link, from) || test_bit(conn_id, &link->stalled))
 		return bytes > 2 * TRANSIT_LOW;
-	return bytes > 2 * low_mark(link, lane);
+	return bytes > 2 * low_mark(link, conn_id);
 }
 
 static void transit_done(struct fctcp_msg *msg)
 {
 	struct link_copy *copy = to_copy(msg);
 	struct fctcp_link *link = copy->link;
-	u8 lane = copy->transit_lane;
+	u8 conn_id = copy->transit_conn;
 
-	if (atomic_sub_return(copy->size, &link->in_transit[lane]) <= low_mark(link, lane)) {
-		if (test_bit(lane, &link->stalled))
-			clear_bit(lane, &link->stalled);
+	if (atomic_sub_return(copy->size, &link->in_transit[conn_id]) <= low_mark(link, conn_id)) {
+		if (test_bit(conn_id, &link->stalled))
+			clear_bit(conn_id, &link->stalled);
 		if (waitqueue_active(&link->drained)) /* the subtraction is a full barrier */
 			wake_up(&link->drained);
 	}
@@ -259,47 +260,47 @@ static void transit_done(struct fctcp_msg *msg)
  * In an rx thread, which reads nothing meanwhile: TCP passes the pressure back. Where
  * many hosts wait for one, it is not enough that this one takes a few bytes.
  */
-static void transit_wait(struct fctcp_link *link, u8 lane, const struct fctcp_link *from)
+static void transit_wait(struct fctcp_link *link, u8 conn_id, const struct fctcp_link *from)
 {
-	atomic_t *bytes = &link->in_transit[lane];
+	atomic_t *bytes = &link->in_transit[conn_id];
 	int before = atomic_read(bytes);
 	unsigned long began = jiffies;
 
 	if (is_bottleneck(link, from))
-		WRITE_ONCE(link->transit_shift[lane], ilog2(TRANSIT_LOW / TRANSIT_LOWEST));
-	if (!wait_event_timeout(link->drained, atomic_read(bytes) <= low_mark(link, lane),
+		WRITE_ONCE(link->transit_shift[conn_id], ilog2(TRANSIT_LOW / TRANSIT_LOWEST));
+	if (!wait_event_timeout(link->drained, atomic_read(bytes) <= low_mark(link, conn_id),
 				TRANSIT_HOLD) &&
 	    (atomic_read(bytes) >= before || is_bottleneck(link, from)))
-		set_bit(lane, &link->stalled);
+		set_bit(conn_id, &link->stalled);
 	else if (!is_bottleneck(link, from))
-		move_mark(link, lane, jiffies - began);
+		move_mark(link, conn_id, jiffies - began);
 }
 
 static void transit_hold(struct fctcp_deferred *deferred)
 {
 	struct fctcp_frame *frame = container_of(deferred, struct fctcp_frame, hold.work);
 
-	transit_wait(frame->hold.link, frame->hold.lane, frame->link);
+	transit_wait(frame->hold.link, frame->hold.conn_id, frame->link);
 	fctcp_link_put(frame->hold.link);
 }
 
 /**
  * fctcp_link_forward() - from ->recv(): send a frame on, unchanged
  * @link: Where to.
- * @lane: On which lane.
+ * @conn_id: On which connection.
  * @frame: The frame. A damaged one is left for its own link to discard.
  *
  * Return: Zero, or why an intact frame is lost.
  */
-int fctcp_link_forward(struct fctcp_link *link, u8 lane, struct fctcp_frame *frame)
+int fctcp_link_forward(struct fctcp_link *link, u8 conn_id, struct fctcp_frame *frame)
 {
 	struct link_copy *copy = NULL;
 	int bytes, err;
 
 	if (!fctcp_frame_verify(frame))
 		return 0;
-	bytes = atomic_read(&link->in_transit[lane]);
-	if (bytes <= (test_bit(lane, &link->stalled) ? TRANSIT_LOW : TRANSIT_MAX))
+	bytes = atomic_read(&link->in_transit[conn_id]);
+	if (bytes <= (test_bit(conn_id, &link->stalled) ? TRANSIT_LOW : TRANSIT_MAX))
 		copy = copy_alloc(link, &frame->fh, frame->payload, frame->len + frame->fill,
 				  GFP_NOIO, transit_done);
 	if (!copy)
@@ -310,16 +311,16 @@ int fctcp_link_forward(struct fctcp_link *link, u8 lane, struct fctcp_frame *fra
 	/* What a host sends to another switch gets no priority. */
 	if (frame->sof == FC_SOF_F && frame->link->shared)
 		copy->msg.tx.kind = FCTCP_TX_URGENT;
-	copy->transit_lane = lane;
-	bytes = atomic_add_return(copy->size, &link->in_transit[lane]);
-	err = copy_send(link, lane, &copy->msg);
-	if (!is_full(link, lane, frame->link, bytes))
+	copy->transit_conn = conn_id;
+	bytes = atomic_add_return(copy->size, &link->in_transit[conn_id]);
+	err = copy_send(link, conn_id, &copy->msg);
+	if (!is_full(link, conn_id, frame->link, bytes))
 		return err;
 	if (!fctcp_frame_is_io(frame)) {
-		transit_wait(link, lane, frame->link);
+		transit_wait(link, conn_id, frame->link);
 	} else {
 		frame->hold.link = fctcp_link_get(link);
-		frame->hold.lane = lane;
+		frame->hold.conn_id = conn_id;
 		fctcp_frame_defer(frame, &frame->hold.work, transit_hold);
 		fctcp_frame_pause(frame);
 	}

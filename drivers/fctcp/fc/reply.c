@@ -78,9 +78,9 @@ int fctcp_reply_as(const struct fctcp_frame *request, const struct fc_frame_head
 	bool class2 = fctcp_frame_is_class2(request);
 
 	if (class2)
-		fctcp_class2_ack(request->link, request->lane, &request->fh, 0);
-	return fctcp_link_send_own(request->link, request->lane, class2 ? FC_SOF_I2 : FC_SOF_I3, fh,
-				   payload, len, GFP_NOIO);
+		fctcp_class2_ack(request->link, request->conn_id, &request->fh, 0);
+	return fctcp_link_send_own(request->link, request->conn_id, class2 ? FC_SOF_I2 : FC_SOF_I3,
+				   fh, payload, len, GFP_NOIO);
 }
 
 /* Answer a request, and end its exchange. May sleep for memory. */
@@ -94,7 +94,7 @@ int fctcp_reply(const struct fctcp_frame *request, u8 r_ctl, const void *payload
 
 	hton24(fh.fh_f_ctl, FCTCP_FCTL_REPLY & ~FC_FC_SEQ_INIT);
 	fh.fh_rx_id = fctcp_class_f_rx_id(request);
-	return fctcp_class_f_send(request->link, request->lane, &fh, payload, len);
+	return fctcp_class_f_send(request->link, request->conn_id, &fh, payload, len);
 }
 EXPORT_SYMBOL_GPL(fctcp_reply);
 

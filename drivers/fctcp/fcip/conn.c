@@ -174,7 +174,7 @@ static void conn_timer(struct work_struct *work)
 	}
 	spin_unlock(&c->lock);
 
-	/* Whoever has opened the connection is about to open its lane. */
+	/* Whoever has opened the connection is about to let it take messages. */
 	if (probes) {
 		spin_lock(&c->link->lock);
 		spin_unlock(&c->link->lock);
@@ -187,7 +187,7 @@ static void recv_echo(struct fcip_conn *c, const struct fcip_fsf *echo)
 {
 	switch (fcip_fsf_compare(&c->fsf, echo)) {
 	case FCIP_ECHO_SAME:
-		fcip_link_open_lane(c);
+		fcip_link_open_conn(c);
 		break;
 	case FCIP_ECHO_NAMED:
 		c->link->link.remote_name = be64_to_cpu(echo->destination);
@@ -216,7 +216,7 @@ static void conn_bind(struct fcip_conn *c)
 	} else if (err) {
 		fcip_conn_abort(c, err);
 	} else {
-		fcip_link_open_lane(c);
+		fcip_link_open_conn(c);
 	}
 }
 
@@ -265,7 +265,7 @@ static void conn_connected(struct fctcp_stream *stream)
 		if (portal->ops->omits_special_frame(portal, &stream->peer))
 			conn_bind(c);
 	} else if (!c->link->fcip.special_frame) {
-		fcip_link_open_lane(c);
+		fcip_link_open_conn(c);
 	} else {
 		spin_lock(&c->lock);
 		enter_state(c, FCIP_PENDING);
@@ -353,8 +353,8 @@ void fcip_conn_start(struct fctcp_conn *conn)
 	fcip_conn_put(c);
 }
 
-/* An outgoing connection for that lane. The caller puts it there, and starts it. */
-struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 lane)
+/* An outgoing connection with that ID. The caller adds it to the link, and starts it. */
+struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 conn_id)
 {
 	const struct fctcp_fcip_opts *fcip = &link->fcip;
 	struct fcip_conn *c = conn_alloc(&link->opts);
@@ -366,10 +366,10 @@ struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 lane)
 	stream = &c->conn.stream;
 	stream->for_host = link->link.for_host;
 	if (fcip->address_count)
-		memcpy(&stream->local, &fcip->address[lane % fcip->address_count],
+		memcpy(&stream->local, &fcip->address[conn_id % fcip->address_count],
 		       sizeof(*fcip->address));
 	if (fcip->dscp_count)
-		c->opts.sock.dscp = fcip->dscp[lane % fcip->dscp_count];
+		c->opts.sock.dscp = fcip->dscp[conn_id % fcip->dscp_count];
 	c->fsf = (struct fcip_fsf){
 		.source = cpu_to_be64(link->link.local_name),
 		.entity = cpu_to_be64(link->entity),

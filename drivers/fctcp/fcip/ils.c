@@ -7,7 +7,7 @@
 #include "link.h"
 
 #define XID_LKA		FCTCP_XID_LINK
-#define XID_ASF		(FCTCP_XID_LINK + FCTCP_LANES)	/* plus the lane in question */
+#define XID_ASF		(FCTCP_XID_LINK + FCTCP_MAX_CONNS)	/* plus the conn_id in question */
 
 /* The accept repeats it, so that a late one cannot open another connection. */
 struct asf {
@@ -17,42 +17,43 @@ struct asf {
 	__be64 nonce;
 } __packed;
 
-static void send_request(struct fcip_link *link, u8 lane, u8 r_ctl, u8 type, u16 ox_id,
+static void send_request(struct fcip_link *link, u8 conn_id, u8 r_ctl, u8 type, u16 ox_id,
 			 const void *payload, size_t len)
 {
 	struct fc_frame_header fh;
 
 	fctcp_fill_header(&fh, r_ctl, type, FC_FID_FCTRL, FC_FID_FCTRL, FCTCP_FCTL_REQUEST, ox_id);
-	fctcp_class_f_send(&link->link, lane, &fh, payload, len);
+	fctcp_class_f_send(&link->link, conn_id, &fh, payload, len);
 }
 
 void fcip_send_lka(struct fcip_conn *c)
 {
 	static const u8 lka[4] = { ELS_LKA };
 
-	send_request(c->link, c->lane, FC_RCTL_ELS_REQ, FC_TYPE_ELS, XID_LKA + c->lane, lka,
+	send_request(c->link, c->conn_id, FC_RCTL_ELS_REQ, FC_TYPE_ELS, XID_LKA + c->conn_id, lka,
 		     sizeof(lka));
 }
 
-/* On every lane, since the newcomer may be replacing one that we still think is alive */
+/* On every connection, since the newcomer may be replacing one that we still think is alive */
 void fcip_send_asf(struct fcip_conn *c)
 {
 	struct asf asf = { cpu_to_be32(SWILS_ASF_WORD), c->fsf.source, c->fsf.entity,
 			   c->fsf.nonce };
-	unsigned long lanes = fctcp_link_lanes(&c->link->link), lane;
+	unsigned long conn_mask = fctcp_link_conns(&c->link->link), conn_id;
 
-	for_each_set_bit(lane, &lanes, FCTCP_LANES)
-		send_request(c->link, lane, FC_RCTL_ILS_REQ, FC_TYPE_ILS, XID_ASF + c->lane, &asf,
-			     sizeof(asf));
+	for_each_set_bit(conn_id, &conn_mask, FCTCP_MAX_CONNS)
+		send_request(c->link, conn_id, FC_RCTL_ILS_REQ, FC_TYPE_ILS, XID_ASF + c->conn_id,
+			     &asf, sizeof(asf));
 }
 
-/* The connection in that lane, with a reference, if it is in that state */
-static struct fcip_conn *get_lane(struct fcip_link *link, unsigned int lane, enum fcip_state state)
+/* The connection with that ID, with a reference, if it is in that state */
+static struct fcip_conn *get_conn(struct fcip_link *link, unsigned int conn_id,
+				  enum fcip_state state)
 {
 	struct fcip_conn *c;
 
 	spin_lock(&link->lock);
-	c = rcu_dereference_protected(link->lanes[lane], lockdep_is_held(&link->lock));
+	c = rcu_dereference_protected(link->conns[conn_id], lockdep_is_held(&link->lock));
 	if (c && READ_ONCE(c->state) == state)
 		kref_get(&c->ref);
 	else
@@ -74,8 +75,8 @@ static void recv_asf(struct fcip_link *link, const struct fctcp_frame *frame)
 	bool ours = false;
 	struct asf acc;
 
-	for (unsigned int lane = 0; lane < FCTCP_LANES; lane++) {
-		struct fcip_conn *c = get_lane(link, lane, FCIP_PENDING);
+	for (unsigned int conn_id = 0; conn_id < FCTCP_MAX_CONNS; conn_id++) {
+		struct fcip_conn *c = get_conn(link, conn_id, FCIP_PENDING);
 
 		if (!c)
 			continue;
@@ -92,17 +93,17 @@ static void recv_asf(struct fcip_link *link, const struct fctcp_frame *frame)
 }
 
 /* A reject may be for an earlier connection, or for a copy that came after the echo. */
-static void recv_asf_reply(struct fcip_link *link, unsigned int lane,
+static void recv_asf_reply(struct fcip_link *link, unsigned int conn_id,
 			   const struct fctcp_frame *frame)
 {
-	struct fcip_conn *c = get_lane(link, lane, FCIP_JOINING);
+	struct fcip_conn *c = get_conn(link, conn_id, FCIP_JOINING);
 
 	if (!c)
 		return;
 	if (fctcp_frame_op(frame) != SWILS_ACC)
 		fcip_conn_abort(c, -EACCES);
 	else if (asf_names(fctcp_frame_payload(frame, sizeof(struct asf)), c))
-		fcip_link_open_lane(c);
+		fcip_link_open_conn(c);
 	fcip_conn_put(c);
 }
 
@@ -110,7 +111,7 @@ static void recv_asf_reply(struct fcip_link *link, unsigned int lane,
 bool fcip_recv_own(struct fcip_link *link, const struct fctcp_frame *frame)
 {
 	const struct fc_frame_header *fh = &frame->fh;
-	unsigned int asf_lane = fctcp_frame_oxid(frame) - XID_ASF;
+	unsigned int asf_conn = fctcp_frame_oxid(frame) - XID_ASF;
 
 	if (frame->sof != FC_SOF_F || fctcp_frame_did(frame) != FC_FID_FCTRL)
 		return false;
@@ -119,8 +120,8 @@ bool fcip_recv_own(struct fcip_link *link, const struct fctcp_frame *frame)
 		if (fctcp_frame_oxid(frame) < FCTCP_XID_LINK)
 			return false;
 		fctcp_class_f_ack(frame);
-		if (fh->fh_r_ctl == FC_RCTL_ILS_REP && asf_lane < FCTCP_LANES)
-			recv_asf_reply(link, asf_lane, frame);
+		if (fh->fh_r_ctl == FC_RCTL_ILS_REP && asf_conn < FCTCP_MAX_CONNS)
+			recv_asf_reply(link, asf_conn, frame);
 	} else if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REQ) && fctcp_frame_op(frame) == ELS_LKA) {
 		fctcp_class_f_ack(frame);
 		fctcp_els_accept(frame);

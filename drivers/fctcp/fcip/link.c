@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An FCIP link: which connection is in which lane, and keeping the lanes filled. */
+/* An FCIP link: which connection has which ID, and dialling those that are missing. */
 #include <linux/random.h>
 #include <linux/slab.h>
 
@@ -25,26 +25,27 @@ static struct fcip_link *to_fcip(const struct fctcp_link *link)
 	return container_of(link, struct fcip_link, link);
 }
 
-static struct fcip_conn *lane_conn(struct fcip_link *link, u8 lane)
+static struct fcip_conn *conn_at(struct fcip_link *link, u8 conn_id)
 {
-	return rcu_dereference_check(link->lanes[lane], lockdep_is_held(&link->lock));
+	return rcu_dereference_check(link->conns[conn_id], lockdep_is_held(&link->lock));
 }
 
-static u8 link_lanes(const struct fctcp_link *link)
+static u8 link_conns(const struct fctcp_link *link)
 {
-	return READ_ONCE(to_fcip(link)->open_lanes);
+	return READ_ONCE(to_fcip(link)->open_mask);
 }
 
 static int link_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push)
 {
-	u8 lanes = link_lanes(link);
-	u8 lane = msg->lane == FCTCP_LANE_FIRST ? fctcp_pick_lane(lanes, 0) : msg->lane;
+	u8 conn_mask = link_conns(link);
+	u8 conn_id = msg->conn_id == FCTCP_CONN_FIRST ? fctcp_pick_conn(conn_mask, 0) :
+		     msg->conn_id;
 	struct fcip_conn *c;
 	int err = -ENOTCONN;
 
 	rcu_read_lock();
-	c = lane_conn(to_fcip(link), lane);
-	if (c && lanes & BIT(lane) && READ_ONCE(c->state) == FCIP_OPEN)
+	c = conn_at(to_fcip(link), conn_id);
+	if (c && conn_mask & BIT(conn_id) && READ_ONCE(c->state) == FCIP_OPEN)
 		err = fctcp_stream_queue(&c->conn.stream, &msg->tx, push);
 	rcu_read_unlock();
 	return err;
@@ -52,24 +53,24 @@ static int link_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push)
 
 static void link_push(struct fctcp_link *link)
 {
-	unsigned long lanes = link_lanes(link), lane;
+	unsigned long conn_mask = link_conns(link), conn_id;
 	struct fcip_conn *c;
 
 	rcu_read_lock();
-	for_each_set_bit(lane, &lanes, FCTCP_LANES) {
-		c = lane_conn(to_fcip(link), lane);
+	for_each_set_bit(conn_id, &conn_mask, FCTCP_MAX_CONNS) {
+		c = conn_at(to_fcip(link), conn_id);
 		if (c)
 			fctcp_stream_push(&c->conn.stream);
 	}
 	rcu_read_unlock();
 }
 
-static void link_flush(struct fctcp_link *link, u8 lane)
+static void link_flush(struct fctcp_link *link, u8 conn_id)
 {
 	struct fcip_conn *c;
 
 	rcu_read_lock();
-	c = lane_conn(to_fcip(link), lane);
+	c = conn_at(to_fcip(link), conn_id);
 	if (c)
 		fctcp_stream_flush(&c->conn.stream);
 	rcu_read_unlock();
@@ -80,14 +81,14 @@ static bool is_unwanted_message(struct fctcp_tx *tx)
 	return tx->kind != FCTCP_TX_URGENT && fctcp_msg_is_unwanted(tx);
 }
 
-/* Release the messages that nobody wants any more, even in a lane that is stuck. May sleep. */
+/* Release the messages that nobody wants any more, even on a stuck connection. May sleep. */
 static void link_purge(struct fctcp_link *link)
 {
-	for (u8 lane = 0; lane < FCTCP_LANES; lane++) {
+	for (u8 conn_id = 0; conn_id < FCTCP_MAX_CONNS; conn_id++) {
 		struct fcip_conn *c;
 
 		spin_lock(&to_fcip(link)->lock);
-		c = lane_conn(to_fcip(link), lane);
+		c = conn_at(to_fcip(link), conn_id);
 		if (c)
 			kref_get(&c->ref);
 		spin_unlock(&to_fcip(link)->lock);
@@ -102,9 +103,9 @@ static void end_locked(struct fcip_link *link, int error, void (*end)(struct fci
 {
 	if (!link->link.error)
 		WRITE_ONCE(link->link.error, error);
-	for (u8 lane = 0; lane < FCTCP_LANES; lane++)
-		if (lane_conn(link, lane) && link->started & BIT(lane))
-			end(lane_conn(link, lane), error);
+	for (u8 conn_id = 0; conn_id < FCTCP_MAX_CONNS; conn_id++)
+		if (conn_at(link, conn_id) && link->started & BIT(conn_id))
+			end(conn_at(link, conn_id), error);
 }
 
 static void link_close(struct fctcp_link *link, int error)
@@ -130,7 +131,7 @@ static const struct fctcp_link_ops link_ops = {
 	.send	= link_send,
 	.push	= link_push,
 	.flush	= link_flush,
-	.lanes	= link_lanes,
+	.conn_mask	= link_conns,
 	.purge	= link_purge,
 	.close	= link_close,
 	.abort	= link_abort,
@@ -157,33 +158,33 @@ static void link_unhold(struct fcip_link *link)
 	fctcp_link_put(&link->link);
 }
 
-static void fill_lane(struct fcip_link *link, u8 lane, struct fcip_conn *c)
+static void fill_conn(struct fcip_link *link, u8 conn_id, struct fcip_conn *c)
 {
-	c->lane = lane;
-	c->conn.frame.lane = lane;
+	c->conn_id = conn_id;
+	c->conn.frame.conn_id = conn_id;
 	c->conn.frame.link = fctcp_link_get(&link->link);
 	WRITE_ONCE(c->link, link);
 	link->holders++;
-	rcu_assign_pointer(link->lanes[lane], c);
+	rcu_assign_pointer(link->conns[conn_id], c);
 }
 
 /* For a holder. Reclaim may be waiting for this very connection. */
-static int dial_lane(struct fcip_link *link, u8 lane)
+static int dial_conn(struct fcip_link *link, u8 conn_id)
 {
 	unsigned int flags = fctcp_memalloc_save(link->link.for_host);
-	struct fcip_conn *c = fcip_conn_create(link, lane);
+	struct fcip_conn *c = fcip_conn_create(link, conn_id);
 
 	if (!IS_ERR(c)) {
 		kref_get(&c->ref);
 		spin_lock(&link->lock);
-		fill_lane(link, lane, c);
+		fill_conn(link, conn_id, c);
 		spin_unlock(&link->lock);
 
 		fcip_conn_start(&c->conn);
 
 		spin_lock(&link->lock);
-		if (lane_conn(link, lane) == c)
-			link->started |= BIT(lane);
+		if (conn_at(link, conn_id) == c)
+			link->started |= BIT(conn_id);
 		if (link->link.error)
 			fcip_conn_abort(c, link->link.error);
 		spin_unlock(&link->lock);
@@ -206,7 +207,7 @@ static void dial_later(struct fcip_link *link)
 		fctcp_link_put(&link->link);
 }
 
-static void dial_missing_lanes(struct work_struct *work)
+static void dial_missing(struct work_struct *work)
 {
 	struct fcip_link *link = container_of(work, struct fcip_link, dial_work.work);
 	bool held, failed = false;
@@ -216,9 +217,9 @@ static void dial_missing_lanes(struct work_struct *work)
 	link->holders += held;
 	spin_unlock(&link->lock);
 
-	for (u8 lane = 0; held && lane < link->fcip.connections; lane++)
-		if (!rcu_access_pointer(link->lanes[lane]))
-			failed |= dial_lane(link, lane);
+	for (u8 conn_id = 0; held && conn_id < link->fcip.connections; conn_id++)
+		if (!rcu_access_pointer(link->conns[conn_id]))
+			failed |= dial_conn(link, conn_id);
 
 	if (failed) {
 		spin_lock(&link->lock);
@@ -231,15 +232,15 @@ static void dial_missing_lanes(struct work_struct *work)
 	fctcp_link_put(&link->link);
 }
 
-/* The connection has been set up. Its echo is queued before its lane takes messages. */
-void fcip_link_open_lane(struct fcip_conn *c)
+/* The connection has been set up. Its echo is queued before it takes messages. */
+void fcip_link_open_conn(struct fcip_conn *c)
 {
 	struct fcip_link *link = c->link;
 	bool first = false;
 
 	spin_lock(&link->lock);
 	if (!link->link.error && fcip_conn_open(c)) {
-		WRITE_ONCE(link->open_lanes, link->open_lanes | BIT(c->lane));
+		WRITE_ONCE(link->open_mask, link->open_mask | BIT(c->conn_id));
 		first = !link->was_up;
 		link->was_up = true;
 	}
@@ -254,15 +255,15 @@ void fcip_link_open_lane(struct fcip_conn *c)
 }
 
 /* Where a link that has never been up tries next, or -1 */
-static int next_first_lane(const struct fcip_link *link, const struct fcip_conn *failed)
+static int next_first_conn(const struct fcip_link *link, const struct fcip_conn *failed)
 {
 	if (link->portal || link->was_up || link->link.error)
 		return -1;
 	/* The peer has told its name, and then hung up as it must. */
 	if (failed->error == -EAGAIN)
-		return failed->lane;
-	if (failed->lane + 1 < min_t(u32, link->fcip.address_count, link->fcip.connections))
-		return failed->lane + 1;
+		return failed->conn_id;
+	if (failed->conn_id + 1 < min_t(u32, link->fcip.address_count, link->fcip.connections))
+		return failed->conn_id + 1;
 	return -1;
 }
 
@@ -274,20 +275,20 @@ void fcip_link_leave(struct fcip_conn *c)
 	bool lost;
 
 	spin_lock(&link->lock);
-	lost = link->open_lanes & BIT(c->lane);
-	WRITE_ONCE(link->open_lanes, link->open_lanes & ~BIT(c->lane));
-	next = next_first_lane(link, c);
-	if (!link->open_lanes && next < 0)
+	lost = link->open_mask & BIT(c->conn_id);
+	WRITE_ONCE(link->open_mask, link->open_mask & ~BIT(c->conn_id));
+	next = next_first_conn(link, c);
+	if (!link->open_mask && next < 0)
 		end_locked(link, error, fcip_conn_abort);
 	spin_unlock(&link->lock);
 
-	/* The user hears of it before another connection can have the lane. */
+	/* The user hears of it before another connection can have its ID. */
 	if (lost)
 		link->link.user->lost(&link->link, NULL);
 
 	spin_lock(&link->lock);
-	RCU_INIT_POINTER(link->lanes[c->lane], NULL);
-	link->started &= ~BIT(c->lane);
+	RCU_INIT_POINTER(link->conns[c->conn_id], NULL);
+	link->started &= ~BIT(c->conn_id);
 	if (link->was_up) {
 		link->failures = lost && time_after(jiffies, c->since + STABLE_TIME) ?
 				 1 : link->failures + 1;
@@ -295,7 +296,7 @@ void fcip_link_leave(struct fcip_conn *c)
 	}
 	spin_unlock(&link->lock);
 
-	error = next < 0 ? 0 : dial_lane(link, next);
+	error = next < 0 ? 0 : dial_conn(link, next);
 	if (error)
 		link_abort(&link->link, error);
 	link_unhold(link);
@@ -314,7 +315,7 @@ static struct fcip_link *link_alloc(const struct sockaddr_storage *peer, u32 ip_
 	link->link.peer_address = &link->peer;
 	link->link.ip_tov = ip_tov;
 	INIT_LIST_HEAD(&link->node);
-	INIT_DELAYED_WORK(&link->dial_work, dial_missing_lanes);
+	INIT_DELAYED_WORK(&link->dial_work, dial_missing);
 	spin_lock_init(&link->lock);
 	return link;
 }
@@ -343,7 +344,7 @@ struct fctcp_link *fctcp_fcip_connect(const struct fctcp_dial *dial,
 		link->fcip.connections = 1;
 
 	fctcp_link_get(&link->link);
-	err = dial_lane(link, 0);
+	err = dial_conn(link, 0);
 	if (!err)
 		return &link->link;
 	kfree(link);
@@ -356,13 +357,13 @@ bool fctcp_fcip_peer_is_host(const struct fctcp_link *link)
 	return to_fcip(link)->entity >> ENTITY_MARK_SHIFT == ENTITY_MARK_HOST;
 }
 
-static int take_lane(struct fcip_link *link, struct fcip_conn *c)
+static int take_conn(struct fcip_link *link, struct fcip_conn *c)
 {
-	for (u8 lane = 0; lane < FCTCP_LANES; lane++) {
-		if (lane_conn(link, lane))
+	for (u8 conn_id = 0; conn_id < FCTCP_MAX_CONNS; conn_id++) {
+		if (conn_at(link, conn_id))
 			continue;
-		fill_lane(link, lane, c);
-		link->started |= BIT(lane);
+		fill_conn(link, conn_id, c);
+		link->started |= BIT(conn_id);
 		return 0;
 	}
 	return -EUSERS;
@@ -381,7 +382,7 @@ static int join_link(struct fcip_conn *c)
 			continue;
 		/* A link that is ending is not begun again by one of its latecomers. */
 		spin_lock(&link->lock);
-		err = link->link.error ?: take_lane(link, c);
+		err = link->link.error ?: take_conn(link, c);
 		spin_unlock(&link->lock);
 		break;
 	}
@@ -416,7 +417,7 @@ int fcip_link_accept(struct fcip_conn *c)
 	spin_lock(&accepted_links_lock);
 	list_add(&link->node, &accepted_links);
 	spin_lock(&link->lock);
-	take_lane(link, c);
+	take_conn(link, c);
 	if (link->link.error)
 		fcip_conn_abort(c, link->link.error);
 	spin_unlock(&link->lock);

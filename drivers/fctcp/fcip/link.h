@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * An FCIP link has a connection in each of its lanes. It begins with one, others
+ * An FCIP link has one or more connections, each with a conn_id. It begins with one, others
  * join, and it lasts until the last has gone.
  *
  * Lock order: the list of links, a link, a connection.
@@ -27,7 +27,7 @@ struct fcip_conn {
 	struct kref ref;		/* the stream holds one */
 	struct list_head node;		/* in the list of all connections */
 	struct fcip_link *link;		/* set once, with a reference */
-	u8 lane;
+	u8 conn_id;
 	struct fctcp_link_opts opts;
 	struct fctcp_link_stats stats;
 	struct fcip_fsf fsf;		/* as we send it */
@@ -65,9 +65,9 @@ struct fcip_link {
 	struct delayed_work dial_work;	/* holds a reference while it is queued */
 
 	spinlock_t lock;		/* for the rest, and link.error */
-	struct fcip_conn __rcu *lanes[FCTCP_LANES];
-	u8 started;			/* lanes whose connection may be aborted */
-	u8 open_lanes;
+	struct fcip_conn __rcu *conns[FCTCP_MAX_CONNS];
+	u8 started;			/* connections that may be aborted */
+	u8 open_mask;
 	bool was_up;
 	unsigned int holders;		/* its connections, and whoever is making one */
 	unsigned int failures;
@@ -79,7 +79,7 @@ static inline struct fcip_conn *stream_fcip_conn(struct fctcp_stream *stream)
 }
 
 /* conn.c */
-struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 lane);
+struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 conn_id);
 void fcip_conn_start(struct fctcp_conn *conn);
 bool fcip_conn_open(struct fcip_conn *c);
 void fcip_conn_close(struct fcip_conn *c, int error);
@@ -95,7 +95,7 @@ void fcip_release(struct fctcp_stream *stream, struct fctcp_tx *tx);
 
 /* link.c */
 int fcip_link_accept(struct fcip_conn *c);
-void fcip_link_open_lane(struct fcip_conn *c);
+void fcip_link_open_conn(struct fcip_conn *c);
 void fcip_link_leave(struct fcip_conn *c);
 
 /* ils.c */

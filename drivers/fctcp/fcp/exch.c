@@ -78,7 +78,7 @@ struct fctcp_seq *fctcp_exch_add_seq(struct fctcp_login *login, struct fctcp_exc
 {
 	struct fctcp_seq *seq = &msg->seq[msg->count++];
 
-	msg->lane = exch->lane;
+	msg->conn_id = exch->conn_id;
 	fctcp_exch_fill_header(login, exch, &seq->fh, r_ctl, f_ctl);
 	exch->seq_id++;
 	seq->buf = buf;
@@ -106,7 +106,7 @@ EXPORT_SYMBOL_GPL(fctcp_exch_add_data);
 /*
  * Place a frame, and those of its sequence that have arrived right behind it.
  *
- * A lane delivers in order, and logins ask for continuously increasing offsets. So
+ * A connection delivers in order, and logins ask for continuously increasing offsets. So
  * ->received bytes have always arrived without a gap, and with good CRCs.
  */
 enum fctcp_data_result fctcp_exch_recv_data(struct fctcp_exch *exch, struct fctcp_frame *frame)

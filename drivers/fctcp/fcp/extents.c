@@ -35,7 +35,7 @@ static bool make_room(struct fctcp_extents *extents)
  */
 void fctcp_extents_add(struct fctcp_extents *extents, u32 *whole, u32 start, u32 end)
 {
-	u32 first = 0, next, kept;
+	u32 first = 0, next, rex;
 
 	if (start == end)
 		return;
@@ -46,17 +46,17 @@ void fctcp_extents_add(struct fctcp_extents *extents, u32 *whole, u32 start, u32
 		end = max(end, extents->items[next].end);
 	}
 
-	kept = start > *whole;
-	if (!kept)
+	rex = start > *whole;
+	if (!rex)
 		*whole = max(*whole, end);
 	else if (next == first && !make_room(extents))
 		return;
 	if (next < extents->count)
-		memmove(extents->items + first + kept, extents->items + next,
+		memmove(extents->items + first + rex, extents->items + next,
 			(extents->count - next) * sizeof(*extents->items));
-	if (kept)
+	if (rex)
 		extents->items[first] = (struct fctcp_extent){ start, end };
-	extents->count += kept - (next - first);
+	extents->count += rex - (next - first);
 }
 
 void fctcp_extents_free(struct fctcp_extents *extents)

@@ -20,96 +20,96 @@ struct qualifier {
 	unsigned long deadline;
 };
 
-static void qualifier_free(struct fctcp_keeper *keeper, struct qualifier *q)
+static void qualifier_free(struct fctcp_recovery *recovery, struct qualifier *q)
 {
-	keeper->qualifier_count--;
+	recovery->qualifier_count--;
 	list_del(&q->node);
 	kfree(q);
 }
 
-bool fctcp_qualifier_covers(struct fctcp_keeper *keeper, u16 ox_id, u8 seq_id, bool ours)
+bool fctcp_qualifier_covers(struct fctcp_recovery *recovery, u16 ox_id, u8 seq_id, bool ours)
 {
 	struct qualifier *q;
 
-	list_for_each_entry(q, &keeper->qualifiers, node)
+	list_for_each_entry(q, &recovery->qualifiers, node)
 		if (q->exch.ox_id == ox_id && q->exch.seq_id == seq_id && q->ours == ours)
 			return true;
 	return false;
 }
 
 /* A new link has no old frames, so it is the way out when there is no room. */
-void fctcp_qualifier_add(struct fctcp_keeper *keeper, const struct fc_frame_header *abts, bool ours,
-			 bool class2)
+void fctcp_qualifier_add(struct fctcp_recovery *recovery, const struct fc_frame_header *abts,
+			 bool ours, bool class2)
 {
 	u16 ox_id = be16_to_cpu(abts->fh_ox_id);
 	struct qualifier *q = NULL;
 
-	if (fctcp_qualifier_covers(keeper, ox_id, abts->fh_seq_id, ours))
+	if (fctcp_qualifier_covers(recovery, ox_id, abts->fh_seq_id, ours))
 		return;
-	if (keeper->qualifier_count < MAX_QUALIFIERS)
+	if (recovery->qualifier_count < MAX_QUALIFIERS)
 		q = kzalloc(sizeof(*q), GFP_ATOMIC | __GFP_NOWARN);
 	if (!q) {
-		fctcp_link_close(keeper->login->link, -ENOBUFS);
+		fctcp_link_close(recovery->login->link, -ENOBUFS);
 		return;
 	}
-	fctcp_exch_init(&q->exch, ox_id, be16_to_cpu(abts->fh_rx_id), FCTCP_LANE_FIRST);
+	fctcp_exch_init(&q->exch, ox_id, be16_to_cpu(abts->fh_rx_id), FCTCP_CONN_FIRST);
 	q->exch.seq_id = abts->fh_seq_id;
 	q->ours = ours;
 	q->class2 = class2;
 	/* In case its RRQ never comes */
-	q->deadline = jiffies + (ours ? 1 : 2) * keeper->r_a_tov;
-	list_add_tail(&q->node, &keeper->qualifiers);
-	keeper->qualifier_count++;
-	fctcp_keeper_wake_at(keeper, q->deadline);
+	q->deadline = jiffies + (ours ? 1 : 2) * recovery->r_a_tov;
+	list_add_tail(&q->node, &recovery->qualifiers);
+	recovery->qualifier_count++;
+	fctcp_recovery_wake_at(recovery, q->deadline);
 }
 
 /* RRQ names only the exchange, and so means its oldest. */
-void fctcp_qualifier_reinstate(struct fctcp_keeper *keeper, u16 ox_id)
+void fctcp_qualifier_reinstate(struct fctcp_recovery *recovery, u16 ox_id)
 {
 	struct qualifier *q;
 
-	list_for_each_entry(q, &keeper->qualifiers, node) {
+	list_for_each_entry(q, &recovery->qualifiers, node) {
 		if (!q->ours && q->exch.ox_id == ox_id) {
-			qualifier_free(keeper, q);
+			qualifier_free(recovery, q);
 			return;
 		}
 	}
 }
 
-void fctcp_qualifier_recv_reply(struct fctcp_keeper *keeper, u16 request_id)
+void fctcp_qualifier_recv_reply(struct fctcp_recovery *recovery, u16 request_id)
 {
 	struct qualifier *q;
 
-	list_for_each_entry(q, &keeper->qualifiers, node) {
+	list_for_each_entry(q, &recovery->qualifiers, node) {
 		if (q->tries && q->request_id == request_id) {
-			qualifier_free(keeper, q);
+			qualifier_free(recovery, q);
 			return;
 		}
 	}
 }
 
-void fctcp_qualifiers_check(struct fctcp_keeper *keeper)
+void fctcp_qualifiers_check(struct fctcp_recovery *recovery)
 {
 	struct qualifier *q, *next;
 
-	list_for_each_entry_safe(q, next, &keeper->qualifiers, node) {
+	list_for_each_entry_safe(q, next, &recovery->qualifiers, node) {
 		if (time_after_eq(jiffies, q->deadline)) {
-			if (!q->ours || q->tries++ > READ_ONCE(keeper->opts->sequence_retries)) {
-				qualifier_free(keeper, q);
+			if (!q->ours || q->tries++ > READ_ONCE(recovery->opts->sequence_retries)) {
+				qualifier_free(recovery, q);
 				continue;
 			}
-			q->request_id = fctcp_keeper_send_request(keeper, ELS_RRQ, &q->exch,
-								  q->class2, 0);
-			q->deadline = jiffies + fctcp_e_d_tov(keeper);
+			q->request_id = fctcp_recovery_send_request(recovery, ELS_RRQ, &q->exch,
+								    q->class2, 0);
+			q->deadline = jiffies + fctcp_e_d_tov(recovery);
 		}
-		fctcp_keeper_wake_at(keeper, q->deadline);
+		fctcp_recovery_wake_at(recovery, q->deadline);
 	}
 }
 
-void fctcp_qualifiers_free(struct fctcp_keeper *keeper)
+void fctcp_qualifiers_free(struct fctcp_recovery *recovery)
 {
 	struct qualifier *q, *next;
 
-	list_for_each_entry_safe(q, next, &keeper->qualifiers, node)
-		qualifier_free(keeper, q);
+	list_for_each_entry_safe(q, next, &recovery->qualifiers, node)
+		qualifier_free(recovery, q);
 }

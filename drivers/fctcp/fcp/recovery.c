@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The life of a kept exchange: what it sends, its timer, and a pause between links. */
+/* The life of a recoverable exchange: what it sends, its timer, and a pause between links. */
 #include <linux/export.h>
 #include <linux/slab.h>
 
@@ -7,359 +7,360 @@
 
 static_assert(FCTCP_RSP_MAX >= FCTCP_CMND_MAX);
 
-void fctcp_keeper_wake_at(struct fctcp_keeper *keeper, unsigned long when)
+void fctcp_recovery_wake_at(struct fctcp_recovery *recovery, unsigned long when)
 {
-	lockdep_assert_held(&keeper->login->lock);
+	lockdep_assert_held(&recovery->login->lock);
 
-	if (keeper->ticking && time_after_eq(when, keeper->tick_at))
+	if (recovery->ticking && time_after_eq(when, recovery->tick_at))
 		return;
-	keeper->ticking = true;
-	keeper->tick_at = when;
-	if (!mod_delayed_work(keeper->wq, &keeper->tick, max_t(long, when - jiffies, 0)))
-		keeper->ops->get(keeper);
+	recovery->ticking = true;
+	recovery->tick_at = when;
+	if (!mod_delayed_work(recovery->wq, &recovery->tick, max_t(long, when - jiffies, 0)))
+		recovery->ops->get(recovery);
 }
 
 /* In Class 3, recovery is the initiator's job, so its target waits longer. */
-static unsigned long kept_patience(const struct fctcp_kept *kept)
+static unsigned long rex_patience(const struct fctcp_recoverable *rex)
 {
-	unsigned long e_d_tov = fctcp_e_d_tov(kept->keeper);
+	unsigned long e_d_tov = fctcp_e_d_tov(rex->recovery);
 
-	if (kept->class2 || kept->step != FCTCP_KEPT_WAITING)
+	if (rex->class2 || rex->step != FCTCP_REX_WAITING)
 		return e_d_tov;
-	return kept->keeper->login->responder ? 3 * e_d_tov : 3 * e_d_tov / 2;
+	return rex->recovery->login->responder ? 3 * e_d_tov : 3 * e_d_tov / 2;
 }
 
-void fctcp_kept_wait(struct fctcp_kept *kept, enum fctcp_kept_step step)
+void fctcp_recoverable_wait(struct fctcp_recoverable *rex, enum fctcp_recoverable_step step)
 {
-	kept->step = step;
-	kept->timing = true;
-	kept->deadline = jiffies + (kept->hurry ? 0 : kept_patience(kept));
-	fctcp_keeper_wake_at(kept->keeper, kept->deadline);
+	rex->step = step;
+	rex->timing = true;
+	rex->deadline = jiffies + (rex->hurry ? 0 : rex_patience(rex));
+	fctcp_recovery_wake_at(rex->recovery, rex->deadline);
 }
 
 /* Class 3: ask about the exchange if nothing happens for a while. */
-void fctcp_kept_watch(struct fctcp_kept *kept, bool progress)
+void fctcp_recoverable_watch(struct fctcp_recoverable *rex, bool progress)
 {
 	if (progress)
-		kept->tries = 0;
-	if (!kept->class2)
-		fctcp_kept_wait(kept, FCTCP_KEPT_WAITING);
+		rex->tries = 0;
+	if (!rex->class2)
+		fctcp_recoverable_wait(rex, FCTCP_REX_WAITING);
 }
-EXPORT_SYMBOL_GPL(fctcp_kept_watch);
+EXPORT_SYMBOL_GPL(fctcp_recoverable_watch);
 
-void fctcp_kept_acked(struct fctcp_kept *kept)
+void fctcp_recoverable_acked(struct fctcp_recoverable *rex)
 {
-	kept->out.unacked = false;
-	kept->out.acked_id = kept->out.seq_id;
-	kept->step = FCTCP_KEPT_WAITING;
-	kept->timing = false;
-	kept->tries = 0;
-	kept->keeper->ops->sent(kept);
+	rex->out.unacked = false;
+	rex->out.acked_id = rex->out.seq_id;
+	rex->step = FCTCP_REX_WAITING;
+	rex->timing = false;
+	rex->tries = 0;
+	rex->recovery->ops->sent(rex);
 }
 
 /* The sequence is on its way, or as good as lost. Its ACK may have been faster than this. */
-static void kept_left(struct fctcp_kept *kept)
+static void rex_left(struct fctcp_recoverable *rex)
 {
-	kept->out.left_at = jiffies;
-	if (kept->step == FCTCP_KEPT_HALTED)
+	rex->out.left_at = jiffies;
+	if (rex->step == FCTCP_REX_HALTED)
 		return;
-	if (kept->hurry || (kept->class2 && kept->out.unacked))
-		fctcp_kept_wait(kept, kept->step);
-	else if (kept->timing)
-		fctcp_keeper_wake_at(kept->keeper, kept->deadline);
-	if (!kept->class2)
-		kept->keeper->ops->sent(kept);
+	if (rex->hurry || (rex->class2 && rex->out.unacked))
+		fctcp_recoverable_wait(rex, rex->step);
+	else if (rex->timing)
+		fctcp_recovery_wake_at(rex->recovery, rex->deadline);
+	if (!rex->class2)
+		rex->recovery->ops->sent(rex);
 }
 
-static void kept_transmit(struct fctcp_kept *kept);
+static void rex_transmit(struct fctcp_recoverable *rex);
 
-static void kept_msg_done(struct fctcp_msg *msg)
+static void rex_msg_done(struct fctcp_msg *msg)
 {
-	struct fctcp_kept *kept = container_of(msg, struct fctcp_kept, out.msg);
-	struct fctcp_keeper *keeper = kept->keeper;
+	struct fctcp_recoverable *rex = container_of(msg, struct fctcp_recoverable, out.msg);
+	struct fctcp_recovery *recovery = rex->recovery;
 
 	/* The login is freed after a grace period, and may go as soon as we unlock. */
 	rcu_read_lock();
-	spin_lock(&keeper->login->lock);
-	kept->out.sending = false;
-	if (kept->closed)
-		fctcp_keeper_wake_at(keeper, jiffies);
-	else if (kept->out.due)
-		kept_transmit(kept);
+	spin_lock(&recovery->login->lock);
+	rex->out.sending = false;
+	if (rex->closed)
+		fctcp_recovery_wake_at(recovery, jiffies);
+	else if (rex->out.due)
+		rex_transmit(rex);
 	else
-		kept_left(kept);
-	spin_unlock(&keeper->login->lock);
+		rex_left(rex);
+	spin_unlock(&recovery->login->lock);
 	rcu_read_unlock();
 }
 
 /* One that neither the last ACK nor a recovery qualifier could be taken to mean */
-static u8 kept_new_seq_id(struct fctcp_kept *kept)
+static u8 rex_new_seq_id(struct fctcp_recoverable *rex)
 {
-	u8 seq_id = kept->exch->seq_id;
+	u8 seq_id = rex->exch->seq_id;
 
 	for (int i = 0; i < U8_MAX; i++, seq_id++)
-		if (seq_id != kept->out.acked_id &&
-		    !fctcp_qualifier_covers(kept->keeper, kept->exch->ox_id, seq_id, true))
+		if (seq_id != rex->out.acked_id &&
+		    !fctcp_qualifier_covers(rex->recovery, rex->exch->ox_id, seq_id, true))
 			break;
 	return seq_id;
 }
 
-static void kept_build(struct fctcp_kept *kept)
+static void rex_build(struct fctcp_recoverable *rex)
 {
-	struct fctcp_login *login = kept->keeper->login;
-	const struct fctcp_iu *iu = &kept->out.iu;
-	u32 f_ctl = iu->f_ctl | (kept->class2 ? FC_FC_ACK_0 : 0);
-	struct fctcp_msg *msg = &kept->out.msg;
+	struct fctcp_login *login = rex->recovery->login;
+	const struct fctcp_iu *iu = &rex->out.iu;
+	u32 f_ctl = iu->f_ctl | (rex->class2 ? FC_FC_ACK_0 : 0);
+	struct fctcp_msg *msg = &rex->out.msg;
 
-	kept->out.seq_id = kept_new_seq_id(kept);
-	kept->exch->seq_id = kept->out.seq_id;
-	fctcp_msg_init(msg, login->frame_size, kept_msg_done);
-	msg->class2 = kept->class2;
+	rex->out.seq_id = rex_new_seq_id(rex);
+	rex->exch->seq_id = rex->out.seq_id;
+	fctcp_msg_init(msg, login->frame_size, rex_msg_done);
+	msg->class2 = rex->class2;
 	if (iu->sgl) {
-		fctcp_exch_add_data(login, kept->exch, msg, f_ctl, iu->sgl, iu->offset, iu->len);
+		fctcp_exch_add_data(login, rex->exch, msg, f_ctl, iu->sgl, iu->offset, iu->len);
 	} else {
-		memcpy(kept->out.bytes, iu->buf, iu->len);
-		fctcp_exch_add_seq(login, kept->exch, msg, iu->r_ctl, f_ctl, kept->out.bytes,
+		memcpy(rex->out.bytes, iu->buf, iu->len);
+		fctcp_exch_add_seq(login, rex->exch, msg, iu->r_ctl, f_ctl, rex->out.bytes,
 				   iu->len);
 	}
 	if (iu->r_ctl == FC_RCTL_DD_UNSOL_CMD)
-		msg->seq[0].fh.fh_parm_offset = cpu_to_be32(kept->exch->retry_id);
+		msg->seq[0].fh.fh_parm_offset = cpu_to_be32(rex->exch->retry_id);
 
 	/* A recovery qualifier is a range of counts, so Class 2 never repeats one. */
-	if (!kept->class2)
-		kept->out.next_cnt = 0;
-	msg->seq[0].fh.fh_seq_cnt = cpu_to_be16(kept->out.next_cnt);
-	kept->out.next_cnt += DIV_ROUND_UP(iu->len, login->frame_size);
-	kept->out.abts_cnt = kept->out.next_cnt;
+	if (!rex->class2)
+		rex->out.next_cnt = 0;
+	msg->seq[0].fh.fh_seq_cnt = cpu_to_be16(rex->out.next_cnt);
+	rex->out.next_cnt += DIV_ROUND_UP(iu->len, login->frame_size);
+	rex->out.abts_cnt = rex->out.next_cnt;
 }
 
-static void kept_transmit(struct fctcp_kept *kept)
+static void rex_transmit(struct fctcp_recoverable *rex)
 {
-	struct fctcp_keeper *keeper = kept->keeper;
+	struct fctcp_recovery *recovery = rex->recovery;
 
-	kept->out.due = false;
-	kept->out.unacked = kept->class2;
-	kept_build(kept);
-	kept->out.sending = !keeper->paused &&
-			    !fctcp_link_send(keeper->login->link, &kept->out.msg, true);
-	if (!kept->out.sending)
-		kept_left(kept);
+	rex->out.due = false;
+	rex->out.unacked = rex->class2;
+	rex_build(rex);
+	rex->out.sending = !recovery->paused &&
+			   !fctcp_link_send(recovery->login->link, &rex->out.msg, true);
+	if (!rex->out.sending)
+		rex_left(rex);
 }
 
 /* Send the last information unit again, as a new sequence. */
-void fctcp_kept_resend(struct fctcp_kept *kept)
+void fctcp_recoverable_resend(struct fctcp_recoverable *rex)
 {
-	kept->step = FCTCP_KEPT_WAITING;
-	kept->timing = false;
-	kept->out.unacked = false;
-	kept->out.due = true;
-	if (kept->out.sending)
-		fctcp_msg_cancel(&kept->out.msg);
+	rex->step = FCTCP_REX_WAITING;
+	rex->timing = false;
+	rex->out.unacked = false;
+	rex->out.due = true;
+	if (rex->out.sending)
+		fctcp_msg_cancel(&rex->out.msg);
 	else
-		kept_transmit(kept);
+		rex_transmit(rex);
 }
 
 /* It takes the place of the one before, which the other end must have or no longer want. */
-void fctcp_kept_send(struct fctcp_kept *kept, const struct fctcp_iu *iu)
+void fctcp_recoverable_send(struct fctcp_recoverable *rex, const struct fctcp_iu *iu)
 {
-	kept->out.iu = *iu;
-	fctcp_kept_resend(kept);
+	rex->out.iu = *iu;
+	fctcp_recoverable_resend(rex);
 }
-EXPORT_SYMBOL_GPL(fctcp_kept_send);
+EXPORT_SYMBOL_GPL(fctcp_recoverable_send);
 
 /* Do now what a timeout would. */
-void fctcp_kept_retry(struct fctcp_kept *kept)
+void fctcp_recoverable_retry(struct fctcp_recoverable *rex)
 {
-	struct fctcp_keeper *keeper = kept->keeper;
-	bool resumed = kept->hurry;
+	struct fctcp_recovery *recovery = rex->recovery;
+	bool resumed = rex->hurry;
 
-	kept->timing = false;
-	kept->hurry = false;
-	if (kept->step == FCTCP_KEPT_HALTED)
-		fctcp_keeper_fail(keeper);
-	else if (!resumed && kept->tries++ >= READ_ONCE(keeper->opts->sequence_retries))
-		keeper->ops->give_up(kept);
-	else if (!resumed && (kept->step == FCTCP_KEPT_ABORTING ||
-			      (kept->out.unacked && kept->heard)))
-		fctcp_kept_abort_sequence(kept);
+	rex->timing = false;
+	rex->hurry = false;
+	if (rex->step == FCTCP_REX_HALTED)
+		fctcp_recovery_fail(recovery);
+	else if (!resumed && rex->tries++ >= READ_ONCE(recovery->opts->sequence_retries))
+		recovery->ops->give_up(rex);
+	else if (!resumed && (rex->step == FCTCP_REX_ABORTING ||
+			      (rex->out.unacked && rex->heard)))
+		fctcp_recoverable_abort_sequence(rex);
 	else
-		fctcp_kept_ask(kept);
+		fctcp_recoverable_ask(rex);
 }
-EXPORT_SYMBOL_GPL(fctcp_kept_retry);
+EXPORT_SYMBOL_GPL(fctcp_recoverable_retry);
 
 /* Its owner aborts it. If @timed, the login fails unless that succeeds soon. */
-void fctcp_kept_halt(struct fctcp_kept *kept, bool timed)
+void fctcp_recoverable_halt(struct fctcp_recoverable *rex, bool timed)
 {
-	fctcp_msg_cancel(&kept->out.msg);
-	kept->out.due = false;
-	kept->in.open = false;
-	kept->hurry = false;
-	fctcp_kept_wait(kept, FCTCP_KEPT_HALTED);
-	kept->timing = timed;
+	fctcp_msg_cancel(&rex->out.msg);
+	rex->out.due = false;
+	rex->in.open = false;
+	rex->hurry = false;
+	fctcp_recoverable_wait(rex, FCTCP_REX_HALTED);
+	rex->timing = timed;
 }
 
-struct fctcp_kept *fctcp_kept_alloc(gfp_t gfp, bool class2, bool resumable)
+struct fctcp_recoverable *fctcp_recoverable_alloc(gfp_t gfp, bool class2, bool resumable)
 {
-	struct fctcp_kept *kept = kzalloc(sizeof(*kept), gfp | __GFP_NOWARN);
+	struct fctcp_recoverable *rex = kzalloc(sizeof(*rex), gfp | __GFP_NOWARN);
 
-	if (!kept)
+	if (!rex)
 		return NULL;
-	kept->class2 = class2;
-	kept->resumable = resumable;
-	kept->out.acked_id = -1;
-	kept->in.whole_id = -1;
-	return kept;
+	rex->class2 = class2;
+	rex->resumable = resumable;
+	rex->out.acked_id = -1;
+	rex->in.whole_id = -1;
+	return rex;
 }
-EXPORT_SYMBOL_GPL(fctcp_kept_alloc);
+EXPORT_SYMBOL_GPL(fctcp_recoverable_alloc);
 
 /* Keep an exchange that has just been opened. */
-void fctcp_kept_open(struct fctcp_keeper *keeper, struct fctcp_kept *kept, struct fctcp_exch *exch)
+void fctcp_recoverable_open(struct fctcp_recovery *recovery, struct fctcp_recoverable *rex,
+			    struct fctcp_exch *exch)
 {
-	kept->keeper = keeper;
-	kept->exch = exch;
-	kept->heard = keeper->login->responder;
-	kept->in.sgl = exch->in.sg;
-	exch->kept = kept;
+	rex->recovery = recovery;
+	rex->exch = exch;
+	rex->heard = recovery->login->responder;
+	rex->in.sgl = exch->in.sg;
+	exch->recoverable = rex;
 	/* So that a late ACK does not fit the next exchange with this OX_ID */
-	keeper->last_seq_id += 5;
-	exch->seq_id = keeper->last_seq_id;
-	list_add_tail(&kept->node, &keeper->open);
+	recovery->last_seq_id += 5;
+	exch->seq_id = recovery->last_seq_id;
+	list_add_tail(&rex->node, &recovery->open);
 }
-EXPORT_SYMBOL_GPL(fctcp_kept_open);
+EXPORT_SYMBOL_GPL(fctcp_recoverable_open);
 
 /* ->finish() follows, from a work item. */
-void fctcp_kept_close(struct fctcp_exch *exch)
+void fctcp_recoverable_close(struct fctcp_exch *exch)
 {
-	struct fctcp_kept *kept = exch->kept;
+	struct fctcp_recoverable *rex = exch->recoverable;
 
-	exch->kept = NULL;
-	kept->closed = true;
-	fctcp_msg_cancel(&kept->out.msg);
-	list_move_tail(&kept->node, &kept->keeper->closed);
-	fctcp_keeper_wake_at(kept->keeper, jiffies);
+	exch->recoverable = NULL;
+	rex->closed = true;
+	fctcp_msg_cancel(&rex->out.msg);
+	list_move_tail(&rex->node, &rex->recovery->closed);
+	fctcp_recovery_wake_at(rex->recovery, jiffies);
 }
-EXPORT_SYMBOL_GPL(fctcp_kept_close);
+EXPORT_SYMBOL_GPL(fctcp_recoverable_close);
 
-static void keeper_check_timers(struct fctcp_keeper *keeper)
+static void recovery_check_timers(struct fctcp_recovery *recovery)
 {
-	struct fctcp_kept *kept, *next;
+	struct fctcp_recoverable *rex, *next;
 
-	list_for_each_entry_safe(kept, next, &keeper->open, node) {
-		fctcp_kept_check_inbound(kept);
-		if (!kept->timing || (kept->out.sending && kept->step != FCTCP_KEPT_HALTED))
+	list_for_each_entry_safe(rex, next, &recovery->open, node) {
+		fctcp_recoverable_check_inbound(rex);
+		if (!rex->timing || (rex->out.sending && rex->step != FCTCP_REX_HALTED))
 			continue;
-		if (time_before(jiffies, kept->deadline))
-			fctcp_keeper_wake_at(keeper, kept->deadline);
+		if (time_before(jiffies, rex->deadline))
+			fctcp_recovery_wake_at(recovery, rex->deadline);
 		else
-			fctcp_kept_retry(kept);
+			fctcp_recoverable_retry(rex);
 	}
-	fctcp_qualifiers_check(keeper);
+	fctcp_qualifiers_check(recovery);
 }
 
-static void keeper_tick(struct work_struct *work)
+static void recovery_tick(struct work_struct *work)
 {
-	struct fctcp_keeper *keeper = container_of(work, struct fctcp_keeper, tick.work);
-	struct fctcp_login *login = keeper->login;
-	struct fctcp_kept *kept, *next;
+	struct fctcp_recovery *recovery = container_of(work, struct fctcp_recovery, tick.work);
+	struct fctcp_login *login = recovery->login;
+	struct fctcp_recoverable *rex, *next;
 	LIST_HEAD(finished);
 	bool failed;
 
 	spin_lock(&login->lock);
-	keeper->ticking = false;
-	keeper->failed |= keeper->paused && time_after_eq(jiffies, keeper->resume_by);
-	if (!login->dead && !keeper->failed) {
-		if (keeper->paused)
-			fctcp_keeper_wake_at(keeper, keeper->resume_by);
+	recovery->ticking = false;
+	recovery->failed |= recovery->paused && time_after_eq(jiffies, recovery->resume_by);
+	if (!login->dead && !recovery->failed) {
+		if (recovery->paused)
+			fctcp_recovery_wake_at(recovery, recovery->resume_by);
 		else
-			keeper_check_timers(keeper);
+			recovery_check_timers(recovery);
 	}
-	failed = keeper->failed && !login->dead;
-	list_for_each_entry_safe(kept, next, &keeper->closed, node)
-		if (!kept->out.sending)
-			list_move_tail(&kept->node, &finished);
+	failed = recovery->failed && !login->dead;
+	list_for_each_entry_safe(rex, next, &recovery->closed, node)
+		if (!rex->out.sending)
+			list_move_tail(&rex->node, &finished);
 	spin_unlock(&login->lock);
 
-	list_for_each_entry_safe(kept, next, &finished, node) {
-		keeper->ops->finish(kept->exch);
-		fctcp_extents_free(&kept->in.extents);
-		kfree(kept);
+	list_for_each_entry_safe(rex, next, &finished, node) {
+		recovery->ops->finish(rex->exch);
+		fctcp_extents_free(&rex->in.extents);
+		kfree(rex);
 	}
 	if (failed)
-		keeper->ops->failed(keeper);
-	keeper->ops->put(keeper);
+		recovery->ops->failed(recovery);
+	recovery->ops->put(recovery);
 }
 
 /* The login has lost its link. Unless it is resumed in time, it fails. */
-void fctcp_keeper_pause(struct fctcp_keeper *keeper)
+void fctcp_recovery_pause(struct fctcp_recovery *recovery)
 {
-	struct fctcp_kept *kept;
+	struct fctcp_recoverable *rex;
 
-	if (keeper->paused)
+	if (recovery->paused)
 		return;
-	keeper->paused = true;
-	keeper->resume_by = jiffies + READ_ONCE(keeper->opts->resume_timeout) * HZ;
-	list_for_each_entry(kept, &keeper->open, node) {
-		fctcp_msg_cancel(&kept->out.msg);
-		kept->in.open = false;
+	recovery->paused = true;
+	recovery->resume_by = jiffies + READ_ONCE(recovery->opts->resume_timeout) * HZ;
+	list_for_each_entry(rex, &recovery->open, node) {
+		fctcp_msg_cancel(&rex->out.msg);
+		rex->in.open = false;
 	}
-	fctcp_qualifiers_free(keeper);
-	fctcp_keeper_wake_at(keeper, keeper->resume_by);
+	fctcp_qualifiers_free(recovery);
+	fctcp_recovery_wake_at(recovery, recovery->resume_by);
 }
-EXPORT_SYMBOL_GPL(fctcp_keeper_pause);
+EXPORT_SYMBOL_GPL(fctcp_recovery_pause);
 
 /*
  * Begin, or go on over a new link. The initiator asks about each exchange at once, which
  * also tells the target that its frames can arrive. Returns false if it is too late.
  */
-bool fctcp_keeper_resume(struct fctcp_keeper *keeper, u32 r_a_tov)
+bool fctcp_recovery_resume(struct fctcp_recovery *recovery, u32 r_a_tov)
 {
-	struct fctcp_login *login = keeper->login;
-	struct fctcp_kept *kept;
+	struct fctcp_login *login = recovery->login;
+	struct fctcp_recoverable *rex;
 
-	if (keeper->failed || login->dead)
+	if (recovery->failed || login->dead)
 		return false;
-	keeper->r_a_tov = msecs_to_jiffies(r_a_tov);
-	keeper->paused = false;
-	list_for_each_entry(kept, &keeper->open, node) {
-		kept->exch->lane = fctcp_pick_lane(fctcp_link_lanes(login->link), 0);
-		kept->tries = 0;
-		kept->hurry = !login->responder;
-		if (kept->hurry || kept->timing)
-			fctcp_kept_wait(kept, FCTCP_KEPT_WAITING);
+	recovery->r_a_tov = msecs_to_jiffies(r_a_tov);
+	recovery->paused = false;
+	list_for_each_entry(rex, &recovery->open, node) {
+		rex->exch->conn_id = fctcp_pick_conn(fctcp_link_conns(login->link), 0);
+		rex->tries = 0;
+		rex->hurry = !login->responder;
+		if (rex->hurry || rex->timing)
+			fctcp_recoverable_wait(rex, FCTCP_REX_WAITING);
 	}
 	return true;
 }
-EXPORT_SYMBOL_GPL(fctcp_keeper_resume);
+EXPORT_SYMBOL_GPL(fctcp_recovery_resume);
 
-void fctcp_keeper_fail(struct fctcp_keeper *keeper)
+void fctcp_recovery_fail(struct fctcp_recovery *recovery)
 {
-	keeper->failed = true;
-	fctcp_keeper_wake_at(keeper, jiffies);
+	recovery->failed = true;
+	fctcp_recovery_wake_at(recovery, jiffies);
 }
-EXPORT_SYMBOL_GPL(fctcp_keeper_fail);
+EXPORT_SYMBOL_GPL(fctcp_recovery_fail);
 
 /* For a login that is dead */
-void fctcp_keeper_stop(struct fctcp_keeper *keeper)
+void fctcp_recovery_stop(struct fctcp_recovery *recovery)
 {
-	fctcp_qualifiers_free(keeper);
-	if (keeper->ticking)
-		fctcp_keeper_wake_at(keeper, jiffies);
+	fctcp_qualifiers_free(recovery);
+	if (recovery->ticking)
+		fctcp_recovery_wake_at(recovery, jiffies);
 }
-EXPORT_SYMBOL_GPL(fctcp_keeper_stop);
+EXPORT_SYMBOL_GPL(fctcp_recovery_stop);
 
-/* For a zeroed keeper */
-void fctcp_keeper_init(struct fctcp_keeper *keeper, struct fctcp_login *login,
-		       const struct fctcp_keeper_ops *ops, const struct fctcp_keeper_opts *opts,
-		       struct workqueue_struct *wq)
+/* For a zeroed recovery */
+void fctcp_recovery_init(struct fctcp_recovery *recovery, struct fctcp_login *login,
+			 const struct fctcp_recovery_ops *ops,
+			 const struct fctcp_recovery_opts *opts, struct workqueue_struct *wq)
 {
-	keeper->login = login;
-	keeper->ops = ops;
-	keeper->opts = opts;
-	keeper->wq = wq;
-	keeper->r_a_tov = msecs_to_jiffies(FC_DEF_R_A_TOV);
-	INIT_LIST_HEAD(&keeper->open);
-	INIT_LIST_HEAD(&keeper->closed);
-	INIT_LIST_HEAD(&keeper->qualifiers);
-	INIT_DELAYED_WORK(&keeper->tick, keeper_tick);
+	recovery->login = login;
+	recovery->ops = ops;
+	recovery->opts = opts;
+	recovery->wq = wq;
+	recovery->r_a_tov = msecs_to_jiffies(FC_DEF_R_A_TOV);
+	INIT_LIST_HEAD(&recovery->open);
+	INIT_LIST_HEAD(&recovery->closed);
+	INIT_LIST_HEAD(&recovery->qualifiers);
+	INIT_DELAYED_WORK(&recovery->tick, recovery_tick);
 }
-EXPORT_SYMBOL_GPL(fctcp_keeper_init);
+EXPORT_SYMBOL_GPL(fctcp_recovery_init);

@@ -2,11 +2,11 @@
 /*
  * What a PLOGI and its accept say about recovery.
  *
- * A ticket is in the vendor version field, which other ports ignore. A host presents the
+ * A token is in the vendor version field, which other ports ignore. A host presents the
  * one that it has, or zeros. A target that returns the same has resumed that login.
  *
  * That field is full. Our other extensions are bits in the parameters of Class 4, which
- * is obsolete and not marked as valid. They count only beside a ticket.
+ * is obsolete and not marked as valid. They count only beside a token.
  */
 #include <crypto/algapi.h>
 #include <linux/export.h>
@@ -15,9 +15,9 @@
 
 #define EXTENSION_ACA	0x01
 
-static const u8 ticket_mark[4] = { 'f', 'c', 't', 1 };
+static const u8 token_mark[4] = { 'f', 'c', 't', 1 };
 
-static_assert(sizeof(ticket_mark) + sizeof(struct fctcp_ticket) ==
+static_assert(sizeof(token_mark) + sizeof(struct fctcp_resume_token) ==
 	      sizeof_field(struct fc_els_flogi, fl_vend));
 
 /* Class 2 counts only with ACK_0, in both directions. */
@@ -31,31 +31,31 @@ bool fctcp_login_has_class2(const struct fc_els_flogi *login)
 }
 EXPORT_SYMBOL_GPL(fctcp_login_has_class2);
 
-void fctcp_ticket_put(struct fc_els_flogi *login, const struct fctcp_ticket *ticket)
+void fctcp_resume_token_put(struct fc_els_flogi *login, const struct fctcp_resume_token *token)
 {
 	login->fl_csp.sp_features |= cpu_to_be16(FC_SP_FT_VAL);
-	memcpy(login->fl_vend, ticket_mark, sizeof(ticket_mark));
-	memcpy(login->fl_vend + sizeof(ticket_mark), ticket, sizeof(*ticket));
+	memcpy(login->fl_vend, token_mark, sizeof(token_mark));
+	memcpy(login->fl_vend + sizeof(token_mark), token, sizeof(*token));
 }
-EXPORT_SYMBOL_GPL(fctcp_ticket_put);
+EXPORT_SYMBOL_GPL(fctcp_resume_token_put);
 
-/* Returns whether the login is from one of our own ports. If not, @ticket is zeros. */
-bool fctcp_ticket_get(const struct fc_els_flogi *login, struct fctcp_ticket *ticket)
+/* Returns whether the login is from one of our own ports. If not, @token is zeros. */
+bool fctcp_resume_token_get(const struct fc_els_flogi *login, struct fctcp_resume_token *token)
 {
-	*ticket = (struct fctcp_ticket){};
+	*token = (struct fctcp_resume_token){};
 	if (!(be16_to_cpu(login->fl_csp.sp_features) & FC_SP_FT_VAL) ||
-	    memcmp(login->fl_vend, ticket_mark, sizeof(ticket_mark)))
+	    memcmp(login->fl_vend, token_mark, sizeof(token_mark)))
 		return false;
-	memcpy(ticket, login->fl_vend + sizeof(ticket_mark), sizeof(*ticket));
+	memcpy(token, login->fl_vend + sizeof(token_mark), sizeof(*token));
 	return true;
 }
-EXPORT_SYMBOL_GPL(fctcp_ticket_get);
+EXPORT_SYMBOL_GPL(fctcp_resume_token_get);
 
-bool fctcp_ticket_fits(const struct fctcp_ticket *a, const struct fctcp_ticket *b)
+bool fctcp_resume_token_fits(const struct fctcp_resume_token *a, const struct fctcp_resume_token *b)
 {
-	return fctcp_ticket_is_set(a) && !crypto_memneq(a, b, sizeof(*a));
+	return fctcp_resume_token_is_set(a) && !crypto_memneq(a, b, sizeof(*a));
 }
-EXPORT_SYMBOL_GPL(fctcp_ticket_fits);
+EXPORT_SYMBOL_GPL(fctcp_resume_token_fits);
 
 /* A target holds back the commands for a LUN that has a new device, until CLEAR ACA. */
 void fctcp_offer_aca(struct fc_els_flogi *login)
@@ -66,8 +66,9 @@ EXPORT_SYMBOL_GPL(fctcp_offer_aca);
 
 bool fctcp_login_has_aca(const struct fc_els_flogi *login)
 {
-	struct fctcp_ticket ticket;
+	struct fctcp_resume_token token;
 
-	return fctcp_ticket_get(login, &ticket) && login->fl_cssp[4 - 1].cp_resv1 & EXTENSION_ACA;
+	return fctcp_resume_token_get(login, &token) &&
+	       login->fl_cssp[4 - 1].cp_resv1 & EXTENSION_ACA;
 }
 EXPORT_SYMBOL_GPL(fctcp_login_has_aca);

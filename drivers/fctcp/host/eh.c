@@ -22,8 +22,8 @@ int fctcp_eh_abort(struct scsi_cmnd *sc)
 		fctcp_io_abort(nexus, io);
 		fctcp_nexus_put(nexus);
 	}
-	fctcp_lastings_abort(host, io);
-	if (!wait_event_timeout(host->wait, !READ_ONCE(io->active), fctcp_recovery_timeout(host)))
+	fctcp_resumables_abort(host, io);
+	if (!wait_event_timeout(host->wait, !READ_ONCE(io->active), fctcp_tmf_timeout(host)))
 		return FAILED;
 
 	/* A scsi_done() that is still running must not meet the command's next use. */
@@ -101,7 +101,7 @@ static struct fctcp_nexus *wait_for_nexus(struct fctcp_host *host, struct fc_rpo
 	}
 }
 
-/* A kept command may have been on its way once more, so ABTS goes after that too. */
+/* A recoverable command may have been on its way once more, so ABTS goes after that too. */
 static int reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 {
 	struct fctcp_cmnd cmnd = { .tmf = lun ? FCP_TMF_LUN_RESET : FCP_TMF_TGT_RESET };
@@ -110,14 +110,14 @@ static int reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 	if (lun)
 		cmnd.lun = *lun;
 	fctcp_io_doom(nexus, lun);
-	if (nexus->lasting)
-		fctcp_io_doom(&nexus->lasting->nexus, lun);
+	if (nexus->resumable)
+		fctcp_io_doom(&nexus->resumable->nexus, lun);
 	err = fctcp_io_execute(nexus, &cmnd, NULL, NULL);
 	if (err)
 		return err;
 
-	if (nexus->lasting)
-		fctcp_io_abort_doomed(&nexus->lasting->nexus);
+	if (nexus->resumable)
+		fctcp_io_abort_doomed(&nexus->resumable->nexus);
 	if (nexus->login.routed)
 		fctcp_io_abort_doomed(nexus);
 	else
@@ -142,7 +142,7 @@ int fctcp_reset(struct fctcp_nexus *nexus, struct scsi_lun *lun)
 static int task_management(struct scsi_cmnd *sc, u8 tmf)
 {
 	struct fctcp_host *host = shost_to_host(sc->device->host);
-	unsigned long timeout = fctcp_recovery_timeout(host);
+	unsigned long timeout = fctcp_tmf_timeout(host);
 	struct fctcp_nexus *nexus;
 	struct scsi_lun lun;
 	int err;
@@ -187,7 +187,7 @@ int fctcp_eh_host_reset(struct scsi_cmnd *sc)
 	mutex_lock(&host->port.lock);
 	list_for_each_entry(nexus, &host->nexuses, node)
 		fctcp_link_close(nexus->login.link, -ECANCELED);
-	fctcp_lastings_end(host);
+	fctcp_resumables_end(host);
 	mutex_unlock(&host->port.lock);
 	fctcp_port_reconnect(&host->port);
 	wait_for_commands(sc, 0, MAX_SCHEDULE_TIMEOUT);
@@ -219,6 +219,6 @@ void fctcp_terminate_rport_io(struct fc_rport *rport)
 {
 	struct fctcp_host *host = shost_to_host(rport_to_shost(rport));
 
-	fctcp_lastings_give_up(host, rport->port_name);
+	fctcp_resumables_give_up(host, rport->port_name);
 	wait_event_timeout(host->wait, READ_ONCE(host->abandoned), fctcp_host_write_hazard(host));
 }

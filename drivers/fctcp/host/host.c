@@ -127,7 +127,7 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	host->opts = *opts;
 	host->writes_stale_at = get_jiffies_64();
 	INIT_LIST_HEAD(&host->nexuses);
-	INIT_LIST_HEAD(&host->lastings);
+	INIT_LIST_HEAD(&host->resumables);
 	init_waitqueue_head(&host->wait);
 	INIT_WORK(&host->flush_work, host_flush);
 	INIT_DELAYED_WORK(&host->release_work, fctcp_io_release_held);
@@ -242,7 +242,7 @@ static void host_destroy(struct fctcp_host *host)
 
 	fctcp_port_stop(&host->port);
 	wait_event(host->wait,
-		   !atomic_read(&host->nexus_count) && !atomic_read(&host->lasting_count));
+		   !atomic_read(&host->nexus_count) && !atomic_read(&host->resumable_count));
 
 	WRITE_ONCE(host->abandoned, true);
 	wake_up(&host->wait);
@@ -276,7 +276,7 @@ static void hosts_destroy(struct list_head *doomed)
 	/* Removing a disk fails the writes that wait for a login, and they would fail over. */
 	list_for_each_entry(host, doomed, node) {
 		smp_store_mb(host->removing, true); /* pairs with end_ios() */
-		fctcp_lastings_give_up(host, 0);
+		fctcp_resumables_give_up(host, 0);
 		hazard = max(hazard, fctcp_host_write_hazard(host));
 	}
 	schedule_timeout_uninterruptible(min_t(long, hazard, FCTCP_REMOVAL_TIMEOUT));

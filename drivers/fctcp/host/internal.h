@@ -3,7 +3,7 @@
  * A host is one connection to a gateway. It has a nexus for each login to a
  * target, and a nexus has an io for each open exchange. A nexus is never reused:
  * when its session ends it gives back every io, and the next login makes another.
- * Kept exchanges are in a second nexus beside it, which may last; see resumable.c.
+ * Recoverable exchanges are in a second nexus beside it, which may last; see resumable.c.
  */
 #ifndef _FCTCP_HOST_INTERNAL_H
 #define _FCTCP_HOST_INTERNAL_H
@@ -32,7 +32,7 @@
 /* How long each step of a host's removal may take */
 #define FCTCP_REMOVAL_TIMEOUT	(10 * HZ)
 
-enum fctcp_recovery {
+enum fctcp_recovery_mode {
 	FCTCP_RECOVERY_NONE,
 	FCTCP_RECOVERY_FCP2,
 	FCTCP_RECOVERY_CLASS2,
@@ -43,9 +43,9 @@ struct fctcp_host_opts {
 	struct fctcp_port_opts port;
 	u32 queue_depth;
 	u32 recovery_timeout;		/* seconds for an abort or a reset */
-	u32 tape_recovery;		/* the best to use, an enum fctcp_recovery */
+	u32 tape_recovery;		/* the best to use, an enum fctcp_recovery_mode */
 	u32 disk_recovery;
-	struct fctcp_keeper_opts keeper;
+	struct fctcp_recovery_opts recovery;
 };
 
 struct fctcp_host {
@@ -60,8 +60,8 @@ struct fctcp_host {
 
 	struct list_head nexuses;	/* that are logged in: port.lock and RCU */
 	atomic_t nexus_count;		/* with those that are draining */
-	struct list_head lastings;	/* port.lock */
-	atomic_t lasting_count;
+	struct list_head resumables;	/* port.lock */
+	atomic_t resumable_count;
 	u32 last_serial;
 	u64 writes_stale_at;		/* jiffies; see fctcp_terminate_rport_io() */
 	struct llist_head held_writes;	/* that were cut off, and wait until then */
@@ -94,8 +94,8 @@ struct fctcp_nexus {
 	atomic_t long_ios;
 	bool ready;			/* for the midlayer's commands */
 	bool aca;			/* ACA ACTIVE means that a LUN has a new device */
-	bool is_lasting;
-	struct fctcp_lasting *lasting;	/* if the target can keep exchanges */
+	bool is_resumable;
+	struct fctcp_resumable *resumable;	/* if the target can recover exchanges */
 	struct work_struct setup_work;
 	struct work_struct reset_work;
 	struct mutex reset_lock;	/* one reset at a time dooms ios */
@@ -107,14 +107,14 @@ struct fctcp_nexus {
 	struct list_head lingering;	/* ios that are closed, but still being sent */
 };
 
-struct fctcp_lasting {
+struct fctcp_resumable {
 	struct fctcp_nexus nexus;	/* must be first */
 	u64 port_name;
 	bool attached;			/* to a nexus that is logged in; under port.lock */
 
 	/* Under nexus.login.lock */
-	struct fctcp_keeper keeper;
-	struct fctcp_terms terms;
+	struct fctcp_recovery recovery;
+	struct fctcp_service_params params;
 	u32 last_retry_id;
 	bool used;			/* for a resumable command */
 };
@@ -140,7 +140,7 @@ struct fctcp_io {
 	void (*done)(struct fctcp_io *io);
 	struct scatterlist *sgl;
 	u8 *sense;			/* FCTCP_SENSE_MAX bytes, or NULL */
-	u8 lane;
+	u8 conn_id;
 	bool own;			/* not the midlayer's */
 	struct fctcp_timer timer;	/* started */
 
@@ -172,7 +172,7 @@ struct fctcp_io {
 	u8 iu_len;
 	u8 iu[FCTCP_CMND_MAX];
 
-	/* For a kept exchange */
+	/* For a recoverable exchange */
 	bool maybe_reset;		/* it was doomed once */
 	bool counted;			/* by REC: no data is missing */
 	u32 asked_from;			/* the highest offset in an XFER_RDY */
@@ -214,7 +214,7 @@ static inline struct fctcp_disk *sdev_to_disk(struct scsi_device *sdev)
 	return sdev->hostdata;
 }
 
-static inline unsigned long fctcp_recovery_timeout(struct fctcp_host *host)
+static inline unsigned long fctcp_tmf_timeout(struct fctcp_host *host)
 {
 	return READ_ONCE(host->opts.recovery_timeout) * HZ;
 }
@@ -258,27 +258,29 @@ bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate);
 bool fctcp_io_recv_rsp(struct fctcp_io *io, struct fctcp_frame *frame);
 bool fctcp_io_recv_abort(struct fctcp_io *io, const struct fctcp_frame *frame);
 void fctcp_io_send_abts(struct fctcp_io *io, enum fctcp_io_fate fate);
-void fctcp_io_finish_kept(struct fctcp_exch *exch);
+void fctcp_io_finish_recoverable(struct fctcp_exch *exch);
 
 /* retry.c */
 int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
-		      const struct fctcp_cmnd *cmnd, enum fctcp_recovery recovery, bool resumable);
-void fctcp_retry_recv(struct fctcp_lasting *lasting, struct fctcp_frame *frame);
-void fctcp_retry_sent(struct fctcp_kept *kept);
-struct fctcp_exch_status fctcp_retry_status(struct fctcp_kept *kept);
-void fctcp_retry_told(struct fctcp_kept *kept, struct fctcp_exch_status status);
-void fctcp_retry_unknown(struct fctcp_kept *kept);
-void fctcp_retry_give_up(struct fctcp_kept *kept);
+		      const struct fctcp_cmnd *cmnd, enum fctcp_recovery_mode mode,
+		      bool may_resume);
+void fctcp_retry_recv(struct fctcp_resumable *resumable, struct fctcp_frame *frame);
+void fctcp_retry_sent(struct fctcp_recoverable *rex);
+struct fctcp_exch_status fctcp_retry_status(struct fctcp_recoverable *rex);
+void fctcp_retry_told(struct fctcp_recoverable *rex, struct fctcp_exch_status status);
+void fctcp_retry_unknown(struct fctcp_recoverable *rex);
+void fctcp_retry_give_up(struct fctcp_recoverable *rex);
 
 /* resumable.c */
-void fctcp_lasting_ticket(struct fctcp_port *port, u64 port_name, struct fctcp_ticket *ticket);
-int fctcp_lasting_attach(struct fctcp_nexus *nexus, const struct fctcp_terms *terms);
-void fctcp_lasting_start(struct fctcp_lasting *lasting);
-void fctcp_lasting_detach(struct fctcp_lasting *lasting);
-enum fctcp_recovery fctcp_lasting_recovery(const struct fctcp_nexus *nexus, bool is_tape);
-void fctcp_lastings_give_up(struct fctcp_host *host, u64 port_name);
-void fctcp_lastings_end(struct fctcp_host *host);
-void fctcp_lastings_abort(struct fctcp_host *host, struct fctcp_io *io);
+void fctcp_resumable_token(struct fctcp_port *port, u64 port_name,
+			   struct fctcp_resume_token *token);
+int fctcp_resumable_attach(struct fctcp_nexus *nexus, const struct fctcp_service_params *params);
+void fctcp_resumable_start(struct fctcp_resumable *resumable);
+void fctcp_resumable_detach(struct fctcp_resumable *resumable);
+enum fctcp_recovery_mode fctcp_resumable_mode(const struct fctcp_nexus *nexus, bool is_tape);
+void fctcp_resumables_give_up(struct fctcp_host *host, u64 port_name);
+void fctcp_resumables_end(struct fctcp_host *host);
+void fctcp_resumables_abort(struct fctcp_host *host, struct fctcp_io *io);
 
 /* scsi.c */
 FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc);

@@ -89,20 +89,20 @@ static void io_finish(struct fctcp_deferred *deferred)
 	hold(io);
 }
 
-void fctcp_io_finish_kept(struct fctcp_exch *exch)
+void fctcp_io_finish_recoverable(struct fctcp_exch *exch)
 {
 	io_finish(&fctcp_exch_to_io(exch)->finish);
 }
 
-/* Returns whether the caller is to finish the io. A keeper finishes its own. */
+/* Returns whether the caller is to finish the io. A recovery finishes its own. */
 bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate)
 {
 	fctcp_exch_close(&io->nexus->login, &io->exch);
 	io->fate = fate;
 	if (likely(fate == FCTCP_IO_ANSWERED))
 		fctcp_traffic_add(&io->nexus->answered, io->timer.started_at);
-	if (unlikely(io->exch.kept)) {
-		fctcp_kept_close(&io->exch);
+	if (unlikely(io->exch.recoverable)) {
+		fctcp_recoverable_close(&io->exch);
 		return false;
 	}
 	fctcp_msg_cancel(&io->msg);
@@ -158,7 +158,8 @@ void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 	io->counted = false;
 	io->iu_len = fctcp_cmnd_build(cmnd, io->iu);
 
-	fctcp_exch_init(&io->exch, fctcp_io_new_ox_id(nexus->host, tag), FC_XID_UNKNOWN, io->lane);
+	fctcp_exch_init(&io->exch, fctcp_io_new_ox_id(nexus->host, tag), FC_XID_UNKNOWN,
+			io->conn_id);
 	if (cmnd->direction == FCP_CFL_RDDATA) {
 		io->exch.in.sg = io->sgl;
 		io->exch.expected = io->len;
@@ -243,7 +244,7 @@ static void io_send_bare(struct fctcp_io *io, u8 r_ctl, u32 f_ctl)
 
 	fctcp_exch_fill_header(login, &io->exch, &fh, r_ctl, f_ctl);
 	io->exch.seq_id++;
-	fctcp_link_send_frame(login->link, io->exch.lane, FC_SOF_I3, &fh, NULL, 0);
+	fctcp_link_send_frame(login->link, io->exch.conn_id, FC_SOF_I3, &fh, NULL, 0);
 }
 
 bool fctcp_io_recv_rsp(struct fctcp_io *io, struct fctcp_frame *frame)
@@ -322,8 +323,8 @@ void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame)
 	if (exch && io_recv(fctcp_exch_to_io(exch), frame))
 		fctcp_frame_defer(frame, &fctcp_exch_to_io(exch)->finish, io_finish);
 	spin_unlock(&login->lock);
-	if (unlikely(!exch) && nexus->lasting)
-		fctcp_retry_recv(nexus->lasting, frame);
+	if (unlikely(!exch) && nexus->resumable)
+		fctcp_retry_recv(nexus->resumable, frame);
 
 	this_cpu_add(stats->RxFrames, frame->count);
 	this_cpu_add(stats->RxWords, frame->count * words);
@@ -336,8 +337,8 @@ void fctcp_io_send_abts(struct fctcp_io *io, enum fctcp_io_fate fate)
 	io->abort_fate = fate;
 	io->doomed = false;
 	/* A timeout's next steps are for watch.c. */
-	if (io->exch.kept)
-		fctcp_kept_halt(io->exch.kept, fate == FCTCP_IO_GARBLED);
+	if (io->exch.recoverable)
+		fctcp_recoverable_halt(io->exch.recoverable, fate == FCTCP_IO_GARBLED);
 	else
 		fctcp_msg_cancel(&io->msg);
 	this_cpu_inc(io->nexus->host->port.lport->stats->FcpPktAborts);
@@ -352,7 +353,7 @@ void fctcp_io_abort(struct fctcp_nexus *nexus, struct fctcp_io *io)
 	spin_unlock(&nexus->login.lock);
 }
 
-/* A reset may have overtaken commands on other lanes. Their ABTS cannot. */
+/* A reset may have overtaken commands on other connections. Their ABTS cannot. */
 void fctcp_io_abort_doomed(struct fctcp_nexus *nexus)
 {
 	struct fctcp_io *io;
@@ -373,8 +374,8 @@ void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 
 	spin_lock(&nexus->login.lock);
 	hash_for_each(nexus->login.exchanges, bucket, io, exch.node) {
-		/* No reset can be sent, and the marks are lasting_pause()'s. */
-		if (io->exch.kept && io->exch.kept->keeper->paused)
+		/* No reset can be sent, and the marks are resumable_pause()'s. */
+		if (io->exch.recoverable && io->exch.recoverable->recovery->paused)
 			break;
 		io->doomed = !lun || !memcmp(&io->lun, lun, sizeof(*lun));
 		io->maybe_reset |= io->doomed;
@@ -488,7 +489,7 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 		.io.own = true,
 		.io.sgl = &own.sg,
 		.io.sense = result ? result->sense : NULL,
-		.io.lane = fctcp_pick_lane(fctcp_link_lanes(nexus->login.link), 0),
+		.io.conn_id = fctcp_pick_conn(fctcp_link_conns(nexus->login.link), 0),
 	};
 	const struct fctcp_rsp *rsp = &own.io.rsp;
 	u32 tag = atomic_inc_return(&nexus->host->own_ios);
@@ -499,7 +500,7 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 	if (buf)
 		sg_init_one(&own.sg, buf, cmnd->data_len);
 	init_completion(&own.done);
-	fctcp_timer_start(&own.io.timer, fctcp_recovery_timeout(nexus->host));
+	fctcp_timer_start(&own.io.timer, fctcp_tmf_timeout(nexus->host));
 
 	kref_get(&nexus->ref);
 	err = fctcp_io_start(nexus, &own.io, tag, cmnd, true);

@@ -284,7 +284,7 @@ void fctcp_lun_doubt(struct scsi_device *sdev)
 /* Was the device's last command in another login? True only once. */
 bool fctcp_lun_lost_nexus(struct scsi_device *sdev, const struct fctcp_nexus *nexus)
 {
-	u32 epoch = nexus->lasting ? nexus->lasting->nexus.serial : nexus->serial;
+	u32 epoch = nexus->resumable ? nexus->resumable->nexus.serial : nexus->serial;
 	struct fctcp_lun *lun = sdev->hostdata;
 	u32 last = xchg(&lun->epoch, epoch);
 

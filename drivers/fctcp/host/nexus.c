@@ -26,10 +26,10 @@ static void nexus_release(struct kref *ref)
 {
 	struct fctcp_nexus *nexus = container_of(ref, struct fctcp_nexus, ref);
 	struct fctcp_host *host = nexus->host;
-	atomic_t *count = nexus->is_lasting ? &host->lasting_count : &host->nexus_count;
+	atomic_t *count = nexus->is_resumable ? &host->resumable_count : &host->nexus_count;
 
-	if (nexus->lasting)
-		fctcp_nexus_put(&nexus->lasting->nexus);
+	if (nexus->resumable)
+		fctcp_nexus_put(&nexus->resumable->nexus);
 	fctcp_link_put(nexus->login.link);
 	kfree_rcu(nexus, rcu);
 
@@ -87,7 +87,8 @@ static void nexus_setup(struct work_struct *work)
 }
 
 static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport *rport,
-				       struct fctcp_link *link, const struct fctcp_terms *terms)
+				       struct fctcp_link *link,
+				       const struct fctcp_service_params *params)
 {
 	struct fctcp_host *host = container_of(port, struct fctcp_host, port);
 	struct fctcp_nexus *nexus = kzalloc(sizeof(*nexus), FCTCP_GFP_RESERVES);
@@ -103,9 +104,9 @@ static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport 
 	nexus->host = host;
 	nexus->rport = rport;
 	nexus->serial = ++host->last_serial ?: ++host->last_serial;
-	nexus->ready = !(terms->service_params & port->lport->service_params &
+	nexus->ready = !(params->fcp_flags & port->lport->service_params &
 			 FCP_SPPF_WR_XRDY_DIS);
-	nexus->aca = terms->aca;
+	nexus->aca = params->aca;
 	INIT_WORK(&nexus->setup_work, nexus_setup);
 	INIT_WORK(&nexus->reset_work, fctcp_watch_reset);
 	mutex_init(&nexus->reset_lock);
@@ -113,12 +114,12 @@ static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport 
 	INIT_LIST_HEAD(&nexus->lingering);
 	atomic_inc(&host->nexus_count);
 
-	err = fctcp_lasting_attach(nexus, terms);
+	err = fctcp_resumable_attach(nexus, params);
 	if (err) {
 		fctcp_nexus_put(nexus);
 		return ERR_PTR(err);
 	}
-	if (terms->class2)
+	if (params->class2)
 		rport->supported_classes |= FC_COS_CLASS2;
 	list_add_rcu(&nexus->node, &host->nexuses);
 	rcu_assign_pointer(rport_data(rport)->nexus, nexus);
@@ -129,8 +130,8 @@ static void nexus_start(struct fctcp_login *login)
 {
 	struct fctcp_nexus *nexus = container_of(login, struct fctcp_nexus, login);
 
-	if (nexus->lasting)
-		fctcp_lasting_start(nexus->lasting);
+	if (nexus->resumable)
+		fctcp_resumable_start(nexus->resumable);
 	if (nexus->ready)
 		return;
 	kref_get(&nexus->ref);
@@ -148,8 +149,8 @@ static void nexus_logout(struct fctcp_login *login)
 	RCU_INIT_POINTER(rport_data(nexus->rport)->nexus, NULL);
 	list_del_rcu(&nexus->node);
 	fctcp_io_end_all(nexus);
-	if (nexus->lasting)
-		fctcp_lasting_detach(nexus->lasting);
+	if (nexus->resumable)
+		fctcp_resumable_detach(nexus->resumable);
 	/* Cancelled messages that were waiting for a push must be released now. */
 	fctcp_link_push(login->link);
 	wake_up(&host->wait);
@@ -157,7 +158,7 @@ static void nexus_logout(struct fctcp_login *login)
 }
 
 const struct fctcp_port_ops fctcp_host_port_ops = {
-	.ticket		= fctcp_lasting_ticket,
+	.token		= fctcp_resumable_token,
 	.login		= nexus_login,
 	.start		= nexus_start,
 	.logout		= nexus_logout,

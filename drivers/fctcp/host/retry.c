@@ -1,18 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The initiator's side of a kept exchange, under the lock of its lasting nexus. */
+/* The initiator's side of a recoverable exchange, under the lock of its resumable nexus. */
 #include "internal.h"
 
 /* A standard target need not remember a command for longer (RR_TOV). */
 #define TARGET_MEMORY	(9 * HZ)
 
-static struct fctcp_lasting *io_lasting(struct fctcp_io *io)
+static struct fctcp_resumable *io_resumable(struct fctcp_io *io)
 {
-	return container_of(io->nexus, struct fctcp_lasting, nexus);
+	return container_of(io->nexus, struct fctcp_resumable, nexus);
 }
 
 static void send_command(struct fctcp_io *io)
 {
-	fctcp_kept_send(io->exch.kept, &(struct fctcp_iu){
+	fctcp_recoverable_send(io->exch.recoverable, &(struct fctcp_iu){
 		.r_ctl = FC_RCTL_DD_UNSOL_CMD,
 		.f_ctl = FC_FC_FIRST_SEQ | FC_FC_SEQ_INIT,
 		.buf = io->iu,
@@ -20,37 +20,38 @@ static void send_command(struct fctcp_io *io)
 	});
 }
 
-/* Like fctcp_io_start(), but the io goes to the lasting nexus. Never sleeps. */
+/* Like fctcp_io_start(), but the io goes to the resumable nexus. Never sleeps. */
 int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
-		      const struct fctcp_cmnd *cmnd, enum fctcp_recovery recovery, bool resumable)
+		      const struct fctcp_cmnd *cmnd, enum fctcp_recovery_mode mode,
+		      bool may_resume)
 {
-	struct fctcp_lasting *lasting = nexus->lasting;
-	struct fctcp_login *login = &lasting->nexus.login;
-	struct fctcp_kept *kept;
+	struct fctcp_resumable *resumable = nexus->resumable;
+	struct fctcp_login *login = &resumable->nexus.login;
+	struct fctcp_recoverable *rex;
 
-	kept = fctcp_kept_alloc(GFP_ATOMIC, recovery == FCTCP_RECOVERY_CLASS2, resumable);
-	if (!kept)
+	rex = fctcp_recoverable_alloc(GFP_ATOMIC, mode == FCTCP_RECOVERY_CLASS2, may_resume);
+	if (!rex)
 		return -ENOMEM;
-	fctcp_io_prepare(&lasting->nexus, io, tag, cmnd);
+	fctcp_io_prepare(&resumable->nexus, io, tag, cmnd);
 	io->seen = true;
 	io->asked_from = 0;
 
 	spin_lock(&login->lock);
-	if (login->dead || lasting->keeper.paused || login->link != nexus->login.link) {
+	if (login->dead || resumable->recovery.paused || login->link != nexus->login.link) {
 		spin_unlock(&login->lock);
-		kfree(kept);
+		kfree(rex);
 		return -ENOTCONN;
 	}
-	kref_get(&lasting->nexus.ref);
-	lasting->used |= resumable;
-	lasting->last_retry_id = lasting->last_retry_id % S32_MAX + 1;
-	if (lasting->terms.service_params & FCP_SPPF_TASK_RETRY_ID)
-		io->exch.retry_id = lasting->last_retry_id |
-				    (resumable ? FCTCP_RETRY_ID_RESUMABLE : 0);
-	io->order = lasting->nexus.ios_started++;
+	kref_get(&resumable->nexus.ref);
+	resumable->used |= may_resume;
+	resumable->last_retry_id = resumable->last_retry_id % S32_MAX + 1;
+	if (resumable->params.fcp_flags & FCP_SPPF_TASK_RETRY_ID)
+		io->exch.retry_id = resumable->last_retry_id |
+				    (may_resume ? FCTCP_RETRY_ID_RESUMABLE : 0);
+	io->order = resumable->nexus.ios_started++;
 	WRITE_ONCE(io->active, true);
 	fctcp_exch_open(login, &io->exch);
-	fctcp_kept_open(&lasting->keeper, kept, &io->exch);
+	fctcp_recoverable_open(&resumable->recovery, rex, &io->exch);
 	send_command(io);
 	fctcp_watch_start(nexus->host);
 	spin_unlock(&login->lock);
@@ -59,48 +60,48 @@ int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 	return 0;
 }
 
-void fctcp_retry_give_up(struct fctcp_kept *kept)
+void fctcp_retry_give_up(struct fctcp_recoverable *rex)
 {
-	fctcp_io_send_abts(fctcp_exch_to_io(kept->exch), FCTCP_IO_GARBLED);
+	fctcp_io_send_abts(fctcp_exch_to_io(rex->exch), FCTCP_IO_GARBLED);
 }
 
 static void recv_data(struct fctcp_io *io, struct fctcp_frame *frame)
 {
-	struct fctcp_kept *kept = io->exch.kept;
+	struct fctcp_recoverable *rex = io->exch.recoverable;
 	u32 before = io->exch.received;
 
-	switch (fctcp_kept_recv_data(kept, frame)) {
+	switch (fctcp_recoverable_recv_data(rex, frame)) {
 	case FCTCP_DATA_DAMAGED:
 		break;
 	case FCTCP_DATA_MISPLACED:
 		fctcp_link_count_invalid(frame->link);
-		fctcp_retry_give_up(kept);
+		fctcp_retry_give_up(rex);
 		break;
 	default:
-		fctcp_kept_watch(kept, io->exch.received > before);
+		fctcp_recoverable_watch(rex, io->exch.received > before);
 	}
 }
 
 /* A retry may go back, but nothing may be left out. */
 static void recv_xfer_rdy(struct fctcp_io *io, struct fctcp_frame *frame)
 {
-	struct fctcp_kept *kept = io->exch.kept;
+	struct fctcp_recoverable *rex = io->exch.recoverable;
 	u32 offset = frame->len >= FCP_TXRDY_LEN ? get_unaligned_be32(frame->payload) : 0;
 	int burst;
 
 	burst = fctcp_xfer_rdy_parse(frame->payload, frame->len, min(offset, io->offered), io->len);
 	if (burst < 0 || io->direction != FCP_CFL_WRDATA) {
 		fctcp_link_count_invalid(frame->link);
-		fctcp_retry_give_up(kept);
+		fctcp_retry_give_up(rex);
 		return;
 	}
-	if (!fctcp_kept_accept(kept, &frame->fh))
+	if (!fctcp_recoverable_accept(rex, &frame->fh))
 		return;
 	if (!io->offered || offset > io->asked_from)
-		kept->tries = 0;
+		rex->tries = 0;
 	io->asked_from = max(io->asked_from, offset);
 	io->offered = max(io->offered, offset + burst);
-	fctcp_kept_send(kept, &(struct fctcp_iu){
+	fctcp_recoverable_send(rex, &(struct fctcp_iu){
 		.f_ctl = FC_FC_SEQ_INIT,
 		.sgl = io->sgl,
 		.offset = offset,
@@ -121,26 +122,26 @@ static bool lacks_data(struct fctcp_io *io, const struct fctcp_frame *frame)
 /* Without its ACK, a Class 2 status comes again, and so does the data before it. */
 static void recv_rsp(struct fctcp_io *io, struct fctcp_frame *frame)
 {
-	struct fctcp_kept *kept = io->exch.kept;
+	struct fctcp_recoverable *rex = io->exch.recoverable;
 
 	if (!lacks_data(io, frame)) {
 		if (fctcp_frame_is_class2(frame))
-			fctcp_kept_accept(kept, &frame->fh);
+			fctcp_recoverable_accept(rex, &frame->fh);
 		fctcp_io_recv_rsp(io, frame);
-	} else if (!kept->class2) {
-		fctcp_kept_retry(kept);
+	} else if (!rex->class2) {
+		fctcp_recoverable_retry(rex);
 	}
 }
 
 static void recv_fcp(struct fctcp_io *io, struct fctcp_frame *frame)
 {
 	const struct fc_frame_header *fh = &frame->fh;
-	struct fctcp_kept *kept = io->exch.kept;
+	struct fctcp_recoverable *rex = io->exch.recoverable;
 
 	if (!fctcp_frame_verify(frame))
 		return;
 	io->exch.rx_id = be16_to_cpu(fh->fh_rx_id);
-	kept->heard = true;
+	rex->heard = true;
 
 	if (fctcp_frame_is_data(frame))
 		recv_data(io, frame);
@@ -153,27 +154,27 @@ static void recv_fcp(struct fctcp_io *io, struct fctcp_frame *frame)
 }
 
 /* Both ends have Class 2, but a switch between them may not. */
-static bool refuses_class2(const struct fctcp_kept *kept, const struct fctcp_frame *frame)
+static bool refuses_class2(const struct fctcp_recoverable *rex, const struct fctcp_frame *frame)
 {
 	u8 reason = be32_to_cpu(frame->fh.fh_parm_offset) >> 16;
 
-	return kept->class2 && !kept->heard && kept->step != FCTCP_KEPT_HALTED &&
+	return rex->class2 && !rex->heard && rex->step != FCTCP_REX_HALTED &&
 	       (frame->fh.fh_r_ctl == FC_RCTL_F_RJT || frame->fh.fh_r_ctl == FC_RCTL_P_RJT) &&
 	       (reason == FC_RJT_CLS_UNSUP || reason == FC_RJT_FAB_CLASS) &&
-	       frame->fh.fh_seq_id == kept->out.seq_id && !kept->tries;
+	       frame->fh.fh_seq_id == rex->out.seq_id && !rex->tries;
 }
 
-static void recv_io(struct fctcp_lasting *lasting, struct fctcp_frame *frame)
+static void recv_io(struct fctcp_resumable *resumable, struct fctcp_frame *frame)
 {
-	struct fctcp_exch *exch = fctcp_exch_find(&lasting->nexus.login, frame);
-	struct fctcp_kept *kept = exch ? exch->kept : NULL;
+	struct fctcp_exch *exch = fctcp_exch_find(&resumable->nexus.login, frame);
+	struct fctcp_recoverable *rex = exch ? exch->recoverable : NULL;
 
-	if (kept && refuses_class2(kept, frame)) {
-		WRITE_ONCE(lasting->terms.class2, false);
+	if (rex && refuses_class2(rex, frame)) {
+		WRITE_ONCE(resumable->params.class2, false);
 		fctcp_io_close(fctcp_exch_to_io(exch), FCTCP_IO_UNSENT);
-	} else if (fctcp_keeper_recv_control(&lasting->keeper, kept, frame) || !kept) {
+	} else if (fctcp_recovery_recv_control(&resumable->recovery, rex, frame) || !rex) {
 		return;
-	} else if (kept->step == FCTCP_KEPT_HALTED) {
+	} else if (rex->step == FCTCP_REX_HALTED) {
 		fctcp_io_recv_abort(fctcp_exch_to_io(exch), frame);
 	} else if (frame->fh.fh_type == FC_TYPE_FCP) {
 		recv_fcp(fctcp_exch_to_io(exch), frame);
@@ -181,70 +182,70 @@ static void recv_io(struct fctcp_lasting *lasting, struct fctcp_frame *frame)
 }
 
 /* What is not for an ordinary io. Under RCU. */
-void fctcp_retry_recv(struct fctcp_lasting *lasting, struct fctcp_frame *frame)
+void fctcp_retry_recv(struct fctcp_resumable *resumable, struct fctcp_frame *frame)
 {
-	struct fctcp_login *login = &lasting->nexus.login;
+	struct fctcp_login *login = &resumable->nexus.login;
 
 	spin_lock(&login->lock);
-	if (login->dead || lasting->keeper.paused || login->link != frame->link)
+	if (login->dead || resumable->recovery.paused || login->link != frame->link)
 		goto unlock;
-	if (fctcp_frame_asks_keeper(frame))
-		fctcp_keeper_recv_request(&lasting->keeper, frame);
-	else if (fctcp_frame_answers_keeper(frame))
-		fctcp_keeper_recv_reply(&lasting->keeper, frame);
+	if (fctcp_frame_asks_recovery(frame))
+		fctcp_recovery_recv_request(&resumable->recovery, frame);
+	else if (fctcp_frame_answers_recovery(frame))
+		fctcp_recovery_recv_reply(&resumable->recovery, frame);
 	else if (fctcp_frame_fctl(frame) & FC_FC_EX_CTX)
-		recv_io(lasting, frame);
+		recv_io(resumable, frame);
 unlock:
 	spin_unlock(&login->lock);
 }
 
-void fctcp_retry_sent(struct fctcp_kept *kept)
+void fctcp_retry_sent(struct fctcp_recoverable *rex)
 {
-	fctcp_kept_watch(kept, false);
+	fctcp_recoverable_watch(rex, false);
 }
 
-struct fctcp_exch_status fctcp_retry_status(struct fctcp_kept *kept)
+struct fctcp_exch_status fctcp_retry_status(struct fctcp_recoverable *rex)
 {
-	struct fctcp_io *io = fctcp_exch_to_io(kept->exch);
+	struct fctcp_io *io = fctcp_exch_to_io(rex->exch);
 
 	return (struct fctcp_exch_status){
-		.e_stat = fctcp_kept_is_sending(kept) ? ESB_ST_SEQ_INIT : 0,
+		.e_stat = fctcp_recoverable_is_sending(rex) ? ESB_ST_SEQ_INIT : 0,
 		.count = io->direction == FCP_CFL_WRDATA ? io->offered : io->exch.received,
 	};
 }
 
 /* Unless the target is still at work, it waits for us while we wait for it. */
-void fctcp_retry_told(struct fctcp_kept *kept, struct fctcp_exch_status status)
+void fctcp_retry_told(struct fctcp_recoverable *rex, struct fctcp_exch_status status)
 {
-	struct fctcp_io *io = fctcp_exch_to_io(kept->exch);
+	struct fctcp_io *io = fctcp_exch_to_io(rex->exch);
 	bool complete = status.e_stat & ESB_ST_COMPLETE;
 
 	if (!complete && status.e_stat & ESB_ST_SEQ_INIT) {
-		fctcp_kept_watch(kept, true);
+		fctcp_recoverable_watch(rex, true);
 	} else if (io->direction == FCP_CFL_RDDATA && status.count > io->exch.received) {
-		fctcp_kept_send_srr(kept, FC_RCTL_DD_SOL_DATA, io->exch.received);
+		fctcp_recoverable_send_srr(rex, FC_RCTL_DD_SOL_DATA, io->exch.received);
 	} else if (io->direction == FCP_CFL_WRDATA && status.count < io->len && !complete) {
-		fctcp_kept_send_srr(kept, FC_RCTL_DD_DATA_DESC, status.count);
+		fctcp_recoverable_send_srr(rex, FC_RCTL_DD_DATA_DESC, status.count);
 	} else {
 		io->counted = true;
-		fctcp_kept_send_srr(kept, FC_RCTL_DD_CMD_STATUS, 0);
+		fctcp_recoverable_send_srr(rex, FC_RCTL_DD_CMD_STATUS, 0);
 	}
 }
 
 /* Only a command that the target can never have seen is sent again. */
-void fctcp_retry_unknown(struct fctcp_kept *kept)
+void fctcp_retry_unknown(struct fctcp_recoverable *rex)
 {
-	struct fctcp_io *io = fctcp_exch_to_io(kept->exch);
+	struct fctcp_io *io = fctcp_exch_to_io(rex->exch);
 	struct fctcp_login *login = &io->nexus->login;
 
-	if (kept->heard || io->maybe_reset ||
-	    (!fctcp_ticket_is_set(&io_lasting(io)->terms.ticket) &&
-	     time_after(jiffies, kept->out.left_at + TARGET_MEMORY))) {
-		fctcp_retry_give_up(kept);
+	if (rex->heard || io->maybe_reset ||
+	    (!fctcp_resume_token_is_set(&io_resumable(io)->params.token) &&
+	     time_after(jiffies, rex->out.left_at + TARGET_MEMORY))) {
+		fctcp_retry_give_up(rex);
 		return;
 	}
 	/* FCP-2 wants a new exchange, and Class 2 only a new sequence. */
-	if (!kept->class2) {
+	if (!rex->class2) {
 		fctcp_exch_close(login, &io->exch);
 		io->exch.ox_id = fctcp_io_new_ox_id(io->nexus->host, io->exch.ox_id % FCTCP_TAGS);
 		fctcp_exch_open(login, &io->exch);

@@ -148,16 +148,16 @@ static int fail_command(struct scsi_cmnd *sc, int result)
 	return 0;
 }
 
-/* Each hardware queue has a lane. Long transfers take turns, or one thread would fill only one. */
-static u8 pick_lane(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
+/* A hardware queue has a connection. Long transfers take turns, or one thread would use one. */
+static u8 pick_conn(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 {
-	u8 lanes = fctcp_link_lanes(nexus->login.link);
+	u8 conn_mask = fctcp_link_conns(nexus->login.link);
 
-	if (lanes == 1)
+	if (conn_mask == 1)
 		return 0;
 	if (scsi_bufflen(sc) > FCTCP_SHORT_DATA_MAX)
-		return fctcp_pick_lane(lanes, atomic_inc_return(&nexus->long_ios));
-	return fctcp_pick_lane(lanes,
+		return fctcp_pick_conn(conn_mask, atomic_inc_return(&nexus->long_ios));
+	return fctcp_pick_conn(conn_mask,
 			       blk_mq_unique_tag_to_hwq(blk_mq_unique_tag(scsi_cmd_to_rq(sc))));
 }
 
@@ -172,8 +172,8 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	};
 	u32 tag = scsi_cmd_to_rq(sc)->tag;
 	bool once = !fctcp_may_run_twice(sc);
-	enum fctcp_recovery recovery = fctcp_lasting_recovery(nexus, once);
-	u8 lane = pick_lane(nexus, sc);
+	enum fctcp_recovery_mode mode = fctcp_resumable_mode(nexus, once);
+	u8 conn_id = pick_conn(nexus, sc);
 	struct fctcp_link *link;
 	bool last;
 	int err;
@@ -187,13 +187,13 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	io->done = command_done;
 	io->sgl = scsi_sglist(sc);
 	io->sense = sc->sense_buffer;
-	io->lane = lane;
+	io->conn_id = conn_id;
 	io->own = false;
 	fctcp_timer_start(&io->timer, scsi_cmd_to_rq(sc)->timeout);
 
-	if (unlikely(recovery != FCTCP_RECOVERY_NONE)) {
+	if (unlikely(mode != FCTCP_RECOVERY_NONE)) {
 		fctcp_commit_rqs(sc->device->host, 0);
-		return fctcp_retry_start(nexus, io, tag, &cmnd, recovery, once);
+		return fctcp_retry_start(nexus, io, tag, &cmnd, mode, once);
 	}
 
 	/* The error handler's own commands belong to no batch. */
@@ -204,7 +204,7 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	/* Its submitter is about to wait for this one command, and may as well send it. */
 	link = fctcp_link_get(nexus->login.link);
 	err = fctcp_io_start(nexus, io, tag, &cmnd, false);
-	fctcp_link_flush(link, lane);
+	fctcp_link_flush(link, conn_id);
 	fctcp_link_put(link);
 	return err;
 }

@@ -18,7 +18,7 @@ static const struct fctcp_host_opts default_opts = {
 	.recovery_timeout = 10,
 	.tape_recovery = FCTCP_RECOVERY_CLASS2,
 	.disk_recovery = FCTCP_RECOVERY_NONE,
-	.keeper = FCTCP_KEEPER_DEFAULTS,
+	.recovery = FCTCP_RECOVERY_DEFAULTS,
 };
 
 FCTCP_CHOICE_TEXT(recovery, "none", "fcp2", "class2");
@@ -36,7 +36,7 @@ static const struct fctcp_setting host_settings[] = {
 	HOST_SETTING(recovery_timeout, "recovery_timeout", 1, 600, 1),
 	FCTCP_TEXT_SETTING(struct fctcp_host_opts, tape_recovery, "tape_recovery", &recovery_text),
 	FCTCP_TEXT_SETTING(struct fctcp_host_opts, disk_recovery, "disk_recovery", &recovery_text),
-	FCTCP_KEEPER_SETTINGS(struct fctcp_host_opts, keeper),
+	FCTCP_RECOVERY_SETTINGS(struct fctcp_host_opts, recovery),
 	{}
 };
 
@@ -233,7 +233,7 @@ static ssize_t recovery_show(struct device *dev, struct device_attribute *attr, 
 
 	if (!nexus)
 		return sysfs_emit(buf, "unreachable\n");
-	recovery = fctcp_lasting_recovery(nexus, !fctcp_type_is_disk(sdev->type));
+	recovery = fctcp_resumable_mode(nexus, !fctcp_type_is_disk(sdev->type));
 	fctcp_nexus_put(nexus);
 	return show_recovery(&recovery, buf);
 }

@@ -24,9 +24,9 @@ void fctcp_watch_start(struct fctcp_host *host)
 /* The command itself counts as one byte. */
 static u32 position(const struct fctcp_io *io)
 {
-	const struct fctcp_kept *kept = io->exch.kept;
-	const struct fctcp_msg *msg = kept ? &kept->out.msg : &io->msg;
-	bool sending = kept ? kept->out.sending : io->sending;
+	const struct fctcp_recoverable *rex = io->exch.recoverable;
+	const struct fctcp_msg *msg = rex ? &rex->out.msg : &io->msg;
+	bool sending = rex ? rex->out.sending : io->sending;
 	/* The tx thread counts this down without our lock, and any recent value will do. */
 	u32 unsent = sending ? data_race(msg->seq[msg->count - 1].len) : 0;
 
@@ -49,10 +49,10 @@ static void sample(struct fctcp_nexus *nexus, struct fctcp_traffic *traffic)
 	spin_unlock(&nexus->login.lock);
 }
 
-/* @current_login is the io's own nexus, unless that is a lasting one. */
+/* @current_login is the io's own nexus, unless that is a resumable one. */
 static void take_step(struct fctcp_io *io, struct fctcp_nexus *current_login)
 {
-	unsigned long timeout = fctcp_recovery_timeout(io->nexus->host);
+	unsigned long timeout = fctcp_tmf_timeout(io->nexus->host);
 
 	switch (io->timer.expiries) {
 	case STEP_ABTS:
@@ -84,7 +84,7 @@ static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
 	bool any;
 
 	spin_lock(&nexus->login.lock);
-	if (nexus->is_lasting && current_login->lasting->keeper.paused) {
+	if (nexus->is_resumable && current_login->resumable->recovery.paused) {
 		spin_unlock(&nexus->login.lock);
 		return false;
 	}
@@ -111,15 +111,15 @@ void fctcp_watch_tick(struct work_struct *work)
 	rcu_read_lock();
 	list_for_each_entry_rcu(nexus, &host->nexuses, node) {
 		sample(nexus, &traffic);
-		if (nexus->lasting)
-			sample(&nexus->lasting->nexus, &traffic);
+		if (nexus->resumable)
+			sample(&nexus->resumable->nexus, &traffic);
 	}
 	list_for_each_entry_rcu(nexus, &host->nexuses, node) {
 		if (!kref_get_unless_zero(&nexus->ref))
 			continue;
 		any |= judge(nexus, nexus, &traffic);
-		if (nexus->lasting)
-			any |= judge(&nexus->lasting->nexus, nexus, &traffic);
+		if (nexus->resumable)
+			any |= judge(&nexus->resumable->nexus, nexus, &traffic);
 		fctcp_nexus_put(nexus);
 	}
 	rcu_read_unlock();
@@ -127,7 +127,7 @@ void fctcp_watch_tick(struct work_struct *work)
 		fctcp_watch_start(host);
 }
 
-/* For a lasting nexus that has a link again, under its lock. The wait for that does not count. */
+/* For a resumable nexus that has a link again, under its lock. The wait for that does not count. */
 void fctcp_watch_resume(struct fctcp_nexus *nexus)
 {
 	struct fctcp_io *io;
@@ -163,7 +163,7 @@ void fctcp_watch_reset(struct work_struct *work)
 	struct scsi_lun lun;
 
 	while (take_reset(nexus, &lun) ||
-	       (nexus->lasting && take_reset(&nexus->lasting->nexus, &lun))) {
+	       (nexus->resumable && take_reset(&nexus->resumable->nexus, &lun))) {
 		if (fctcp_reset(nexus, &lun) && fctcp_reset(nexus, NULL)) {
 			fctcp_link_close(nexus->login.link, -ETIMEDOUT);
 			break;

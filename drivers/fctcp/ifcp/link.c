@@ -72,7 +72,7 @@ static void session_push(struct fctcp_link *link)
 	fctcp_stream_push(&to_session(link)->conn.stream);
 }
 
-static void session_flush(struct fctcp_link *link, u8 lane)
+static void session_flush(struct fctcp_link *link, u8 conn_id)
 {
 	fctcp_stream_flush(&to_session(link)->conn.stream);
 }

@@ -76,10 +76,10 @@ static int check_login(struct fctcp_peer *peer, const struct fc_frame *fp)
 		return 0;
 	if (be64_to_cpu(acc->fl_wwpn) != peer->link->remote_name)
 		return -EPROTO;
-	peer->terms.class2 = fctcp_login_has_class2(acc);
-	peer->terms.aca = fctcp_login_has_aca(acc);
-	fctcp_ticket_get(acc, &peer->terms.ticket);
-	peer->terms.resumed = fctcp_ticket_fits(&peer->presented, &peer->terms.ticket);
+	peer->params.class2 = fctcp_login_has_class2(acc);
+	peer->params.aca = fctcp_login_has_aca(acc);
+	fctcp_resume_token_get(acc, &peer->params.token);
+	peer->params.resumed = fctcp_resume_token_fits(&peer->presented, &peer->params.token);
 	return 0;
 }
 
@@ -92,8 +92,8 @@ static int check_prli(struct fctcp_peer *peer, const struct fc_frame *fp)
 
 	switch (acc->spp.spp_flags & FC_SPP_RESP_MASK) {
 	case FC_SPP_RESP_ACK:
-		peer->terms.service_params = be32_to_cpu(acc->spp.spp_params);
-		WRITE_ONCE(peer->keeps, fctcp_terms_allow_keeping(&peer->terms));
+		peer->params.fcp_flags = be32_to_cpu(acc->spp.spp_params);
+		WRITE_ONCE(peer->recovers, fctcp_service_params_allow_recovery(&peer->params));
 		return 0;
 	case FC_SPP_RESP_CONF:		/* tcm_fc's answer to a port without access */
 		return -EACCES;
@@ -173,7 +173,7 @@ static void accept_with(struct fctcp_peer *peer, const struct fc_frame *fp, cons
 	struct fctcp_frame request = {
 		.fh = *fc_frame_header_get(fp),
 		.link = peer->link,
-		.lane = FCTCP_LANE_FIRST,
+		.conn_id = FCTCP_CONN_FIRST,
 	};
 
 	fctcp_reply(&request, FC_RCTL_ELS_REP, acc, len);

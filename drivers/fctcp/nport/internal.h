@@ -45,9 +45,9 @@ struct fctcp_peer {
 	u16 watched_op;			/* the request whose reply needs a look */
 	u16 watched_ox_id;
 	u32 listed;			/* bytes of the GPN_FT reply so far */
-	struct fctcp_ticket presented;
-	struct fctcp_terms terms;
-	bool keeps;			/* the terms allow it; the link reads this too */
+	struct fctcp_resume_token presented;
+	struct fctcp_service_params params;
+	bool recovers;			/* ->params allow it; the link reads this too */
 };
 
 static inline bool fctcp_peer_is_fabric(const struct fctcp_peer *peer)

@@ -39,7 +39,7 @@ static void queue_for_libfc(struct fctcp_peer *peer, const struct fctcp_frame *f
 		fr_sof(fp) = frame->sof == FC_SOF_I2 ? FC_SOF_I3 : FC_SOF_N3;
 		if (fctcp_frame_fctl(frame) & FC_FC_END_SEQ) {
 			fr_eof(fp) = FC_EOF_T;
-			fctcp_class2_ack(frame->link, frame->lane, &frame->fh, 0);
+			fctcp_class2_ack(frame->link, frame->conn_id, &frame->fh, 0);
 		}
 	}
 	skb_queue_tail(&peer->received, fp_skb(fp));
@@ -47,10 +47,10 @@ static void queue_for_libfc(struct fctcp_peer *peer, const struct fctcp_frame *f
 }
 
 /* Until there is a login, these get no answer: any would say that we have no such exchange. */
-static bool is_for_keeper(const struct fctcp_peer *peer, const struct fctcp_frame *frame)
+static bool is_for_recovery(const struct fctcp_peer *peer, const struct fctcp_frame *frame)
 {
-	return READ_ONCE(peer->keeps) &&
-	       (fctcp_frame_asks_keeper(frame) || fctcp_frame_answers_keeper(frame));
+	return READ_ONCE(peer->recovers) &&
+	       (fctcp_frame_asks_recovery(frame) || fctcp_frame_answers_recovery(frame));
 }
 
 static void peer_recv(struct fctcp_link *link, struct fctcp_frame *frame)
@@ -60,7 +60,7 @@ static void peer_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 
 	if (!has_true_addresses(peer, frame)) {
 		fctcp_link_count_invalid(link);
-	} else if (fctcp_frame_is_io(frame) || is_for_keeper(peer, frame)) {
+	} else if (fctcp_frame_is_io(frame) || is_for_recovery(peer, frame)) {
 		rcu_read_lock();
 		login = rcu_dereference(peer->login);
 		if (login)
@@ -163,12 +163,12 @@ struct fctcp_peer *fctcp_peer_open(struct fctcp_port *port, u32 id, u64 name)
 	/* The link times its connection; this is for the login. */
 	peer->deadline = jiffies + 2 * opts.link.login_timeout * HZ;
 
-	if (!port->uplink)
+	if (!port->host_switch)
 		link = fctcp_ifcp_connect(&dial);
 	else if (fctcp_peer_is_fabric(peer))
-		link = fctcp_uplink_attach(port->uplink, &dial, &opts.fcip);
+		link = fctcp_host_switch_attach(port->host_switch, &dial, &opts.fcip);
 	else
-		link = fctcp_uplink_connect(port->uplink, &dial, id);
+		link = fctcp_host_switch_connect(port->host_switch, &dial, id);
 	if (IS_ERR(link)) {
 		kfree(peer);
 		return ERR_CAST(link);
@@ -192,11 +192,11 @@ static void complete_login(struct fctcp_peer *peer, struct fc_frame *fp)
 		fctcp_offer_class2(login);
 	} else if (login->fl_cmd == ELS_PLOGI && !fctcp_peer_is_fabric(peer)) {
 		fctcp_offer_class2(login);
-		peer->port->ops->ticket(peer->port, peer->link->remote_name, &peer->presented);
-		fctcp_ticket_put(login, &peer->presented);
+		peer->port->ops->token(peer->port, peer->link->remote_name, &peer->presented);
+		fctcp_resume_token_put(login, &peer->presented);
 		fctcp_offer_aca(login);
 		/* The target may ask about an exchange before we have its answer to PRLI. */
-		WRITE_ONCE(peer->keeps, fctcp_ticket_is_set(&peer->presented));
+		WRITE_ONCE(peer->recovers, fctcp_resume_token_is_set(&peer->presented));
 	}
 }
 
@@ -315,7 +315,7 @@ static void login_locked(struct fctcp_peer *peer, struct fc_rport_priv *rdata)
 	if (!(rdata->ids.roles & FC_PORT_ROLE_FCP_TARGET))
 		return;
 
-	login = port->ops->login(port, rdata->rport, peer->link, &peer->terms);
+	login = port->ops->login(port, rdata->rport, peer->link, &peer->params);
 	if (IS_ERR(login)) {
 		fctcp_link_close(peer->link, PTR_ERR(login));
 		return;

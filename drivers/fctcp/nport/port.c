@@ -374,22 +374,22 @@ int fctcp_port_init(struct fctcp_port *port, u64 port_name, u64 node_name)
 	port->stopped = true;
 
 	if (port->protocol == FCTCP_FCIP) {
-		port->uplink = fctcp_uplink_create(port_name, &port->gateway);
-		if (!port->uplink)
+		port->host_switch = fctcp_host_switch_create(port_name, &port->gateway);
+		if (!port->host_switch)
 			return -ENOMEM;
 	}
 	port->worker = kthread_create_worker(0, "fctcp_port%u", port->lport->host->host_no);
 	err = PTR_ERR_OR_ZERO(port->worker);
 	if (err)
-		goto destroy_uplink;
+		goto destroy_host_switch;
 	err = fctcp_lport_init(port, port_name, node_name);
 	if (!err)
 		return 0;
 
 	kthread_destroy_worker(port->worker);
-destroy_uplink:
-	if (port->uplink)
-		fctcp_uplink_destroy(port->uplink);
+destroy_host_switch:
+	if (port->host_switch)
+		fctcp_host_switch_destroy(port->host_switch);
 	return err;
 }
 
@@ -417,8 +417,8 @@ void fctcp_port_stop(struct fctcp_port *port)
 
 void fctcp_port_destroy(struct fctcp_port *port)
 {
-	if (port->uplink)
-		fctcp_uplink_destroy(port->uplink);
+	if (port->host_switch)
+		fctcp_host_switch_destroy(port->host_switch);
 	kthread_cancel_delayed_work_sync(&port->tick);
 	fctcp_lport_destroy(port);
 	kthread_destroy_worker(port->worker);

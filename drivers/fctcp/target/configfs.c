@@ -24,7 +24,7 @@ static const struct fctcp_setting port_settings[] = {
 	PORT_SETTING(max_logins, 1, 16384, 1),
 	PORT_SETTING(max_commands, 1, 16384, 1),
 	PORT_SETTING(max_buffered, SZ_64K, SZ_2G, 1),
-	FCTCP_KEEPER_SETTINGS(struct fctcp_tport_opts, keeper),
+	FCTCP_RECOVERY_SETTINGS(struct fctcp_tport_opts, recovery),
 	{}
 };
 
@@ -238,7 +238,7 @@ static struct se_wwn *make_wwn(struct target_fabric_configfs *tf, struct config_
 		.max_logins = 1024,
 		.max_commands = 1024,
 		.max_buffered = SZ_1G,
-		.keeper = FCTCP_KEEPER_DEFAULTS,
+		.recovery = FCTCP_RECOVERY_DEFAULTS,
 	};
 	mutex_init(&port->config_lock);
 	mutex_init(&port->lock);

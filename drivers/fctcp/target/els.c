@@ -25,15 +25,15 @@ static void accept_with(const struct els_request *req, const void *acc, size_t l
 	fctcp_reply(req->frame, FC_RCTL_ELS_REP, acc, len);
 }
 
-static void accept_login(const struct els_request *req, const struct fctcp_ticket *ticket)
+static void accept_login(const struct els_request *req, const struct fctcp_resume_token *token)
 {
 	const struct fctcp_ns_entry *self = &req->port->fport.ns;
 	struct fc_els_flogi acc;
 
 	fctcp_fill_login_acc(&acc, self->port_name, self->node_name);
-	if (ticket && fctcp_ticket_is_set(ticket))
-		fctcp_ticket_put(&acc, ticket);
-	if (ticket && fctcp_login_has_aca(req->frame->payload))
+	if (token && fctcp_resume_token_is_set(token))
+		fctcp_resume_token_put(&acc, token);
+	if (token && fctcp_login_has_aca(req->frame->payload))
 		fctcp_offer_aca(&acc);
 	accept_with(req, &acc, sizeof(acc));
 }
@@ -50,7 +50,7 @@ static void recv_plogi(const struct els_request *req)
 	u64 host_name = be64_to_cpu(plogi->fl_wwpn);
 	struct fctcp_tport *port = req->port;
 	const struct sockaddr_storage *from = req->frame->link->peer_address;
-	struct fctcp_ticket ticket;
+	struct fctcp_resume_token token;
 	char peer[FCTCP_ADDR_LEN];
 	u32 max_payload;
 	int err;
@@ -62,9 +62,9 @@ static void recv_plogi(const struct els_request *req)
 		return;
 	}
 
-	err = fctcp_tnexus_login(port, req->frame, max_payload, &ticket);
+	err = fctcp_tnexus_login(port, req->frame, max_payload, &token);
 	if (!err) {
-		accept_login(req, &ticket);
+		accept_login(req, &token);
 	} else if (err == -EACCES) {
 		atomic_long_inc(&port->denied_logins);
 		pr_notice_ratelimited("host 0x%016llx at %s is not allowed on port 0x%016llx\n",
@@ -97,7 +97,7 @@ static void begin_process_login(const struct els_request *req, u32 params, u32 f
 	fctcp_tasks_abandon(nexus, false);
 	spin_lock(&nexus->login.lock);
 	if (nexus->login.link == req->frame->link && !READ_ONCE(req->frame->link->error))
-		nexus->has_process_login = fctcp_keeper_resume(&nexus->keeper, r_a_tov);
+		nexus->has_process_login = fctcp_recovery_resume(&nexus->recovery, r_a_tov);
 	WRITE_ONCE(nexus->service_params, params);
 	WRITE_ONCE(nexus->first_burst, first_burst);
 	spin_unlock(&nexus->login.lock);
@@ -106,7 +106,7 @@ static void begin_process_login(const struct els_request *req, u32 params, u32 f
 static void end_process_login(struct fctcp_tnexus *nexus)
 {
 	mutex_lock(&nexus->port->lock);
-	nexus->ticket = (struct fctcp_ticket){};
+	nexus->token = (struct fctcp_resume_token){};
 	mutex_unlock(&nexus->port->lock);
 
 	spin_lock(&nexus->login.lock);
@@ -201,18 +201,18 @@ static void recv_rls(const struct els_request *req)
 	fctcp_els_accept_rls(req->frame);
 }
 
-static void recv_for_keeper(const struct els_request *req)
+static void recv_for_recovery(const struct els_request *req)
 {
-	struct fctcp_keeper *keeper = &req->nexus->keeper;
-	struct fctcp_login *login = keeper->login;
+	struct fctcp_recovery *recovery = &req->nexus->recovery;
+	struct fctcp_login *login = recovery->login;
 
 	spin_lock(&login->lock);
-	if (login->dead || keeper->paused || login->link != req->frame->link)
+	if (login->dead || recovery->paused || login->link != req->frame->link)
 		goto unlock;
-	if (fctcp_frame_asks_keeper(req->frame))
-		fctcp_keeper_recv_request(keeper, req->frame);
+	if (fctcp_frame_asks_recovery(req->frame))
+		fctcp_recovery_recv_request(recovery, req->frame);
 	else
-		fctcp_keeper_recv_reply(keeper, req->frame);
+		fctcp_recovery_recv_reply(recovery, req->frame);
 unlock:
 	spin_unlock(&login->lock);
 }
@@ -233,9 +233,9 @@ static const struct els_service {
 	{ ELS_PDISC,	true,	sizeof(struct fc_els_flogi),	recv_pdisc },
 	{ ELS_RTV,	true,	sizeof(struct fc_els_rtv),	recv_rtv },
 	{ ELS_RLS,	true,	sizeof(struct fc_els_rls),	recv_rls },
-	{ ELS_RRQ,	true,	sizeof(struct fc_els_rrq),	recv_for_keeper },
-	{ ELS_REC,	true,	sizeof(struct fc_els_rec),	recv_for_keeper },
-	{ ELS_RES,	true,	sizeof(struct fc_els_rec),	recv_for_keeper },
+	{ ELS_RRQ,	true,	sizeof(struct fc_els_rrq),	recv_for_recovery },
+	{ ELS_REC,	true,	sizeof(struct fc_els_rec),	recv_for_recovery },
+	{ ELS_RES,	true,	sizeof(struct fc_els_rec),	recv_for_recovery },
 };
 
 static void dispatch(const struct els_request *req)
@@ -263,8 +263,8 @@ void fctcp_tport_recv_els(struct fctcp_tport *port, struct fctcp_frame *frame)
 	req.nexus = fctcp_tnexus_find(port, fctcp_frame_sid(frame), frame->link);
 	if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REQ))
 		dispatch(&req);
-	else if (req.nexus && fctcp_frame_answers_keeper(frame))
-		recv_for_keeper(&req);
+	else if (req.nexus && fctcp_frame_answers_recovery(frame))
+		recv_for_recovery(&req);
 	else
 		fctcp_link_count_invalid(frame->link);
 	if (req.nexus)

@@ -6,7 +6,7 @@
  * A task has one owner at a time: the receiver while its data arrives, then LIO,
  * then the link while the reply goes out. LIO gets a write only when all its data
  * is here, and is done with a command before the reply is queued. So nothing in
- * LIO ever waits for the network. The reply of a kept exchange is its keeper's instead.
+ * LIO ever waits for the network. The reply of a recoverable exchange is its recovery's instead.
  *
  * Lock order: port->lock, nexus->login.lock, a fence's lock.
  */
@@ -25,7 +25,7 @@ struct fctcp_tport_opts {
 	u32 max_logins;
 	u32 max_commands;		/* of one host */
 	u32 max_buffered;		/* bytes, of one host */
-	struct fctcp_keeper_opts keeper;
+	struct fctcp_recovery_opts recovery;
 };
 
 struct fctcp_tport {
@@ -68,7 +68,7 @@ struct fctcp_tnexus {
 	bool class2;
 	bool aca;			/* see check_same_unit() */
 	bool is_ours;			/* the host is */
-	struct fctcp_ticket ticket;	/* if so; under port->lock */
+	struct fctcp_resume_token token;	/* if so; under port->lock */
 	bool may_wait;			/* for its host's return: it has seen more than disks */
 	struct se_session *session;
 	struct work_struct drain_work;
@@ -77,7 +77,7 @@ struct fctcp_tnexus {
 	struct xarray units;		/* by LUN: the device that this login has seen there */
 
 	/* Under login.lock */
-	struct fctcp_keeper keeper;
+	struct fctcp_recovery recovery;
 	bool has_process_login;
 	u32 service_params;		/* that were agreed */
 	bool draining;			/* its last task queues ->drain_work */
@@ -94,13 +94,13 @@ enum fctcp_task_owner {
 	FCTCP_TASK_SUBMITTER,		/* on its way to LIO, or to be answered by us */
 	FCTCP_TASK_LIO,
 	FCTCP_TASK_LINK,
-	FCTCP_TASK_KEEPER,
+	FCTCP_TASK_RECOVERY,
 };
 
 struct fctcp_task {
 	struct fctcp_tnexus *nexus;
 	struct fctcp_exch exch;
-	refcount_t ref;			/* the owner's, and an unsent XFER_RDY's or keeper's */
+	refcount_t ref;			/* the owner's, and an unsent XFER_RDY's or recovery's */
 
 	/* Under login.lock */
 	enum fctcp_task_owner owner;
@@ -160,7 +160,7 @@ void fctcp_tport_recv_els(struct fctcp_tport *port, struct fctcp_frame *frame);
 /* nexus.c */
 extern const struct fctcp_fport_ops fctcp_tport_ops;
 int fctcp_tnexus_login(struct fctcp_tport *port, const struct fctcp_frame *plogi, u32 max_payload,
-		       struct fctcp_ticket *ticket);
+		       struct fctcp_resume_token *token);
 struct fctcp_tnexus *fctcp_tnexus_find(struct fctcp_tport *port, u32 id, struct fctcp_link *link);
 void fctcp_tnexus_put(struct fctcp_tnexus *nexus);
 void fctcp_tnexus_leave(struct fctcp_tnexus *nexus, const struct fctcp_link *link);
@@ -186,7 +186,7 @@ void fctcp_task_fail_transfer(struct fctcp_task *task, const struct fctcp_frame 
 bool fctcp_task_abort(struct fctcp_task *task);
 
 /* retry.c */
-extern const struct fctcp_keeper_ops fctcp_target_keeper_ops;
+extern const struct fctcp_recovery_ops fctcp_target_recovery_ops;
 bool fctcp_retry_is_wanted(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame,
 			   struct fctcp_cmnd *cmnd);
 bool fctcp_retry_is_late(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame);

@@ -88,7 +88,7 @@ static sense_reason_t check_same_unit(struct fctcp_task *task, void *unit)
 
 	spin_lock(&nexus->login.lock);
 	if (!unit_is_disk(seen))
-		fctcp_keeper_fail(&nexus->keeper);
+		fctcp_recovery_fail(&nexus->recovery);
 	fctcp_link_close(nexus->login.link, -ECANCELED);
 	spin_unlock(&nexus->login.lock);
 	return TCM_LUN_BUSY;

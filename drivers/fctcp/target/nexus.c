@@ -6,7 +6,7 @@
  * session goes later, when the backstores have given back every task.
  *
  * A login of one of our hosts that has seen a tape does not end with its link. It
- * waits, with its resumable tasks, for a PLOGI from that host that has its ticket.
+ * waits, with its resumable tasks, for a PLOGI from that host that has its token.
  */
 #include <linux/random.h>
 #include <linux/slab.h>
@@ -45,7 +45,7 @@ static void nexus_drain(struct work_struct *work)
 	struct fctcp_tnexus *nexus = container_of(work, struct fctcp_tnexus, drain_work);
 	struct fctcp_tport *port = nexus->port;
 
-	flush_delayed_work(&nexus->keeper.tick);
+	flush_delayed_work(&nexus->recovery.tick);
 	fctcp_pool_destroy(&nexus->pool);
 	target_stop_session(nexus->session);
 	target_wait_for_sess_cmds(nexus->session);
@@ -78,7 +78,7 @@ static void nexus_end_locked(struct fctcp_tnexus *nexus)
 	nexus_unlist(nexus);
 	spin_lock(&login->lock);
 	WRITE_ONCE(login->dead, true);
-	fctcp_keeper_stop(&nexus->keeper);
+	fctcp_recovery_stop(&nexus->recovery);
 	spin_unlock(&login->lock);
 	fctcp_tasks_abandon(nexus, true);
 
@@ -91,9 +91,9 @@ static void nexus_end_locked(struct fctcp_tnexus *nexus)
 
 static bool nexus_may_wait(struct fctcp_tnexus *nexus)
 {
-	return fctcp_ticket_is_set(&nexus->ticket) && READ_ONCE(nexus->may_wait) &&
-	       READ_ONCE(nexus->port->opts.keeper.resume_timeout) &&
-	       !READ_ONCE(nexus->keeper.failed) && !nexus->login.dead;
+	return fctcp_resume_token_is_set(&nexus->token) && READ_ONCE(nexus->may_wait) &&
+	       READ_ONCE(nexus->port->opts.recovery.resume_timeout) &&
+	       !READ_ONCE(nexus->recovery.failed) && !nexus->login.dead;
 }
 
 static void nexus_pause(struct fctcp_tnexus *nexus)
@@ -101,7 +101,7 @@ static void nexus_pause(struct fctcp_tnexus *nexus)
 	nexus_unlist(nexus);
 	spin_lock(&nexus->login.lock);
 	nexus->has_process_login = false;
-	fctcp_keeper_pause(&nexus->keeper);
+	fctcp_recovery_pause(&nexus->recovery);
 	spin_unlock(&nexus->login.lock);
 	fctcp_tasks_abandon(nexus, false);
 }
@@ -197,7 +197,7 @@ static int nexus_add(struct fctcp_tport *port, struct fctcp_tnexus *nexus)
 }
 
 static int nexus_create(struct fctcp_tport *port, const struct fctcp_frame *plogi, u32 max_payload,
-			bool is_ours, struct fctcp_ticket *ticket)
+			bool is_ours, struct fctcp_resume_token *token)
 {
 	struct fctcp_tnexus *nexus = kzalloc(sizeof(*nexus), GFP_KERNEL);
 	const struct fc_els_flogi *params = plogi->payload;
@@ -207,18 +207,18 @@ static int nexus_create(struct fctcp_tport *port, const struct fctcp_frame *plog
 		return -ENOMEM;
 	fctcp_login_init(&nexus->login, plogi->link, fctcp_frame_did(plogi),
 			 fctcp_frame_sid(plogi), max_payload, true);
-	fctcp_keeper_init(&nexus->keeper, &nexus->login, &fctcp_target_keeper_ops,
-			  &port->opts.keeper, fctcp_target_wq);
+	fctcp_recovery_init(&nexus->recovery, &nexus->login, &fctcp_target_recovery_ops,
+			    &port->opts.recovery, fctcp_target_wq);
 	kref_init(&nexus->ref);
 	nexus->port = port;
 	nexus->host_name = be64_to_cpu(params->fl_wwpn);
 	nexus->class2 = fctcp_login_has_class2(params);
 	nexus->aca = fctcp_login_has_aca(params);
 	nexus->is_ours = is_ours;
-	nexus->keeper.ids_ascend = is_ours;
+	nexus->recovery.ids_ascend = is_ours;
 	if (is_ours)
-		get_random_bytes(&nexus->ticket, sizeof(nexus->ticket));
-	*ticket = nexus->ticket;
+		get_random_bytes(&nexus->token, sizeof(nexus->token));
+	*token = nexus->token;
 	INIT_WORK(&nexus->drain_work, nexus_drain);
 	init_waitqueue_head(&nexus->task_gone);
 	xa_init(&nexus->units);
@@ -244,34 +244,35 @@ static int nexus_resume(struct fctcp_tnexus *nexus, const struct fctcp_frame *pl
 }
 
 static struct fctcp_tnexus *find_resumable(struct fctcp_tport *port, const struct fctcp_link *link,
-					   u64 host_name, const struct fctcp_ticket *ticket)
+					   u64 host_name, const struct fctcp_resume_token *token)
 {
 	struct fctcp_tnexus *nexus;
 
 	list_for_each_entry(nexus, &port->nexuses, node)
-		if (nexus->host_name == host_name && fctcp_ticket_fits(ticket, &nexus->ticket) &&
-		    nexus_may_wait(nexus) && fctcp_acl_admits(nexus->session->se_node_acl, link))
+		if (nexus->host_name == host_name &&
+		    fctcp_resume_token_fits(token, &nexus->token) && nexus_may_wait(nexus) &&
+		    fctcp_acl_admits(nexus->session->se_node_acl, link))
 			return nexus;
 	return NULL;
 }
 
-/* Gives the login's ticket, or zeros. Returns -EACCES for a host that is not allowed. */
+/* Gives the login's token, or zeros. Returns -EACCES for a host that is not allowed. */
 int fctcp_tnexus_login(struct fctcp_tport *port, const struct fctcp_frame *plogi, u32 max_payload,
-		       struct fctcp_ticket *ticket)
+		       struct fctcp_resume_token *token)
 {
 	const struct fc_els_flogi *params = plogi->payload;
 	u64 host_name = be64_to_cpu(params->fl_wwpn);
-	bool is_ours = fctcp_ticket_get(params, ticket);
+	bool is_ours = fctcp_resume_token_get(params, token);
 	struct fctcp_tnexus *resumed;
 	int err;
 
 	mutex_lock(&port->lock);
-	resumed = find_resumable(port, plogi->link, host_name, ticket);
+	resumed = find_resumable(port, plogi->link, host_name, token);
 	err = make_way(port, plogi, host_name, resumed);
 	if (!err && resumed)
 		err = nexus_resume(resumed, plogi, max_payload);
 	else if (!err)
-		err = nexus_create(port, plogi, max_payload, is_ours, ticket);
+		err = nexus_create(port, plogi, max_payload, is_ours, token);
 	mutex_unlock(&port->lock);
 	return err;
 }

@@ -55,8 +55,8 @@ static bool task_close(struct fctcp_task *task)
 	struct fc_ba_acc acc;
 
 	fctcp_exch_close(login, &task->exch);
-	if (unlikely(task->exch.kept))
-		fctcp_kept_close(&task->exch);
+	if (unlikely(task->exch.recoverable))
+		fctcp_recoverable_close(&task->exch);
 	if (task->aborted)
 		wake_up(&task->nexus->task_gone);
 	if (!task->abts)
@@ -89,12 +89,12 @@ void fctcp_task_reply(struct fctcp_task *task)
 	struct fctcp_login *login = &task->nexus->login;
 	size_t len = fctcp_rsp_build(&task->rsp, task->reply_iu);
 	struct fctcp_link *alone = NULL;
-	u8 lane = task->exch.lane;
+	u8 conn_id = task->exch.conn_id;
 	bool put = false;
 
 	spin_lock(&login->lock);
 	fctcp_fence_leave(&task->cmd);
-	if (unlikely(task->exch.kept) && !task->aborted) {
+	if (unlikely(task->exch.recoverable) && !task->aborted) {
 		fctcp_retry_reply(task);
 		spin_unlock(&login->lock);
 		return;
@@ -117,7 +117,7 @@ void fctcp_task_reply(struct fctcp_task *task)
 		fctcp_task_put(task);
 	/* No other reply could join this one, so send it from here. */
 	if (alone) {
-		fctcp_link_flush(alone, lane);
+		fctcp_link_flush(alone, conn_id);
 		fctcp_link_put(alone);
 	}
 }
@@ -152,7 +152,8 @@ bool fctcp_task_abort(struct fctcp_task *task)
 	fctcp_msg_cancel(&task->xfer_rdy);
 	if (task->owner == FCTCP_TASK_LINK)
 		fctcp_msg_cancel(&task->reply);
-	return first && (task->owner == FCTCP_TASK_RECEIVER || task->owner == FCTCP_TASK_KEEPER) &&
+	return first &&
+	       (task->owner == FCTCP_TASK_RECEIVER || task->owner == FCTCP_TASK_RECOVERY) &&
 	       task_close(task);
 }
 
@@ -185,8 +186,8 @@ static void task_forget(struct fctcp_task *task)
 {
 	task->abts = false;
 	fctcp_exch_close(&task->nexus->login, &task->exch);
-	if (task->exch.kept)
-		fctcp_kept_close(&task->exch);
+	if (task->exch.recoverable)
+		fctcp_recoverable_close(&task->exch);
 }
 
 /*
@@ -202,15 +203,15 @@ void fctcp_tasks_abandon(struct fctcp_tnexus *nexus, bool resumable_too)
 
 	spin_lock(&nexus->login.lock);
 	hash_for_each_safe(nexus->login.exchanges, bucket, next, task, exch.node) {
-		if (!resumable_too && task->exch.kept && task->exch.kept->resumable &&
+		if (!resumable_too && task->exch.recoverable && task->exch.recoverable->resumable &&
 		    !task->aborted)
 			continue;
 		fctcp_fence_abandon(&task->cmd);
-		if (nexus->keeper.paused)
+		if (nexus->recovery.paused)
 			task->abts = false;
 		if (fctcp_task_abort(task))
 			list_add(&task->submit.node, &closed);
-		if (nexus->keeper.paused)
+		if (nexus->recovery.paused)
 			task_forget(task);
 	}
 	wake_up(&nexus->task_gone);
@@ -241,7 +242,7 @@ static void task_ask_for_data(struct fctcp_task *task)
 {
 	struct fctcp_login *login = &task->nexus->login;
 
-	if (unlikely(task->exch.kept)) {
+	if (unlikely(task->exch.recoverable)) {
 		fctcp_retry_ask_for_data(task, 0);
 		return;
 	}
@@ -347,7 +348,7 @@ static void refuse(const struct fctcp_frame *frame, const struct fctcp_rsp *rsp)
 	u8 iu[FCTCP_RSP_MAX];
 
 	fctcp_fill_reply_header(&fh, frame, FC_RCTL_DD_CMD_STATUS);
-	fctcp_link_send_copy_on(frame->link, frame->lane, &fh, iu, fctcp_rsp_build(rsp, iu));
+	fctcp_link_send_copy_on(frame->link, frame->conn_id, &fh, iu, fctcp_rsp_build(rsp, iu));
 }
 
 static void refuse_as_full(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame,
@@ -427,8 +428,8 @@ static struct fctcp_task *task_create(struct fctcp_tnexus *nexus, struct fctcp_c
 	return task;
 }
 
-/* On success it takes @kept, which may be NULL. */
-static int task_open(struct fctcp_task *task, struct fctcp_kept *kept,
+/* On success it takes @rex, which may be NULL. */
+static int task_open(struct fctcp_task *task, struct fctcp_recoverable *rex,
 		     const struct fctcp_frame *frame)
 {
 	struct fctcp_tnexus *nexus = task->nexus;
@@ -436,22 +437,22 @@ static int task_open(struct fctcp_task *task, struct fctcp_kept *kept,
 
 	if (nexus->login.dead || !nexus->has_process_login || frame->link != nexus->login.link)
 		return -ENOTCONN;
-	if (unlikely(kept) && fctcp_retry_is_late(nexus, frame))
+	if (unlikely(rex) && fctcp_retry_is_late(nexus, frame))
 		return -EALREADY;
 	other = fctcp_exch_find(&nexus->login, frame);
 	if (unlikely(other) && !fctcp_retry_make_way(fctcp_exch_to_task(other)))
 		return -EEXIST;
 
 	nexus->last_rx_id = (nexus->last_rx_id + 1) % FC_XID_UNKNOWN;
-	fctcp_exch_init(&task->exch, fctcp_frame_oxid(frame), nexus->last_rx_id, frame->lane);
+	fctcp_exch_init(&task->exch, fctcp_frame_oxid(frame), nexus->last_rx_id, frame->conn_id);
 	task->exch.in.sg = task->cmd.data.sgl;
 	if (nexus->service_params & FCP_SPPF_TASK_RETRY_ID)
 		task->exch.retry_id = be32_to_cpu(frame->fh.fh_parm_offset);
 	fctcp_exch_open(&nexus->login, &task->exch);
-	if (unlikely(kept)) {
+	if (unlikely(rex)) {
 		refcount_inc(&task->ref);
-		fctcp_kept_open(&nexus->keeper, kept, &task->exch);
-		fctcp_kept_accept(kept, &frame->fh);
+		fctcp_recoverable_open(&nexus->recovery, rex, &task->exch);
+		fctcp_recoverable_accept(rex, &frame->fh);
 	}
 
 	if (task->direction != FCP_CFL_WRDATA) {
@@ -481,7 +482,7 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 		.code = FCP_CMND_FIELDS_INVALID,
 	};
 	u32 retry_id = be32_to_cpu(frame->fh.fh_parm_offset);
-	struct fctcp_kept *kept = NULL;
+	struct fctcp_recoverable *rex = NULL;
 	struct fctcp_task *task;
 	struct fctcp_cmnd cmnd;
 	bool keep;
@@ -496,9 +497,10 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 	keep = fctcp_retry_is_wanted(nexus, frame, &cmnd);
 	task = task_create(nexus, &cmnd);
 	if (task && unlikely(keep)) {
-		kept = fctcp_kept_alloc(GFP_NOIO, fctcp_frame_is_class2(frame),
-					nexus->is_ours && retry_id & FCTCP_RETRY_ID_RESUMABLE);
-		if (!kept) {
+		rex = fctcp_recoverable_alloc(GFP_NOIO, fctcp_frame_is_class2(frame),
+					      nexus->is_ours &&
+					      retry_id & FCTCP_RETRY_ID_RESUMABLE);
+		if (!rex) {
 			fctcp_task_put(task);
 			task = NULL;
 		}
@@ -510,12 +512,12 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 	}
 
 	spin_lock(&nexus->login.lock);
-	err = task_open(task, kept, frame);
+	err = task_open(task, rex, frame);
 	spin_unlock(&nexus->login.lock);
 	if (!err)
 		return;
 
-	kfree(kept);
+	kfree(rex);
 	if (err != -EALREADY)
 		fctcp_link_count_invalid(frame->link);
 	/* With one OX_ID for two commands, any reply could be taken for the other's. */
@@ -531,10 +533,11 @@ static bool recv_in_exchange(struct fctcp_tnexus *nexus, struct fctcp_frame *fra
 	bool used = true;
 
 	spin_lock(&nexus->login.lock);
-	if (unlikely(nexus->login.dead || nexus->keeper.paused || frame->link != nexus->login.link))
+	if (unlikely(nexus->login.dead || nexus->recovery.paused ||
+		     frame->link != nexus->login.link))
 		goto unlock;
 	exch = fctcp_exch_find(&nexus->login, frame);
-	if (unlikely(!exch || exch->kept || !fctcp_frame_is_data(frame)))
+	if (unlikely(!exch || exch->recoverable || !fctcp_frame_is_data(frame)))
 		used = fctcp_retry_recv(nexus, exch, frame);
 	else if (fctcp_exch_to_task(exch)->owner == FCTCP_TASK_RECEIVER)
 		recv_data(fctcp_exch_to_task(exch), frame);

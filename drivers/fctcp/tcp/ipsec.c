@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Shields: local TCP endpoints whose segments travel in ESP or not at all.
+ * IPsec filters: local TCP endpoints whose segments travel in ESP or not at all.
  *
  * An IKE daemon owns the policies and associations, and takes them along when it
  * stops. So each segment is checked for what has been, or is about to be, done to it.
@@ -21,7 +21,7 @@ struct endpoint {
 	u16 port;
 };
 
-struct fctcp_shield {
+struct fctcp_ipsec_filter {
 	struct hlist_node node;
 	struct rcu_head rcu;
 	struct net *net;
@@ -31,8 +31,8 @@ struct fctcp_shield {
 };
 
 /* For changes to the table, for ->users, and for registering the hooks */
-static DEFINE_MUTEX(shields_lock);
-static DEFINE_HASHTABLE(shields, 8);
+static DEFINE_MUTEX(filters_lock);
+static DEFINE_HASHTABLE(filters, 8);
 
 /* Each namespace has a bool: whether it has the hooks. It keeps them once it does. */
 static unsigned int hooked_id;
@@ -78,23 +78,23 @@ static int endpoint_of_packet(const struct sk_buff *skb, u8 family, bool in, str
 	return 0;
 }
 
-static bool covers(const struct endpoint *shield, const struct endpoint *at)
+static bool covers(const struct endpoint *filter, const struct endpoint *at)
 {
-	if (shield->port != at->port)
+	if (filter->port != at->port)
 		return false;
-	if (ipv6_addr_v4mapped(&shield->address) && !shield->address.s6_addr32[3])
+	if (ipv6_addr_v4mapped(&filter->address) && !filter->address.s6_addr32[3])
 		return ipv6_addr_v4mapped(&at->address);
-	return ipv6_addr_any(&shield->address) || ipv6_addr_equal(&shield->address, &at->address);
+	return ipv6_addr_any(&filter->address) || ipv6_addr_equal(&filter->address, &at->address);
 }
 
 static unsigned int judge_cleartext(const struct net *net, const struct endpoint *at)
 {
 	unsigned int verdict = NF_ACCEPT;
-	struct fctcp_shield *shield;
+	struct fctcp_ipsec_filter *filter;
 
-	hash_for_each_possible_rcu(shields, shield, node, at->port) {
-		if (shield->net == net && covers(&shield->at, at)) {
-			atomic_long_inc(&shield->dropped);
+	hash_for_each_possible_rcu(filters, filter, node, at->port) {
+		if (filter->net == net && covers(&filter->at, at)) {
+			atomic_long_inc(&filter->dropped);
 			verdict = NF_DROP;
 		}
 	}
@@ -109,7 +109,7 @@ static bool hides_and_authenticates(const struct xfrm_state *x)
 	       cipher != SADB_EALG_NULL && cipher != SADB_X_EALG_NULL_AES_GMAC;
 }
 
-static unsigned int shield_in(void *unused, struct sk_buff *skb, const struct nf_hook_state *state)
+static unsigned int filter_in(void *unused, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	const struct sec_path *path = skb_sec_path(skb);
 	struct endpoint at;
@@ -124,7 +124,7 @@ static unsigned int shield_in(void *unused, struct sk_buff *skb, const struct nf
 	return judge_cleartext(state->net, &at);
 }
 
-static unsigned int shield_out(void *unused, struct sk_buff *skb, const struct nf_hook_state *state)
+static unsigned int filter_out(void *unused, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	const struct sock *sk = skb->sk;
 	struct endpoint at;
@@ -147,95 +147,95 @@ static unsigned int shield_out(void *unused, struct sk_buff *skb, const struct n
 	{ .hook = function, .pf = family, .hooknum = place, .priority = NF_IP_PRI_LAST - 1 }
 
 static const struct nf_hook_ops hooks[] = {
-	HOOK(shield_in, NFPROTO_IPV4, NF_INET_LOCAL_IN),
-	HOOK(shield_in, NFPROTO_IPV6, NF_INET_LOCAL_IN),
-	HOOK(shield_out, NFPROTO_IPV4, NF_INET_POST_ROUTING),
-	HOOK(shield_out, NFPROTO_IPV6, NF_INET_POST_ROUTING),
+	HOOK(filter_in, NFPROTO_IPV4, NF_INET_LOCAL_IN),
+	HOOK(filter_in, NFPROTO_IPV6, NF_INET_LOCAL_IN),
+	HOOK(filter_out, NFPROTO_IPV4, NF_INET_POST_ROUTING),
+	HOOK(filter_out, NFPROTO_IPV6, NF_INET_POST_ROUTING),
 };
 
-static struct fctcp_shield *shield_find_or_add(struct net *net, const struct endpoint *at)
+static struct fctcp_ipsec_filter *filter_find_or_add(struct net *net, const struct endpoint *at)
 {
 	bool *hooked = net_generic(net, hooked_id);
-	struct fctcp_shield *shield;
+	struct fctcp_ipsec_filter *filter;
 	int err;
 
-	hash_for_each_possible(shields, shield, node, at->port)
-		if (shield->net == net && shield->at.port == at->port &&
-		    ipv6_addr_equal(&shield->at.address, &at->address))
-			return shield;
+	hash_for_each_possible(filters, filter, node, at->port)
+		if (filter->net == net && filter->at.port == at->port &&
+		    ipv6_addr_equal(&filter->at.address, &at->address))
+			return filter;
 
 	err = *hooked ? 0 : nf_register_net_hooks(net, hooks, ARRAY_SIZE(hooks));
 	if (err)
 		return ERR_PTR(err);
 	*hooked = true;
-	shield = kzalloc(sizeof(*shield), GFP_KERNEL);
-	if (!shield)
+	filter = kzalloc(sizeof(*filter), GFP_KERNEL);
+	if (!filter)
 		return ERR_PTR(-ENOMEM);
-	shield->net = net;
-	shield->at = *at;
-	hash_add_rcu(shields, &shield->node, at->port);
-	return shield;
+	filter->net = net;
+	filter->at = *at;
+	hash_add_rcu(filters, &filter->node, at->port);
+	return filter;
 }
 
-/* For a socket that is bound. Put the shield after the socket has been released. */
-int fctcp_shield_get(struct socket *sock, struct fctcp_shield **result)
+/* For a socket that is bound. Put the filter after the socket has been released. */
+int fctcp_ipsec_filter_get(struct socket *sock, struct fctcp_ipsec_filter **result)
 {
 	struct endpoint at = endpoint_of_sock(sock->sk);
-	struct fctcp_shield *shield;
+	struct fctcp_ipsec_filter *filter;
 	unsigned int noio;
 
 	/* Reclaim may be waiting for a connection that waits for this lock. */
-	mutex_lock(&shields_lock);
+	mutex_lock(&filters_lock);
 	noio = memalloc_noio_save();
-	shield = shield_find_or_add(sock_net(sock->sk), &at);
+	filter = filter_find_or_add(sock_net(sock->sk), &at);
 	memalloc_noio_restore(noio);
-	if (!IS_ERR(shield)) {
-		shield->users++;
-		*result = shield;
+	if (!IS_ERR(filter)) {
+		filter->users++;
+		*result = filter;
 	}
-	mutex_unlock(&shields_lock);
-	return PTR_ERR_OR_ZERO(shield);
+	mutex_unlock(&filters_lock);
+	return PTR_ERR_OR_ZERO(filter);
 }
 
-void fctcp_shield_put(struct fctcp_shield *shield)
+void fctcp_ipsec_filter_put(struct fctcp_ipsec_filter *filter)
 {
-	if (!shield)
+	if (!filter)
 		return;
-	mutex_lock(&shields_lock);
-	if (!--shield->users) {
-		hash_del_rcu(&shield->node);
-		kfree_rcu(shield, rcu);
+	mutex_lock(&filters_lock);
+	if (!--filter->users) {
+		hash_del_rcu(&filter->node);
+		kfree_rcu(filter, rcu);
 	}
-	mutex_unlock(&shields_lock);
+	mutex_unlock(&filters_lock);
 }
 
 /* Segments that came, or would have gone, in the clear */
-unsigned long fctcp_shield_dropped(const struct fctcp_shield *shield)
+unsigned long fctcp_ipsec_filter_dropped(const struct fctcp_ipsec_filter *filter)
 {
-	return shield ? atomic_long_read(&shield->dropped) : 0;
+	return filter ? atomic_long_read(&filter->dropped) : 0;
 }
 
 /* Every socket has gone in some ->pre_exit(). */
-static void shields_net_exit(struct net *net)
+static void filters_net_exit(struct net *net)
 {
 	if (*(bool *)net_generic(net, hooked_id))
 		nf_unregister_net_hooks(net, hooks, ARRAY_SIZE(hooks));
 }
 
-static struct pernet_operations shields_net_ops = {
-	.exit	= shields_net_exit,
+static struct pernet_operations filters_net_ops = {
+	.exit	= filters_net_exit,
 	.id	= &hooked_id,
 	.size	= sizeof(bool),
 };
 
-int fctcp_shields_init(void)
+int fctcp_ipsec_init(void)
 {
-	return register_pernet_subsys(&shields_net_ops);
+	return register_pernet_subsys(&filters_net_ops);
 }
 
-void fctcp_shields_exit(void)
+void fctcp_ipsec_exit(void)
 {
-	unregister_pernet_subsys(&shields_net_ops);
+	unregister_pernet_subsys(&filters_net_ops);
 	/* A packet may still be inside a hook. */
 	synchronize_net();
 }

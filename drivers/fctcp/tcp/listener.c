@@ -60,7 +60,7 @@ int fctcp_listener_start(struct fctcp_listener *listener, struct net *net,
 		return err;
 
 	listener->sock = sock;
-	listener->shield = NULL;
+	listener->filter = NULL;
 	INIT_DELAYED_WORK(&listener->work, listener_work);
 	listener->saved_data_ready = sock->sk->sk_data_ready;
 	sock->sk->sk_user_data = listener;
@@ -70,11 +70,11 @@ int fctcp_listener_start(struct fctcp_listener *listener, struct net *net,
 	/* The receive buffer decides the window scale, before accept() returns. */
 	err = fctcp_sock_set_opts(sock, opts) ?:
 	      kernel_bind(sock, fctcp_sockaddr(addr), fctcp_addr_size(addr)) ?:
-	      (opts->ipsec ? fctcp_shield_get(sock, &listener->shield) : 0) ?:
+	      (opts->ipsec ? fctcp_ipsec_filter_get(sock, &listener->filter) : 0) ?:
 	      kernel_listen(sock, FCTCP_BACKLOG);
 	if (err) {
 		fctcp_sock_release(sock);
-		fctcp_shield_put(listener->shield);
+		fctcp_ipsec_filter_put(listener->filter);
 	}
 	return err;
 }
@@ -91,6 +91,6 @@ void fctcp_listener_stop(struct fctcp_listener *listener)
 
 	cancel_delayed_work_sync(&listener->work);
 	fctcp_sock_release(listener->sock);
-	fctcp_shield_put(listener->shield);
+	fctcp_ipsec_filter_put(listener->filter);
 }
 EXPORT_SYMBOL_GPL(fctcp_listener_stop);

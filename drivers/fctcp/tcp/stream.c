@@ -72,7 +72,7 @@ static void stream_teardown(struct work_struct *work)
 
 	if (stream->error != FCTCP_HANDED_OVER || !stream->ops->bequeath(stream, stream->sock))
 		stream_release_socket(stream);
-	fctcp_shield_put(stream->shield);
+	fctcp_ipsec_filter_put(stream->filter);
 	fctcp_threads_put(stream->threads, stream->for_host);
 	fctcp_tx_destroy(stream);
 	stream->ops->closed(stream);
@@ -141,9 +141,9 @@ int fctcp_stream_accept(struct fctcp_stream *stream, const struct fctcp_stream_o
 }
 EXPORT_SYMBOL_GPL(fctcp_stream_accept);
 
-static int stream_raise_shield(struct fctcp_stream *stream)
+static int stream_add_filter(struct fctcp_stream *stream)
 {
-	return stream->needs_ipsec ? fctcp_shield_get(stream->sock, &stream->shield) : 0;
+	return stream->needs_ipsec ? fctcp_ipsec_filter_get(stream->sock, &stream->filter) : 0;
 }
 
 static int stream_dial(struct fctcp_stream *stream)
@@ -151,25 +151,25 @@ static int stream_dial(struct fctcp_stream *stream)
 	struct sockaddr_storage *local = &stream->local, *peer = &stream->peer;
 	int err = 0;
 
-	/* A shield needs the port before the first segment leaves. */
+	/* A filter needs the port before the first segment leaves. */
 	if (stream->needs_ipsec && !local->ss_family)
 		local->ss_family = peer->ss_family;
 	if (local->ss_family)
 		err = kernel_bind(stream->sock, fctcp_sockaddr(local), fctcp_addr_size(local));
-	err = err ?: stream_raise_shield(stream) ?:
+	err = err ?: stream_add_filter(stream) ?:
 	      kernel_connect(stream->sock, fctcp_sockaddr(peer), fctcp_addr_size(peer), O_NONBLOCK);
 	if (err != -EINPROGRESS)
 		return err;
 
 	/* Where a policy waits for its association, the SYN does not get that far. */
-	return fctcp_shield_dropped(stream->shield) ? -ENOKEY : 0;
+	return fctcp_ipsec_filter_dropped(stream->filter) ? -ENOKEY : 0;
 }
 
 /* From here on the operations are called. Nobody may abort it before this. */
 void fctcp_stream_start(struct fctcp_stream *stream)
 {
 	bool is_new = stream->sock->state == SS_UNCONNECTED;
-	int err = stream->outgoing && is_new ? stream_dial(stream) : stream_raise_shield(stream);
+	int err = stream->outgoing && is_new ? stream_dial(stream) : stream_add_filter(stream);
 	struct sock *sk = stream->sock->sk;
 
 	if (err) {

@@ -113,7 +113,7 @@ void sep_conn_greet(struct sep_conn *conn, size_t len)
 }
 
 /*
- * From the rx thread, once the terms are agreed. The intervals are in seconds. A greeting
+ * From the rx thread, once the parameters are agreed. The intervals are in seconds. A greeting
  * that is sent from here goes after the lease has begun, and before any echo.
  */
 void sep_conn_open(struct sep_conn *conn, bool has_crc, u32 interval, u32 peer_interval,

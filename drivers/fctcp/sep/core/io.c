@@ -26,7 +26,7 @@ static void queue_sequel(struct sep_session *session, struct sep_io *io)
  */
 int sep_io_start(struct sep_session *session, struct sep_io *io, bool push, bool *alone)
 {
-	const struct sep_terms *terms = &session->terms;
+	const struct sep_params *params = &session->params;
 	struct sep_conn *conn = &session->conn;
 	int err = -ENOTCONN;
 
@@ -41,7 +41,7 @@ int sep_io_start(struct sep_session *session, struct sep_io *io, bool push, bool
 	spin_lock(&conn->lock);
 	if (io->writes) {
 		io->out = (typeof(io->out)){};
-		io->out.stop = terms->options & SEP_NWL ? U32_MAX : terms->mwps;
+		io->out.stop = params->options & SEP_NWL ? U32_MAX : params->mwps;
 		sep_source_fill(&io->out, io->sgl, io->len);
 	} else {
 		io->in = (typeof(io->in)){ .pos.sg = io->sgl };
@@ -82,7 +82,7 @@ void sep_io_fill(struct sep_session *session, struct sep_io *io, struct sep_writ
 		sep_put(writer, SEP_SIMPLE, io->writes ? 0 : SEP_COMPLETE, io->tag, io->cdb,
 			io->cdb_len);
 	/* A target that had more than fits would otherwise wait for ever. */
-	if (first && !io->writes && io->len && !(session->terms.options & SEP_NRL))
+	if (first && !io->writes && io->len && !(session->params.options & SEP_NRL))
 		sep_put_word(writer, SEP_DATA_REQUEST, 0, io->tag, U32_MAX);
 	sep_put_piece(writer, &io->out, &piece, io->tag, SEP_COMPLETE);
 }

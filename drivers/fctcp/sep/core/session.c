@@ -20,7 +20,7 @@
 static void send_connect(struct sep_conn *conn)
 {
 	struct sep_session *session = conn_to_session(conn);
-	struct sep_terms terms = {
+	struct sep_params params = {
 		.liveness = session->liveness_interval,
 		.options = SEP_NWL | SEP_NRL | (session->wants_crc ? SEP_USE_CRC : 0),
 		.mrpr = U16_MAX,
@@ -31,7 +31,7 @@ static void send_connect(struct sep_conn *conn)
 	sep_header_build(bytes, SEP_CONNECT, 0, upper_16_bits(session->token),
 			 lower_16_bits(session->token), SEP_CONNECT_LEN);
 	int_to_scsilun(conn->lun, (struct scsi_lun *)(bytes + SEP_HEADER_LEN));
-	sep_terms_build(&terms, bytes + SEP_HEADER_LEN + SEP_WORD_LEN);
+	sep_params_build(&params, bytes + SEP_HEADER_LEN + SEP_WORD_LEN);
 	conn->reader.crc = ~crc32_le(~0, bytes, SEP_HEADER_LEN + SEP_CONNECT_LEN);
 	sep_conn_greet(conn, SEP_HEADER_LEN + SEP_CONNECT_LEN);
 }
@@ -41,7 +41,7 @@ static void become_open(struct fctcp_deferred *deferred)
 	struct sep_session *session = container_of(deferred, struct sep_session, opening);
 
 	sep_conn_open(&session->conn, session->wants_crc, session->liveness_interval,
-		      session->terms.liveness, 0);
+		      session->params.liveness, 0);
 	complete_all(&session->settled);
 }
 
@@ -59,9 +59,9 @@ static int recv_response(struct sep_session *session, const struct sep_segment *
 {
 	if (seg->flags & SEP_FAILED)
 		return refusal_error(get_unaligned_be64(seg->payload));
-	session->terms = sep_terms_parse(seg->payload);
-	if (!!(session->terms.options & SEP_USE_CRC) != session->wants_crc ||
-	    session->terms.liveness > SEP_LIVENESS_MAX)
+	session->params = sep_params_parse(seg->payload);
+	if (!!(session->params.options & SEP_USE_CRC) != session->wants_crc ||
+	    session->params.liveness > SEP_LIVENESS_MAX)
 		return -EPROTOTYPE;
 
 	sep_conn_defer(&session->conn, &session->opening, become_open);

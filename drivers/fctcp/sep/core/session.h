@@ -73,7 +73,7 @@ struct sep_session {
 	bool wants_crc;
 	u16 liveness_interval;
 	struct fctcp_deferred opening;
-	struct sep_terms terms;
+	struct sep_params params;
 	struct sep_io *receiving;	/* the rx thread's */
 
 	/* Under conn.lock */

@@ -7,17 +7,17 @@
 #include <fctcp/compat.h>
 #include <fctcp/sep.h>
 
-void sep_terms_build(const struct sep_terms *terms, u8 buf[SEP_WORD_LEN])
+void sep_params_build(const struct sep_params *params, u8 buf[SEP_WORD_LEN])
 {
-	put_unaligned_be16(terms->liveness, buf);
-	put_unaligned_be16(terms->options, buf + 2);
-	put_unaligned_be16(terms->mrpr, buf + 4);
-	put_unaligned_be16(terms->mwps, buf + 6);
+	put_unaligned_be16(params->liveness, buf);
+	put_unaligned_be16(params->options, buf + 2);
+	put_unaligned_be16(params->mrpr, buf + 4);
+	put_unaligned_be16(params->mwps, buf + 6);
 }
 
-struct sep_terms sep_terms_parse(const u8 buf[SEP_WORD_LEN])
+struct sep_params sep_params_parse(const u8 buf[SEP_WORD_LEN])
 {
-	return (struct sep_terms){
+	return (struct sep_params){
 		.liveness = get_unaligned_be16(buf),
 		.options = get_unaligned_be16(buf + 2),
 		.mrpr = get_unaligned_be16(buf + 4),
@@ -119,7 +119,7 @@ static bool ends_with_crc(const struct sep_reader *reader)
 	const struct sep_segment *seg = &reader->seg;
 
 	return reader->has_crc || (seg->type == SEP_RESPONSE && !(seg->flags & SEP_FAILED) &&
-				   sep_terms_parse(seg->payload).options & SEP_USE_CRC);
+				   sep_params_parse(seg->payload).options & SEP_USE_CRC);
 }
 
 static size_t read_trailer(struct sep_reader *reader, const u8 *bytes, size_t len,

@@ -81,10 +81,10 @@ static enum sep_failure bind(struct sep_nexus *nexus)
 	return nexus->access ? bind_export(nexus, export) : 0;
 }
 
-static struct sep_terms agree(struct sep_nexus *nexus, const struct sep_terms *asked)
+static struct sep_params agree(struct sep_nexus *nexus, const struct sep_params *asked)
 {
 	const struct sep_portal_opts *opts = &nexus->portal->opts;
-	struct sep_terms terms = {
+	struct sep_params params = {
 		.liveness = asked->liveness ? opts->conn.liveness_interval : 0,
 		.options = asked->options &
 			   (SEP_USE_CRC | SEP_NRL | (opts->unlimited_writes ? SEP_NWL : 0)),
@@ -92,17 +92,17 @@ static struct sep_terms agree(struct sep_nexus *nexus, const struct sep_terms *a
 		.mwps = min_t(u32, asked->mwps, opts->first_burst),
 	};
 
-	nexus->read_stop = terms.options & SEP_NRL ? U32_MAX : terms.mrpr;
-	nexus->write_stop = terms.options & SEP_NWL ? U32_MAX : terms.mwps;
+	nexus->read_stop = params.options & SEP_NRL ? U32_MAX : params.mrpr;
+	nexus->write_stop = params.options & SEP_NWL ? U32_MAX : params.mwps;
 	nexus->max_commands = opts->max_commands;
 	nexus->max_buffered = opts->max_buffered;
-	return terms;
+	return params;
 }
 
 static void accept(struct sep_nexus *nexus, const struct sep_segment *connect,
-		   const struct sep_terms *asked)
+		   const struct sep_params *asked)
 {
-	struct sep_terms terms = agree(nexus, asked);
+	struct sep_params params = agree(nexus, asked);
 	size_t len = SEP_HEADER_LEN + SEP_WORD_LEN;
 	struct sep_conn *conn = &nexus->conn;
 	u8 *bytes = conn->greeting_bytes;
@@ -113,13 +113,13 @@ static void accept(struct sep_nexus *nexus, const struct sep_segment *connect,
 	crc = crc32_le(crc32_le(~0, bytes, SEP_HEADER_LEN), connect->payload, SEP_CONNECT_LEN);
 
 	sep_header_build(bytes, SEP_RESPONSE, 0, connect->tag, 0, SEP_WORD_LEN);
-	sep_terms_build(&terms, bytes + SEP_HEADER_LEN);
-	if (terms.options & SEP_USE_CRC) {
+	sep_params_build(&params, bytes + SEP_HEADER_LEN);
+	if (params.options & SEP_USE_CRC) {
 		put_unaligned_le32(~crc32_le(crc, bytes, len), bytes + len);
 		len += SEP_CRC_LEN;
 	}
-	sep_conn_open(conn, terms.options & SEP_USE_CRC, nexus->portal->opts.conn.liveness_interval,
-		      asked->liveness, len);
+	sep_conn_open(conn, params.options & SEP_USE_CRC,
+		      nexus->portal->opts.conn.liveness_interval, asked->liveness, len);
 }
 
 /* The login's timer ends a connection that the host leaves open. */
@@ -145,7 +145,7 @@ void sep_login(struct fctcp_deferred *deferred)
 {
 	struct sep_nexus *nexus = container_of(deferred, struct sep_nexus, login);
 	const struct sep_segment *connect = &nexus->conn.reader.seg;
-	struct sep_terms asked = sep_terms_parse(connect->payload + SEP_WORD_LEN);
+	struct sep_params asked = sep_params_parse(connect->payload + SEP_WORD_LEN);
 	enum sep_failure failure;
 	struct scsi_lun lun;
 

@@ -62,7 +62,7 @@ static int set_domain(struct fctcp_switch *sw, const char *text, bool with_ports
 
 	mutex_lock(&sw->lock);
 	if (with_ports || xa_empty(&sw->ports)) {
-		fctcp_election_move(sw, domain);
+		fctcp_principal_move(sw, domain);
 		err = 0;
 	}
 	mutex_unlock(&sw->lock);
@@ -104,7 +104,7 @@ static ssize_t fabric_principal_show(struct config_item *item, char *buf)
 	u64 name;
 
 	mutex_lock(&sw->lock);
-	name = sw->election.phase == FCTCP_STABLE ? sw->election.principal : 0;
+	name = sw->selection.phase == FCTCP_STABLE ? sw->selection.principal : 0;
 	mutex_unlock(&sw->lock);
 	return sprintf(buf, "0x%016llx\n", name);
 }
@@ -121,7 +121,7 @@ static ssize_t fabric_reconfigure_store(struct config_item *item, const char *bu
 		return -EINVAL;
 
 	mutex_lock(&sw->lock);
-	fctcp_election_rebuild(sw, disruptive ? SWILS_RCF : SWILS_BF, NULL);
+	fctcp_principal_rebuild(sw, disruptive ? SWILS_RCF : SWILS_BF, NULL);
 	fctcp_switch_update(sw);
 	mutex_unlock(&sw->lock);
 	return len;
@@ -187,13 +187,13 @@ static int act_on_port(struct config_item *item, const char *text,
 
 static ssize_t fabric_echo_store(struct config_item *item, const char *buf, size_t len)
 {
-	return act_on_port(item, buf, fctcp_notice_echo) ?: len;
+	return act_on_port(item, buf, fctcp_controller_echo) ?: len;
 }
 CONFIGFS_ATTR_WO(fabric_, echo);
 
 static ssize_t fabric_rscn_store(struct config_item *item, const char *buf, size_t len)
 {
-	return act_on_port(item, buf, fctcp_notice_force_rscn) ?: len;
+	return act_on_port(item, buf, fctcp_controller_force_rscn) ?: len;
 }
 CONFIGFS_ATTR_WO(fabric_, rscn);
 
@@ -210,7 +210,7 @@ static ssize_t fabric_fpin_store(struct config_item *item, const char *buf, size
 		return -EINVAL;
 
 	mutex_lock(&sw->lock);
-	err = fctcp_notice_fpin(sw, fctcp_name_parse(port), event);
+	err = fctcp_controller_fpin(sw, fctcp_name_parse(port), event);
 	mutex_unlock(&sw->lock);
 	return err ?: len;
 }

@@ -89,12 +89,12 @@ static const struct fctcp_portal_ops portal_ops = {
 };
 
 /*
- * A switch keeps its door while that listens, and else takes its oldest iFCP portal that
+ * A switch keeps its egress portal while that listens, and else takes its oldest iFCP portal that
  * does. If any of them requires IPsec, no other is a way out in the clear.
  */
-static void choose_door(struct fctcp_switch *sw, const struct fctcp_portal *closing)
+static void choose_egress_portal(struct fctcp_switch *sw, const struct fctcp_portal *closing)
 {
-	struct fctcp_portal *door = NULL;
+	struct fctcp_portal *egress = NULL;
 	struct portal *p;
 	u32 ipsec = 0;
 
@@ -104,10 +104,10 @@ static void choose_door(struct fctcp_switch *sw, const struct fctcp_portal *clos
 	list_for_each_entry_reverse(p, &portals, node)
 		if (p->sw == sw && p->portal.net && p->portal.protocol == FCTCP_IFCP &&
 		    p->portal.opts.link.sock.ipsec == ipsec && &p->portal != closing)
-			door = &p->portal;
+			egress = &p->portal;
 	mutex_lock(&sw->lock);
-	if (sw->region.door == closing && door != closing)
-		fctcp_region_set_door(sw, door);
+	if (sw->region.egress_portal == closing && egress != closing)
+		fctcp_region_set_egress_portal(sw, egress);
 	mutex_unlock(&sw->lock);
 }
 
@@ -117,7 +117,7 @@ static void portal_disable(struct portal *p)
 
 	if (!p->portal.net)
 		return;
-	choose_door(p->sw, &p->portal);
+	choose_egress_portal(p->sw, &p->portal);
 	fctcp_portal_close(&p->portal);
 }
 
@@ -143,7 +143,7 @@ static ssize_t portal_enable_store(struct config_item *item, const char *buf, si
 		portal_disable(p);
 	} else if (!p->portal.net) {
 		err = fctcp_portal_open(&p->portal, net);
-		choose_door(p->sw, NULL);
+		choose_egress_portal(p->sw, NULL);
 	}
 	mutex_unlock(&config_lock);
 	return err ?: len;
@@ -168,7 +168,7 @@ static ssize_t portal_cleartext_show(struct config_item *item, char *buf)
 	unsigned long dropped;
 
 	mutex_lock(&config_lock);
-	dropped = p->portal.net ? fctcp_shield_dropped(p->portal.listener.shield) : 0;
+	dropped = p->portal.net ? fctcp_ipsec_filter_dropped(p->portal.listener.filter) : 0;
 	mutex_unlock(&config_lock);
 	return sprintf(buf, "%lu\n", dropped);
 }

@@ -80,18 +80,18 @@ static int directory_show(struct seq_file *m, void *unused)
 	struct directory *directory = m->private;
 	struct fctcp_switch *sw = smp_load_acquire(&directory->sw); /* pairs with attach() */
 	char address[FCTCP_ADDR_LEN];
-	struct fctcp_portal *door;
+	struct fctcp_portal *egress;
 	struct fctcp_fport *fport;
 	unsigned long id;
 
 	if (!sw)
 		return -ENOTCONN;
 	mutex_lock(&sw->lock);
-	door = sw->region.door;
+	egress = sw->region.egress_portal;
 	WRITE_ONCE(directory->shown, sw->region.asked);
 	seq_printf(m, "question %u\nswitch %016llx %u %s %s\n", sw->region.asked, sw->name,
 		   sw->domain, sw->region.translates ? "translation" : "transparent",
-		   door ? fctcp_addr_format(&door->address, address) : "none");
+		   egress ? fctcp_addr_format(&egress->address, address) : "none");
 	fctcp_for_each_port_of(sw, sw->domain, id, fport)
 		if (!fport->is_remote && !fport->registering)
 			show_port(m, fport);
@@ -187,7 +187,7 @@ static int apply_table(struct fctcp_switch *sw, struct table *table)
 		remote->listed = false;
 		remote->in_use = false;
 	}
-	fctcp_tunnels_mark(sw);
+	fctcp_gw_sessions_mark(sw);
 	for (unsigned int i = 0; i < table->count; i++)
 		err = fctcp_remote_set(sw, &table->specs[i], false) ?: err;
 	fctcp_access_set_domains(sw, table->domains);
@@ -228,7 +228,7 @@ static int move(struct fctcp_switch *sw, const char *number)
 	if (kstrtou8(number, 10, &domain) || !domain || domain > SWILS_DOMAIN_MAX)
 		return -EINVAL;
 	mutex_lock(&sw->lock);
-	fctcp_election_move(sw, domain);
+	fctcp_principal_move(sw, domain);
 	mutex_unlock(&sw->lock);
 	return 0;
 }

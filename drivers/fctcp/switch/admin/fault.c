@@ -37,7 +37,7 @@ static void outage_begin(struct fctcp_fault *fault)
 	fault->hits = !!fport;
 
 	fctcp_for_each_isl(sw, isl) {
-		if (fctcp_isl_is_edge(isl) && sw->domains[isl->peer_domain].host_name == name) {
+		if (fctcp_isl_is_host(isl) && sw->domains[isl->peer_domain].host_name == name) {
 			fctcp_link_abort(isl->link, -ENETDOWN);
 			fault->hits++;
 		}
@@ -55,7 +55,7 @@ static void outage_end(struct fctcp_fault *fault)
 	if (fctcp_switch_login(fport))
 		pr_err("no memory for a new address for port 0x%016llx\n", fport->ns.port_name);
 	else if (fport->id)
-		fctcp_notice_change(fport, fport->id);
+		fctcp_controller_change(fport, fport->id);
 }
 
 static bool is_of_kind(const struct fctcp_fault *fault, const struct fc_frame_header *fh)
@@ -202,7 +202,7 @@ static int check(struct fctcp_fault *fault)
 		struct fctcp_isl *route = fctcp_route(fault->sw, d);
 
 		if (route && domain->is_host && domain->host_name == opts->port_name &&
-		    !fctcp_isl_is_edge(route))
+		    !fctcp_isl_is_host(route))
 			return -EREMOTE;
 	}
 	return 0;

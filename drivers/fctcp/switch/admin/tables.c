@@ -37,7 +37,7 @@ static void show_link(struct seq_file *m, const struct fctcp_switch *sw, const c
 
 	seq_printf(m, "%-22s %-6s %-22s 0x%016llx %6u %11u %-10s %s\n", sw->label, kind,
 		   fctcp_addr_format(address, text), isl ? isl->peer_name : 0,
-		   isl ? isl->peer_domain : 0, isl ? hweight8(fctcp_link_lanes(isl->link)) : 0,
+		   isl ? isl->peer_domain : 0, isl ? hweight8(fctcp_link_conns(isl->link)) : 0,
 		   state, fctcp_error_name(error));
 }
 
@@ -50,7 +50,7 @@ static void show_links(struct fctcp_switch *sw, struct seq_file *m)
 		show_link(m, sw, "switch", &n->address, fctcp_isl_of(sw, &n->owner),
 			  fctcp_neighbour_state(sw, n), n->owner.error);
 	fctcp_for_each_isl(sw, isl)
-		if (fctcp_isl_is_edge(isl))
+		if (fctcp_isl_is_host(isl))
 			show_link(m, sw, "host", isl->link->peer_address, isl, fctcp_isl_state(isl),
 				  isl->refusal);
 }

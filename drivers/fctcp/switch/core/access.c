@@ -13,7 +13,7 @@ struct rules {
 	const struct fctcp_zones *domains;
 };
 
-struct party {
+struct zone_subject {
 	u64 name;
 	bool initiator;
 	bool host;
@@ -25,9 +25,9 @@ static struct rules rules_of(const struct fctcp_switch *sw)
 	return (struct rules){ sw->zoning.active, sw->region.domains };
 }
 
-static struct party party_of(const struct fctcp_fport *fport)
+static struct zone_subject subject_of(const struct fctcp_fport *fport)
 {
-	return (struct party){
+	return (struct zone_subject){
 		fport->ns.port_name, fctcp_fport_role(fport) == FCP_FEAT_INIT, fport->is_host,
 		fport->is_remote ? to_remote(fport) : NULL
 	};
@@ -39,7 +39,7 @@ static bool discovers(struct rules rules, u64 name, const struct fctcp_remote *r
 	       (rules.domains && fctcp_zones_share(rules.domains, name, remote->spec.port_name));
 }
 
-static bool allows(struct rules rules, struct party a, struct party b)
+static bool allows(struct rules rules, struct zone_subject a, struct zone_subject b)
 {
 	if (!discovers(rules, a.name, b.remote) || !discovers(rules, b.name, a.remote))
 		return false;
@@ -47,39 +47,40 @@ static bool allows(struct rules rules, struct party a, struct party b)
 			     !a.initiator || !b.initiator;
 }
 
-static bool sees(struct rules rules, struct party viewer,
+static bool sees(struct rules rules, struct zone_subject viewer,
 		 const struct fctcp_fport *fport)
 {
 	if (fport->registering || (viewer.host && fport->is_host))
 		return false;
 	/* A host's own switch is told only of what the host may see. */
-	return fport->sw->uplink || allows(rules, viewer, party_of(fport));
+	return fport->sw->host_switch || allows(rules, viewer, subject_of(fport));
 }
 
-static bool lists(struct rules rules, struct party viewer,
+static bool lists(struct rules rules, struct zone_subject viewer,
 		  const struct fctcp_fport *fport)
 {
 	return !fport->is_host && sees(rules, viewer, fport);
 }
 
 /* A port whose switch has yet to tell of it counts as an initiator. */
-static struct party party_at(struct fctcp_switch *sw, u32 id, u64 name)
+static struct zone_subject subject_at(struct fctcp_switch *sw, u32 id, u64 name)
 {
 	struct fctcp_fport *fport = fctcp_switch_find_id(sw, id);
-	struct party party = fport ? party_of(fport) : (struct party){ .initiator = true };
+	struct zone_subject subject = fport ? subject_of(fport) :
+				      (struct zone_subject){ .initiator = true };
 
-	party.name = name;
-	return party;
+	subject.name = name;
+	return subject;
 }
 
 bool fctcp_may_talk(struct fctcp_switch *sw, u32 a_id, u64 a_name, u32 b_id, u64 b_name)
 {
-	return allows(rules_of(sw), party_at(sw, a_id, a_name), party_at(sw, b_id, b_name));
+	return allows(rules_of(sw), subject_at(sw, a_id, a_name), subject_at(sw, b_id, b_name));
 }
 
 bool fctcp_fports_may_talk(const struct fctcp_fport *a, const struct fctcp_fport *b)
 {
-	return allows(rules_of(a->sw), party_of(a), party_of(b));
+	return allows(rules_of(a->sw), subject_of(a), subject_of(b));
 }
 
 /* By the discovery domains alone */
@@ -91,19 +92,19 @@ bool fctcp_access_discovers(struct fctcp_switch *sw, u64 name, const struct fctc
 /* In the answer to a question about that one port */
 bool fctcp_fport_sees(const struct fctcp_fport *viewer, const struct fctcp_fport *fport)
 {
-	return fport == viewer || sees(rules_of(fport->sw), party_of(viewer), fport);
+	return fport == viewer || sees(rules_of(fport->sw), subject_of(viewer), fport);
 }
 
 /* In lists and RSCNs */
 bool fctcp_fport_lists(const struct fctcp_fport *viewer, const struct fctcp_fport *fport)
 {
-	return fport == viewer || lists(rules_of(fport->sw), party_of(viewer), fport);
+	return fport == viewer || lists(rules_of(fport->sw), subject_of(viewer), fport);
 }
 
 /* The same, for a host with a switch of its own */
 bool fctcp_host_lists(u64 host_name, const struct fctcp_fport *fport)
 {
-	return lists(rules_of(fport->sw), (struct party){ host_name, true, true }, fport);
+	return lists(rules_of(fport->sw), (struct zone_subject){ host_name, true, true }, fport);
 }
 
 /* End the logins that are no longer allowed. Their next frame goes nowhere. */
@@ -112,14 +113,14 @@ void fctcp_access_review(struct fctcp_switch *sw)
 	struct fctcp_fport *fport;
 	unsigned long id;
 
-	fctcp_circuits_review(sw);
-	fctcp_tunnels_review(sw);
+	fctcp_flows_review(sw);
+	fctcp_gw_sessions_review(sw);
 	fctcp_for_each_port_of(sw, sw->domain, id, fport)
 		if (fport->ops)
-			fctcp_pairs_review(fport);
+			fctcp_bindings_review(fport);
 }
 
-static bool view_has_changed(struct rules old, struct party viewer,
+static bool view_has_changed(struct rules old, struct zone_subject viewer,
 			     const struct fctcp_fport *fport)
 {
 	return lists(old, viewer, fport) != lists(rules_of(fport->sw), viewer, fport);
@@ -131,19 +132,19 @@ static void tell_port(struct fctcp_fport *viewer, struct rules old)
 	unsigned long id;
 
 	xa_for_each(&viewer->sw->ports, id, fport)
-		if (fport != viewer && view_has_changed(old, party_of(viewer), fport))
-			fctcp_notice_rscn(viewer, id);
+		if (fport != viewer && view_has_changed(old, subject_of(viewer), fport))
+			fctcp_controller_rscn(viewer, id);
 }
 
 static void tell_host(struct fctcp_switch *sw, u8 d, struct rules old)
 {
-	struct party host = { sw->domains[d].host_name, true, true };
+	struct zone_subject host = { sw->domains[d].host_name, true, true };
 	struct fctcp_fport *fport;
 	unsigned long id;
 
 	fctcp_for_each_port_of(sw, sw->domain, id, fport) {
 		if (view_has_changed(old, host, fport)) {
-			fctcp_dns_tell(sw, d, 0);
+			fctcp_dist_ns_tell(sw, d, 0);
 			return;
 		}
 	}

@@ -12,7 +12,7 @@
 static DEFINE_MUTEX(switches_lock);
 static LIST_HEAD(switches);
 
-/* The caller goes on to fctcp_election_init(). */
+/* The caller goes on to fctcp_principal_init(). */
 struct fctcp_switch *fctcp_switch_alloc(const char *label, u64 name)
 {
 	struct fctcp_switch *sw = kvzalloc(sizeof(*sw), GFP_KERNEL);
@@ -32,7 +32,7 @@ struct fctcp_switch *fctcp_switch_alloc(const char *label, u64 name)
 	INIT_LIST_HEAD(&sw->isls);
 	INIT_LIST_HEAD(&sw->neighbours);
 	INIT_LIST_HEAD(&sw->outages);
-	INIT_LIST_HEAD(&sw->region.tunnels);
+	INIT_LIST_HEAD(&sw->region.gw_sessions);
 	init_waitqueue_head(&sw->region.questions);
 	INIT_DELAYED_WORK(&sw->tick, fctcp_switch_tick);
 	return sw;
@@ -43,7 +43,7 @@ void fctcp_switch_free(struct fctcp_switch *sw)
 {
 	mutex_lock(&sw->lock);
 	fctcp_region_free(sw);
-	fctcp_switch_wait(sw, !sw->circuit_count);
+	fctcp_switch_wait(sw, !sw->flow_count);
 	mutex_unlock(&sw->lock);
 
 	/* The last of them may still be on their way out of the lock. */
@@ -65,7 +65,7 @@ static struct fctcp_switch *switch_create(const char *label)
 
 	if (!sw)
 		return ERR_PTR(-ENOMEM);
-	fctcp_election_init(sw);
+	fctcp_principal_init(sw);
 	list_add_tail(&sw->node, &switches);
 	return sw;
 }
@@ -109,7 +109,7 @@ EXPORT_SYMBOL_GPL(fctcp_switch_name);
 
 u64 fctcp_switch_place(const struct fctcp_switch *sw)
 {
-	return sw->uplink ? fctcp_uplink_port_name(sw->uplink) : sw->name;
+	return sw->host_switch ? fctcp_host_switch_port_name(sw->host_switch) : sw->name;
 }
 
 /* Show each gateway, with its lock held. */
@@ -196,9 +196,9 @@ bool fctcp_switch_is_idle(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (fctcp_isl_is_edge(isl) && isl->step >= ISL_DOMAINS)
+		if (fctcp_isl_is_host(isl) && isl->step >= ISL_DOMAINS)
 			return false;
-	return !sw->hosts && !sw->circuit_count && list_empty(&sw->region.tunnels);
+	return !sw->hosts && !sw->flow_count && list_empty(&sw->region.gw_sessions);
 }
 
 /* In milliseconds: twice the time after which a host's frame is discarded, wherever it is */
@@ -208,12 +208,12 @@ u32 fctcp_switch_r_a_tov(struct fctcp_switch *sw, const struct fctcp_link *link)
 	struct fctcp_isl *isl;
 	u32 longest = link->ip_tov;
 
-	if (sw->region.door)
-		longest = max(longest, READ_ONCE(sw->region.door->opts.link.ip_tov));
+	if (sw->region.egress_portal)
+		longest = max(longest, READ_ONCE(sw->region.egress_portal->opts.link.ip_tov));
 	list_for_each_entry(n, &sw->neighbours, node)
 		longest = max(longest, n->opts.link.ip_tov);
 	fctcp_for_each_isl(sw, isl)
-		if (!sw->uplink && !fctcp_isl_is_edge(isl))
+		if (!sw->host_switch && !fctcp_isl_is_host(isl))
 			longest = max(longest, isl->link->ip_tov);
 	return 2 * MSEC_PER_SEC * longest;
 }
@@ -223,7 +223,7 @@ void fctcp_switch_add(struct fctcp_switch *sw, struct fctcp_fport *fport)
 	lockdep_assert_held(&sw->lock);
 
 	fport->sw = sw;
-	INIT_LIST_HEAD(&fport->pairs);
+	INIT_LIST_HEAD(&fport->bindings);
 	hash_add(sw->names, &fport->by_name, fport->ns.port_name);
 	sw->hosts += !fport->ops;
 }
@@ -280,10 +280,10 @@ void fctcp_switch_logout(struct fctcp_fport *fport)
 	fport->wants_rscn = false;
 	fctcp_assembly_clear(&fport->request);
 	fctcp_fdmi_forget(fport);
-	fctcp_pairs_close(fport);
-	fctcp_circuits_end(fport->sw, id, 0xffffff, -ECANCELED);
-	fctcp_tunnels_end(fport->sw, id);
-	fctcp_notice_change(fport, id);
+	fctcp_bindings_close(fport);
+	fctcp_flows_end(fport->sw, id, 0xffffff, -ECANCELED);
+	fctcp_gw_sessions_end(fport->sw, id);
+	fctcp_controller_change(fport, id);
 	fport->sw->registering -= fport->registering;
 	fport->registering = false;
 }
@@ -331,7 +331,7 @@ int fctcp_fport_attach(struct fctcp_fport *fport, const char *fabric)
 		if (err)
 			fctcp_switch_remove(fport);
 		else if (fport->id)
-			fctcp_notice_change(fport, fport->id);
+			fctcp_controller_change(fport, fport->id);
 	}
 	mutex_unlock(&sw->lock);
 
@@ -348,7 +348,7 @@ void fctcp_fport_detach(struct fctcp_fport *fport)
 
 	mutex_lock(&sw->lock);
 	fctcp_switch_remove(fport);
-	fctcp_switch_wait(sw, list_empty(&fport->pairs));
+	fctcp_switch_wait(sw, list_empty(&fport->bindings));
 	mutex_unlock(&sw->lock);
 	fctcp_switch_put(sw);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A switch's mutex covers its tables, every port in them, and its links to other
- * switches. I/O never takes it: a session or a circuit holds its route, and frames
+ * switches. I/O never takes it: a session or a flow holds its route, and frames
  * in transit find theirs under RCU.
  */
 #ifndef _FCTCP_SWITCH_CORE_SWITCH_H
@@ -23,7 +23,7 @@ struct fctcp_switch {
 	unsigned int users;
 	char label[FCTCP_FABRIC_NAME_LEN];
 	u64 name;
-	struct fctcp_uplink *uplink;	/* if this is a host's own switch */
+	struct fctcp_host_switch *host_switch;	/* if this is a host's own switch */
 
 	struct mutex lock;		/* for the rest */
 	u32 domain;
@@ -44,16 +44,16 @@ struct fctcp_switch {
 	struct fctcp_region region;
 	struct list_head outages;	/* see fault.c */
 	u16 next_ox_id;
-	wait_queue_head_t gone;		/* a pair, a circuit, a tunnel, an ISL or a request */
+	wait_queue_head_t gone;		/* a binding, a flow, a gateway session, an ISL or a request */
 
 	struct list_head isls;		/* that have not ended */
 	struct list_head neighbours;
 	u32 last_isl_index;
 	struct delayed_work tick;
-	struct fctcp_election election;
+	struct fctcp_principal selection;
 	bool routes_are_stale;
-	unsigned int circuit_count;
-	DECLARE_HASHTABLE(circuits, 6);	/* also RCU */
+	unsigned int flow_count;
+	DECLARE_HASHTABLE(flows, 6);	/* also RCU */
 	struct fctcp_domain domains[FCTCP_DOMAINS];
 };
 
@@ -122,14 +122,14 @@ void fctcp_assembly_clear(struct fctcp_assembly *assembly);
 void fctcp_services_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame);
 
 /* controller.c */
-void fctcp_notice_rscn(struct fctcp_fport *to, u32 id);
-void fctcp_notice_update(struct fctcp_switch *sw);
-void fctcp_notice_change(struct fctcp_fport *changed, u32 id);
-int fctcp_notice_force_rscn(struct fctcp_switch *sw, u64 port_name);
-int fctcp_notice_fpin(struct fctcp_switch *sw, u64 port_name, const char *event);
-int fctcp_notice_echo(struct fctcp_switch *sw, u64 port_name);
-void fctcp_notice_recv_reply(struct fctcp_fport *from, const struct fctcp_frame *frame);
-void fctcp_notice_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame);
+void fctcp_controller_rscn(struct fctcp_fport *to, u32 id);
+void fctcp_controller_update(struct fctcp_switch *sw);
+void fctcp_controller_change(struct fctcp_fport *changed, u32 id);
+int fctcp_controller_force_rscn(struct fctcp_switch *sw, u64 port_name);
+int fctcp_controller_fpin(struct fctcp_switch *sw, u64 port_name, const char *event);
+int fctcp_controller_echo(struct fctcp_switch *sw, u64 port_name);
+void fctcp_controller_recv_reply(struct fctcp_fport *from, const struct fctcp_frame *frame);
+void fctcp_controller_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame);
 
 /* nameserver.c */
 void fctcp_ns_update(struct fctcp_switch *sw);
@@ -151,12 +151,12 @@ void fctcp_attach_expel(struct fctcp_fport *fport, int error);
 bool fctcp_attach_is_same_host(const struct fctcp_link *old, const struct fctcp_link *new);
 
 /* binding.c */
-int fctcp_pair_create(struct fctcp_link *link, struct fctcp_fport *local,
-		      struct fctcp_fport *host, u32 host_id);
-void fctcp_pairs_close(struct fctcp_fport *fport);
-void fctcp_pairs_review(struct fctcp_fport *local);
-void fctcp_pairs_check_mode(struct fctcp_fport *host, const struct fctcp_link *ended);
-bool fctcp_pair_admits(struct fctcp_frame *frame, u32 host_id, u32 port_id);
+int fctcp_binding_create(struct fctcp_link *link, struct fctcp_fport *local,
+			 struct fctcp_fport *host, u32 host_id);
+void fctcp_bindings_close(struct fctcp_fport *fport);
+void fctcp_bindings_review(struct fctcp_fport *local);
+void fctcp_bindings_check_mode(struct fctcp_fport *host, const struct fctcp_link *ended);
+bool fctcp_binding_admits(struct fctcp_frame *frame, u32 host_id, u32 port_id);
 
 /* relay.c */
 int fctcp_relay_create(struct fctcp_link *session, struct fctcp_fport *host,
@@ -164,14 +164,14 @@ int fctcp_relay_create(struct fctcp_link *session, struct fctcp_fport *host,
 int fctcp_relay_join(struct fctcp_link *a, u32 a_id, struct fctcp_link *b, u32 b_id);
 
 /* flow.c */
-struct fctcp_link *fctcp_circuit_open(struct fctcp_fport *host, u32 remote_id, u64 remote_name,
-				      const struct fctcp_link_user *user, void *priv);
-void fctcp_circuits_review(struct fctcp_switch *sw);
-void fctcp_circuits_recv(struct fctcp_switch *sw, struct fctcp_fport *device,
-			 struct fctcp_frame *frame);
-void fctcp_circuit_end_of(struct fctcp_switch *sw, const struct fctcp_frame *frame, int error);
-void fctcp_circuits_end(struct fctcp_switch *sw, u32 id, u32 mask, int error);
-void fctcp_circuits_end_on(struct fctcp_switch *sw, const struct fctcp_link *link, int error);
+struct fctcp_link *fctcp_flow_open(struct fctcp_fport *host, u32 remote_id, u64 remote_name,
+				   const struct fctcp_link_user *user, void *priv);
+void fctcp_flows_review(struct fctcp_switch *sw);
+void fctcp_flows_recv(struct fctcp_switch *sw, struct fctcp_fport *device,
+		      struct fctcp_frame *frame);
+void fctcp_flow_end_of(struct fctcp_switch *sw, const struct fctcp_frame *frame, int error);
+void fctcp_flows_end(struct fctcp_switch *sw, u32 id, u32 mask, int error);
+void fctcp_flows_end_on(struct fctcp_switch *sw, const struct fctcp_link *link, int error);
 
 /* fault.c */
 bool fctcp_fault_is_down(struct fctcp_switch *sw, u64 port_name);

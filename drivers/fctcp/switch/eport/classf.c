@@ -6,7 +6,7 @@
 #define RESEND_DOUBLINGS	3
 
 /* The longest sequences: a domain list, a database of link states, and a list of ports */
-#define EDGE_SEQUENCE_MAX	SZ_16K
+#define HOST_SEQUENCE_MAX	SZ_16K
 #define PEER_SEQUENCE_MAX	SZ_1M
 
 #define FCTL_ONE_WAY		(FC_FC_FIRST_SEQ | FC_FC_LAST_SEQ | FC_FC_END_SEQ)
@@ -43,7 +43,7 @@ static void isl_send(struct fctcp_isl *isl, u32 f_ctl, u16 ox_id, const void *pa
 
 	fctcp_fill_header(&fh, FC_RCTL_ILS_REQ, FC_TYPE_ILS, FC_FID_FCTRL, FC_FID_FCTRL, f_ctl,
 			  ox_id);
-	fctcp_class_f_send(isl->link, FCTCP_LANE_FIRST, &fh, payload, len);
+	fctcp_class_f_send(isl->link, FCTCP_CONN_FIRST, &fh, payload, len);
 }
 
 void fctcp_isl_request(struct fctcp_isl *isl, const struct fctcp_request *request,
@@ -67,7 +67,7 @@ void fctcp_domain_request(struct fctcp_switch *sw, u8 domain, u8 type, u16 ox_id
 	fctcp_fill_header(&fh, type == FC_TYPE_ELS ? FC_RCTL_ELS_REQ : FC_RCTL_DD_UNSOL_CTL, type,
 			  fctcp_controller_id(sw->domain), fctcp_controller_id(domain),
 			  FCTCP_FCTL_REQUEST, ox_id);
-	fctcp_class_f_send(fctcp_route(sw, domain)->link, FCTCP_LANE_FIRST, &fh, payload, len);
+	fctcp_class_f_send(fctcp_route(sw, domain)->link, FCTCP_CONN_FIRST, &fh, payload, len);
 }
 
 void fctcp_ils_accept(const struct fctcp_frame *request, const void *acc, size_t len)
@@ -145,11 +145,11 @@ static const struct service {
 } services[] = {
 	{ SWILS_ELP, sizeof(struct swils_elp),	ISL_ELP,	fctcp_eport_recv_elp },
 	{ SWILS_ESC, sizeof(struct swils_esc),	ISL_ESC,	fctcp_eport_recv_esc },
-	{ SWILS_EFP, sizeof(struct swils_efp),	ISL_DOMAINS,	fctcp_election_recv_efp },
-	{ SWILS_DIA, sizeof(struct swils_rdi),	ISL_DOMAINS,	fctcp_election_recv_dia },
-	{ SWILS_BF,  sizeof(__be32),		ISL_DOMAINS,	fctcp_election_recv_rebuild },
-	{ SWILS_RCF, sizeof(__be32),		ISL_DOMAINS,	fctcp_election_recv_rebuild },
-	{ SWILS_RDI, sizeof(struct swils_rdi),	ISL_DOMAINS,	fctcp_claim_recv_rdi },
+	{ SWILS_EFP, sizeof(struct swils_efp),	ISL_DOMAINS,	fctcp_principal_recv_efp },
+	{ SWILS_DIA, sizeof(struct swils_rdi),	ISL_DOMAINS,	fctcp_principal_recv_dia },
+	{ SWILS_BF,  sizeof(__be32),		ISL_DOMAINS,	fctcp_principal_recv_rebuild },
+	{ SWILS_RCF, sizeof(__be32),		ISL_DOMAINS,	fctcp_principal_recv_rebuild },
+	{ SWILS_RDI, sizeof(struct swils_rdi),	ISL_DOMAINS,	fctcp_rdi_recv },
 	{ SWILS_MR,  sizeof(__be32),		ISL_DOMAINS,	fctcp_eport_recv_mr },
 	{ SWILS_HLO, sizeof(struct swils_hlo),	ISL_HELLO,	fctcp_fspf_recv_hlo },
 	{ SWILS_LSU, sizeof(struct swils_lsu),	ISL_EXCHANGE,	fctcp_fspf_recv_lsu },
@@ -193,17 +193,17 @@ static void recv_from_neighbour(struct fctcp_isl *isl, const struct fctcp_frame 
 		recv_request(isl, frame);
 	} else if (frame->fh.fh_r_ctl == FC_RCTL_ILS_REP) {
 		fctcp_eport_recv_reply(isl, frame);
-		fctcp_election_recv_reply(isl, frame);
-		fctcp_claim_recv_reply(isl, frame);
+		fctcp_principal_recv_reply(isl, frame);
+		fctcp_rdi_recv_reply(isl, frame);
 	}
 }
 
 static void recv_from_domain(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
 {
 	if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REQ))
-		fctcp_notice_recv_els(sw, from, frame);
+		fctcp_controller_recv_els(sw, from, frame);
 	else if (frame->fh.fh_type != FC_TYPE_ILS || !fctcp_zoning_recv(sw, from, frame))
-		fctcp_dns_recv(sw, from, frame);
+		fctcp_dist_ns_recv(sw, from, frame);
 }
 
 /* @source is zero for the neighbour's fabric controller, else a domain controller's. */
@@ -211,7 +211,7 @@ static void recv_ours(struct fctcp_isl *isl, const struct fctcp_frame *received,
 {
 	struct fctcp_switch *sw = isl->sw;
 	struct fctcp_domain *domain = &sw->domains[source];
-	bool from_host = fctcp_isl_is_edge(isl) || (source && domain->is_host);
+	bool from_host = fctcp_isl_is_host(isl) || (source && domain->is_host);
 	struct fctcp_frame frame = *received;
 	struct fctcp_assembly whole = {};
 
@@ -219,7 +219,7 @@ static void recv_ours(struct fctcp_isl *isl, const struct fctcp_frame *received,
 		return;
 	fctcp_class_f_ack(&frame);
 	if (!fctcp_assemble(source ? &domain->assembly : &isl->assembly, &frame,
-			    from_host ? EDGE_SEQUENCE_MAX : PEER_SEQUENCE_MAX, &whole))
+			    from_host ? HOST_SEQUENCE_MAX : PEER_SEQUENCE_MAX, &whole))
 		return;
 	if (source)
 		recv_from_domain(sw, source, &frame);

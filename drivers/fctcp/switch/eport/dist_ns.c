@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The distributed name server. A switch keeps a copy of the ports of every other
- * gateway, and of its own edges. It fetches them with GE_PT when a domain comes into
+ * gateway, and of its own host switches. It fetches them with GE_PT when a domain comes into
  * reach, and again whenever that domain sends SW_RSCN.
  */
 #include <linux/slab.h>
@@ -11,22 +11,22 @@
 #include "../core/switch.h"
 
 #define MAX_ENTRIES		1024
-#define MAX_EDGE_ENTRIES	16
+#define MAX_HOST_ENTRIES	16
 
 #define FC_FS_EXP_PORT_TYPE	0x0a
 #define DETECTED_BY_FABRIC	1
 
-struct dns_request {
+struct dist_ns_request {
 	struct fc_ct_hdr ct;
 	__be32 argument;
 };
 
-struct dns_news {
+struct dist_ns_news {
 	struct swils_rscn rscn;
 	struct swils_rscn_port port;
 };
 
-struct dns_reply {
+struct dist_ns_reply {
 	struct fc_ct_hdr ct;
 	__be32 count;
 	u8 entries[];
@@ -36,26 +36,26 @@ static bool is_wanted(struct fctcp_switch *sw, u8 d)
 {
 	struct fctcp_isl *route = fctcp_route(sw, d);
 
-	return route && (!sw->domains[d].is_host || fctcp_isl_is_edge(route));
+	return route && (!sw->domains[d].is_host || fctcp_isl_is_host(route));
 }
 
 /* A host names its port, which has yet to log in, so that zones can apply to it. */
 static void send_news(struct fctcp_switch *sw, u8 d)
 {
 	struct fctcp_domain *domain = &sw->domains[d];
-	struct dns_news news = {
+	struct dist_ns_news news = {
 		.rscn.command = SWILS_RSCN,
 		.rscn.affected = cpu_to_be32(domain->news_sent),
 		.rscn.detected_by = cpu_to_be32(DETECTED_BY_FABRIC),
 	};
 
-	if (sw->uplink) {
+	if (sw->host_switch) {
 		news.rscn.count = cpu_to_be32(1);
 		news.port.state_id = cpu_to_be32(sw->domain << 16);
-		news.port.port_name = cpu_to_be64(fctcp_uplink_port_name(sw->uplink));
+		news.port.port_name = cpu_to_be64(fctcp_host_switch_port_name(sw->host_switch));
 	}
 	fctcp_domain_request(sw, d, FC_TYPE_ILS, domain->rscn.ox_id, &news,
-			     sw->uplink ? sizeof(news) : sizeof(news.rscn));
+			     sw->host_switch ? sizeof(news) : sizeof(news.rscn));
 }
 
 static void update_domain(struct fctcp_switch *sw, u8 d)
@@ -71,7 +71,7 @@ static void update_domain(struct fctcp_switch *sw, u8 d)
 
 	if ((domain->query.tries || (domain->list_is_stale && is_wanted(sw, d))) &&
 	    fctcp_request_is_due(sw, &domain->query)) {
-		struct dns_request query = {
+		struct dist_ns_request query = {
 			fctcp_ns_header(SWILS_GE_PT), cpu_to_be32(FC_NS_NX_PORT)
 		};
 
@@ -82,7 +82,7 @@ static void update_domain(struct fctcp_switch *sw, u8 d)
 	}
 }
 
-void fctcp_dns_update(struct fctcp_switch *sw)
+void fctcp_dist_ns_update(struct fctcp_switch *sw)
 {
 	fctcp_for_each_domain(d)
 		if (fctcp_route(sw, d))
@@ -90,7 +90,7 @@ void fctcp_dns_update(struct fctcp_switch *sw)
 }
 
 /* Has every domain in reach told its ports, or had its chance? */
-bool fctcp_dns_is_complete(struct fctcp_switch *sw)
+bool fctcp_dist_ns_is_complete(struct fctcp_switch *sw)
 {
 	fctcp_for_each_domain(d)
 		if (is_wanted(sw, d) && !sw->domains[d].listed && sw->domains[d].query.tries < 2)
@@ -104,7 +104,7 @@ static u32 whole_domain(const struct fctcp_switch *sw)
 }
 
 /* @news is for SW_RSCN, or zero to say only that our list has changed. */
-void fctcp_dns_tell(struct fctcp_switch *sw, u8 d, u32 news)
+void fctcp_dist_ns_tell(struct fctcp_switch *sw, u8 d, u32 news)
 {
 	struct fctcp_domain *domain = &sw->domains[d];
 
@@ -122,23 +122,23 @@ static bool is_shown_to(struct fctcp_switch *sw, u8 d, const struct fctcp_fport 
 }
 
 /* Something has happened to one of our ports. */
-void fctcp_dns_announce(const struct fctcp_fport *fport, u32 id, u8 event)
+void fctcp_dist_ns_announce(const struct fctcp_fport *fport, u32 id, u8 event)
 {
 	fctcp_for_each_domain(d)
 		if (fctcp_route(fport->sw, d) && is_shown_to(fport->sw, d, fport))
-			fctcp_dns_tell(fport->sw, d, event << 24 | id);
+			fctcp_dist_ns_tell(fport->sw, d, event << 24 | id);
 }
 
 static void forget_port(struct fctcp_fport *fport)
 {
 	xa_erase(&fport->sw->ports, fport->id);
-	fctcp_circuits_end(fport->sw, fport->id, 0xffffff, -ENODEV);
-	fctcp_notice_change(fport, fport->id);
+	fctcp_flows_end(fport->sw, fport->id, 0xffffff, -ENODEV);
+	fctcp_controller_change(fport, fport->id);
 	kfree(fport);
 }
 
 /* The path to a domain has changed, and frames on the old one may be lost. */
-void fctcp_dns_reach(struct fctcp_switch *sw, u8 d, bool reachable)
+void fctcp_dist_ns_reach(struct fctcp_switch *sw, u8 d, bool reachable)
 {
 	struct fctcp_domain *domain = &sw->domains[d];
 	struct fctcp_fport *fport;
@@ -148,7 +148,7 @@ void fctcp_dns_reach(struct fctcp_switch *sw, u8 d, bool reachable)
 	domain->query.tries = 0;
 	domain->rscn.again_at = jiffies;
 	fctcp_assembly_clear(&domain->assembly);
-	if (reachable && sw->uplink && !domain->is_host)
+	if (reachable && sw->host_switch && !domain->is_host)
 		domain->news = whole_domain(sw);
 	if (reachable)
 		return;
@@ -174,7 +174,7 @@ static void take_entry(struct fctcp_fport *fport, const struct swils_entry *entr
 	fport->is_host = fport->sw->domains[fctcp_id_domain(fport->id)].is_host ||
 			 (fctcp_ns_features(&fport->ns, FC_TYPE_FCP) == FCP_FEAT_INIT &&
 			  memchr_inv(entry->port_address, 0, sizeof(entry->port_address)));
-	fctcp_notice_change(fport, fport->id);
+	fctcp_controller_change(fport, fport->id);
 }
 
 /* Returns false if memory is short. */
@@ -202,7 +202,7 @@ static bool learn_port(struct fctcp_switch *sw, u32 id, const struct swils_entry
 		take_entry(fport, entry);
 	} else if (differs(fport, entry)) {
 		/* Those who see it now may not be those who did. */
-		fctcp_notice_change(fport, id);
+		fctcp_controller_change(fport, id);
 		take_entry(fport, entry);
 	}
 	fport->ns.node_name = be64_to_cpu(entry->node_name);
@@ -213,8 +213,8 @@ static bool learn_port(struct fctcp_switch *sw, u32 id, const struct swils_entry
 /* Returns whether the list is well formed, and if @learn, has been taken in whole. */
 static bool read_list(struct fctcp_switch *sw, u8 d, const struct fctcp_frame *frame, bool learn)
 {
-	const struct dns_reply *reply = fctcp_frame_payload(frame, sizeof(*reply));
-	u32 limit = sw->domains[d].is_host ? MAX_EDGE_ENTRIES : MAX_ENTRIES;
+	const struct dist_ns_reply *reply = fctcp_frame_payload(frame, sizeof(*reply));
+	u32 limit = sw->domains[d].is_host ? MAX_HOST_ENTRIES : MAX_ENTRIES;
 	size_t at = 0, room = frame->len - sizeof(*reply);
 	struct swils_entry entry;
 
@@ -291,8 +291,8 @@ static void describe(struct swils_entry *entry, const struct fctcp_fport *fport)
 }
 
 /* Add the hosts, or the other ports, that the request asks for. @entries may be NULL. */
-static u32 gather(struct fctcp_switch *sw, u8 from, const struct dns_request *request, bool hosts,
-		  struct swils_entry *entries, u32 count)
+static u32 gather(struct fctcp_switch *sw, u8 from, const struct dist_ns_request *request,
+		  bool hosts, struct swils_entry *entries, u32 count)
 {
 	bool by_id = request->ct.ct_cmd == cpu_to_be16(SWILS_GE_ID);
 	u32 argument = be32_to_cpu(request->argument) & 0xffffff;
@@ -312,7 +312,7 @@ static u32 gather(struct fctcp_switch *sw, u8 from, const struct dns_request *re
 	return count;
 }
 
-static u32 gather_for(struct fctcp_switch *sw, u8 from, const struct dns_request *request,
+static u32 gather_for(struct fctcp_switch *sw, u8 from, const struct dist_ns_request *request,
 		      struct swils_entry *entries)
 {
 	u32 count = gather(sw, from, request, false, entries, 0);
@@ -322,9 +322,9 @@ static u32 gather_for(struct fctcp_switch *sw, u8 from, const struct dns_request
 
 static void recv_query(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
 {
-	const struct dns_request *request = fctcp_frame_payload(frame, sizeof(*request));
+	const struct dist_ns_request *request = fctcp_frame_payload(frame, sizeof(*request));
 	u16 command = request ? be16_to_cpu(request->ct.ct_cmd) : 0;
-	struct dns_reply *reply;
+	struct dist_ns_reply *reply;
 	size_t len;
 	u32 count;
 
@@ -355,20 +355,20 @@ static void learn_host_name(struct fctcp_switch *sw, u8 d, u64 name)
 	struct fctcp_domain *domain = &sw->domains[d];
 	struct fctcp_isl *route = fctcp_route(sw, d);
 
-	if (route && fctcp_isl_is_edge(route) && fctcp_fault_is_down(sw, name))
+	if (route && fctcp_isl_is_host(route) && fctcp_fault_is_down(sw, name))
 		fctcp_link_abort(route->link, -ENETDOWN);
 	if (name == domain->host_name)
 		return;
 	WRITE_ONCE(domain->host_name, name);
 	/* It may have asked already. */
 	if (route && domain->is_host && sw->zoning.active)
-		fctcp_dns_tell(sw, d, 0);
+		fctcp_dist_ns_tell(sw, d, 0);
 }
 
 static void recv_news(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
 {
 	const struct swils_rscn *rscn = fctcp_frame_payload(frame, sizeof(*rscn));
-	const struct dns_news *news = fctcp_frame_payload(frame, sizeof(*news));
+	const struct dist_ns_news *news = fctcp_frame_payload(frame, sizeof(*news));
 	u32 affected = rscn ? be32_to_cpu(rscn->affected) : 0;
 	struct fctcp_fport *fport;
 
@@ -380,7 +380,7 @@ static void recv_news(struct fctcp_switch *sw, u8 from, const struct fctcp_frame
 	/* A port that has neither come nor gone may look the same in the next list. */
 	fport = affected >> 16 == from ? fctcp_switch_find_id(sw, affected) : NULL;
 	if (fport && fport->elsewhere)
-		fctcp_notice_change(fport, fport->id);
+		fctcp_controller_change(fport, fport->id);
 }
 
 static void recv_ils(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
@@ -394,7 +394,7 @@ static void recv_ils(struct fctcp_switch *sw, u8 from, const struct fctcp_frame 
 }
 
 /* A sequence from the controller of another domain to ours */
-void fctcp_dns_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
+void fctcp_dist_ns_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
 {
 	u8 r_ctl = frame->fh.fh_r_ctl;
 

@@ -17,7 +17,7 @@
 /* A frame lives for IP_TOV at most, and R_A_TOV is twice that. */
 static u32 own_r_a_tov(const struct fctcp_isl *isl)
 {
-	return fctcp_isl_is_edge(isl) ? fctcp_switch_r_a_tov(isl->sw, isl->link) :
+	return fctcp_isl_is_host(isl) ? fctcp_switch_r_a_tov(isl->sw, isl->link) :
 					2 * MSEC_PER_SEC * isl->link->ip_tov;
 }
 
@@ -56,15 +56,15 @@ static int elp_take(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 
 	if (!name || (announced && announced != name))
 		return -EPROTO;
-	r_a_tov = isl->sw->uplink ? be32_to_cpu(elp->r_a_tov) : own_r_a_tov(isl);
-	if (!fctcp_isl_is_edge(isl) && (elp->r_a_tov != cpu_to_be32(r_a_tov) ||
+	r_a_tov = isl->sw->host_switch ? be32_to_cpu(elp->r_a_tov) : own_r_a_tov(isl);
+	if (!fctcp_isl_is_host(isl) && (elp->r_a_tov != cpu_to_be32(r_a_tov) ||
 					elp->e_d_tov != cpu_to_be32(FC_DEF_E_D_TOV)))
 		return -EPROTOTYPE;
 	if (!(be32_to_cpu(elp->class_f[0]) & be32_to_cpu(elp->class_n[3 - 1]) & CLASS_VALID))
 		return -EPROTOTYPE;
 	isl->peer_name = name;
 	isl->r_a_tov = r_a_tov;
-	if (fctcp_isl_is_edge(isl))
+	if (fctcp_isl_is_host(isl))
 		isl->link->r_a_tov = r_a_tov;
 	return 0;
 }
@@ -127,7 +127,7 @@ void fctcp_eport_recv_esc(struct fctcp_isl *isl, const struct fctcp_frame *frame
 		fctcp_eport_admit(isl);
 }
 
-/* What other edges from its address hold, even those that have gone */
+/* What other host switches from its address hold, even those that have gone */
 static unsigned int domains_of_source(const struct fctcp_isl *isl)
 {
 	u32 source = fctcp_addr_hash(isl->link->peer_address);
@@ -136,16 +136,16 @@ static unsigned int domains_of_source(const struct fctcp_isl *isl)
 	fctcp_for_each_domain(d) {
 		const struct fctcp_domain *domain = &isl->sw->domains[d];
 
-		count += domain->name && domain->name == domain->edge_alias &&
-			 domain->name != isl->alias && domain->edge_source == source;
+		count += domain->name && domain->name == domain->host_alias &&
+			 domain->name != isl->alias && domain->host_source == source;
 	}
 	return count;
 }
 
 /* The rules for its name and for room are those of an iFCP host, but domains are scarcer. */
-static int admit_edge(struct fctcp_isl *isl)
+static int admit_host(struct fctcp_isl *isl)
 {
-	unsigned int edges = 0, neighbours = 0, domains;
+	unsigned int hosts = 0, neighbours = 0, domains;
 	struct fctcp_switch *sw = isl->sw;
 	struct fctcp_isl *other;
 	char key[40];
@@ -156,22 +156,22 @@ static int admit_edge(struct fctcp_isl *isl)
 	domains = domains_of_source(isl);
 
 	fctcp_for_each_isl(sw, other) {
-		if (!fctcp_isl_is_edge(other) || other->step < ISL_DOMAINS)
+		if (!fctcp_isl_is_host(other) || other->step < ISL_DOMAINS)
 			continue;
 		if (other->peer_name != isl->peer_name) {
 			bool near = fctcp_addr_same_host(other->link->peer_address,
 							 isl->link->peer_address);
 
-			edges++;
+			hosts++;
 			neighbours += near;
-			domains += near && !other->claimed;
+			domains += near && !other->granted;
 		} else if (fctcp_attach_is_same_host(other->link, isl->link)) {
 			fctcp_link_close(other->link, -ECANCELED);
 		} else {
 			return -EADDRINUSE;
 		}
 	}
-	if (edges + sw->hosts >= sw->max_hosts ||
+	if (hosts + sw->hosts >= sw->max_hosts ||
 	    neighbours >= DIV_ROUND_UP(sw->max_hosts, FCTCP_PORTAL_SHARE) ||
 	    domains >= FCTCP_DOMAINS / FCTCP_PORTAL_SHARE)
 		return -EUSERS;
@@ -202,14 +202,14 @@ void fctcp_eport_admit(struct fctcp_isl *isl)
 		return;
 	if (isl->peer_name == isl->sw->name)
 		fctcp_link_close(isl->link, -ELOOP);
-	else if (fctcp_isl_is_edge(isl))
-		isl->refusal = admit_edge(isl);
+	else if (fctcp_isl_is_host(isl))
+		isl->refusal = admit_host(isl);
 	else
 		admit_peer(isl);
 
 	if (isl->refusal || READ_ONCE(isl->link->error))
 		return;
-	isl->waits = !fctcp_election_join(isl);
+	isl->waits = !fctcp_principal_join(isl);
 	if (!isl->waits)
 		fctcp_isl_enter(isl, ISL_DOMAINS);
 }
@@ -231,7 +231,7 @@ static int merge_outcome(const struct fctcp_isl *isl, const struct fctcp_frame *
 {
 	int err = fctcp_zoning_outcome(reply);
 
-	if (err == -EOPNOTSUPP && (fctcp_isl_is_edge(isl) || !isl->sw->zoning.active))
+	if (err == -EOPNOTSUPP && (fctcp_isl_is_host(isl) || !isl->sw->zoning.active))
 		return 0;
 	return err == -EOPNOTSUPP || err == -EREMOTEIO ? -EDOM : err;
 }

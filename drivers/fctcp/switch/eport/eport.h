@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A switch among others. An ISL is its link to one of them: to a peer, which an
- * administrator has named, or to an edge, which is a host's own switch and is
+ * administrator has named, or to a host switch, which is a host's own switch and is
  * trusted with nothing but its one domain.
  *
  * A handler only records what a frame says. fctcp_switch_update() then compares
@@ -19,13 +19,13 @@
 
 #define fctcp_for_each_domain(d)	for (u8 d = 1; d <= SWILS_DOMAIN_MAX; d++)
 
-/* An edge's one link has this cost, by which every gateway knows it for a host. */
-#define FCTCP_COST_EDGE		0xffff
+/* A host switch's one link has this cost, by which every gateway knows it for a host. */
+#define FCTCP_COST_HOST		0xffff
 #define FCTCP_COST_PEER		1000
 
 struct fctcp_fport;
 struct fctcp_switch;
-struct fctcp_uplink;
+struct fctcp_host_switch;
 
 /* It is open while ->tries is not zero. */
 struct fctcp_request {
@@ -34,10 +34,10 @@ struct fctcp_request {
 	u8 tries;
 };
 
-/* The lanes that exchanges are spread over; see fctcp_spread_lane(). */
+/* The connections that exchanges are spread over; see fctcp_spread_conn(). */
 struct fctcp_spread {
 	unsigned long used_at;
-	u8 lanes;
+	u8 conn_mask;
 };
 
 enum fctcp_isl_step {
@@ -52,7 +52,7 @@ enum fctcp_isl_step {
 	ISL_UP,
 };
 
-/* What keeps an ISL to a peer up: a configured neighbour, or a host's uplink */
+/* What keeps an ISL to a peer up: a configured neighbour, or a host's own switch */
 struct fctcp_isl_owner {
 	unsigned int links;	/* whose sockets are not yet gone */
 	int error;		/* why the last one ended */
@@ -62,7 +62,7 @@ struct fctcp_isl {
 	struct list_head node;
 	struct fctcp_switch *sw;
 	struct fctcp_link *link;
-	struct fctcp_isl_owner *owner;	/* NULL for an edge */
+	struct fctcp_isl_owner *owner;	/* NULL for a host switch */
 	bool dialled;
 	u32 index;
 	struct fctcp_spread spread;	/* needs no lock */
@@ -76,7 +76,7 @@ struct fctcp_isl {
 	u64 peer_name;
 	u32 r_a_tov;
 	unsigned long lead_at;		/* until then, it is the peer's turn to ask */
-	bool waits;			/* for an election to end */
+	bool waits;			/* for a selection to end */
 	int refusal;			/* for its next request */
 
 	/* principal.c and rdi.c */
@@ -88,11 +88,11 @@ struct fctcp_isl {
 	bool agreed;			/* on the principal switch */
 	bool dia_sent;
 	bool dia_heard;
-	u64 alias;			/* an edge's name in the domain list */
-	bool asked;			/* an edge has sent RDI, with this header: */
-	struct fc_frame_header rdi;
-	bool claimed;			/* its domain holds under this principal */
-	struct fctcp_request claim;
+	u64 alias;			/* a host switch's name in the domain list */
+	bool asked;			/* a host switch has sent RDI, with this header: */
+	struct fc_frame_header rdi_header;
+	bool granted;			/* its domain holds under this principal */
+	struct fctcp_request rdi;
 
 	/* fspf.c */
 	u8 peer_domain;
@@ -107,7 +107,7 @@ struct fctcp_isl {
 	DECLARE_BITMAP(unacked, FCTCP_DOMAINS);
 };
 
-static inline bool fctcp_isl_is_edge(const struct fctcp_isl *isl)
+static inline bool fctcp_isl_is_host(const struct fctcp_isl *isl)
 {
 	return !isl->owner;
 }
@@ -121,7 +121,7 @@ enum fctcp_phase {
 	FCTCP_STABLE,
 };
 
-struct fctcp_election {
+struct fctcp_principal {
 	enum fctcp_phase phase;
 	unsigned long since;
 	bool alone;		/* it began because we met our first peer */
@@ -129,7 +129,7 @@ struct fctcp_election {
 	u64 principal;
 	u8 priority;
 	struct fctcp_isl *upstream;	/* NULL if we are the best that we know of */
-	struct fctcp_request claim;
+	struct fctcp_request rdi;
 	struct list_head relayed;	/* claims that wait for the principal's answer */
 };
 
@@ -145,8 +145,8 @@ struct fctcp_search {
 struct fctcp_domain {
 	u64 name;			/* in the domain list */
 	unsigned long needed_at;	/* when it was last granted, or in reach */
-	u64 edge_alias;			/* of the last of our edges that had it */
-	u32 edge_source;		/* a hash of that edge's address */
+	u64 host_alias;			/* of the last of our host switches that had it */
+	u32 host_source;		/* a hash of that host switch's address */
 
 	struct swils_lsr *lsr;
 	unsigned long lsr_at;
@@ -156,7 +156,7 @@ struct fctcp_domain {
 	u32 path;			/* a hash of the links on the way */
 	bool is_host;			/* may be read without the lock */
 	u64 host_name;			/* of its one port, if it is; also without */
-	unsigned int circuits;
+	unsigned int flows;
 
 	bool list_is_stale;		/* of its ports */
 	bool listed;
@@ -209,25 +209,25 @@ void fctcp_eport_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *fra
 void fctcp_eport_admit(struct fctcp_isl *isl);
 
 /* principal.c */
-void fctcp_election_init(struct fctcp_switch *sw);
-bool fctcp_election_join(struct fctcp_isl *isl);
-void fctcp_election_leave(struct fctcp_isl *isl);
-void fctcp_election_rebuild(struct fctcp_switch *sw, u8 command, const struct fctcp_isl *from);
-void fctcp_election_flood(struct fctcp_switch *sw);
-void fctcp_election_granted(struct fctcp_switch *sw, u8 domain);
-void fctcp_election_move(struct fctcp_switch *sw, u8 domain);
-unsigned long fctcp_election_update(struct fctcp_switch *sw);
-void fctcp_election_recv_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame);
-void fctcp_election_recv_dia(struct fctcp_isl *isl, const struct fctcp_frame *frame);
-void fctcp_election_recv_rebuild(struct fctcp_isl *isl, const struct fctcp_frame *frame);
-void fctcp_election_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame);
+void fctcp_principal_init(struct fctcp_switch *sw);
+bool fctcp_principal_join(struct fctcp_isl *isl);
+void fctcp_principal_leave(struct fctcp_isl *isl);
+void fctcp_principal_rebuild(struct fctcp_switch *sw, u8 command, const struct fctcp_isl *from);
+void fctcp_principal_flood(struct fctcp_switch *sw);
+void fctcp_principal_granted(struct fctcp_switch *sw, u8 domain);
+void fctcp_principal_move(struct fctcp_switch *sw, u8 domain);
+unsigned long fctcp_principal_update(struct fctcp_switch *sw);
+void fctcp_principal_recv_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame);
+void fctcp_principal_recv_dia(struct fctcp_isl *isl, const struct fctcp_frame *frame);
+void fctcp_principal_recv_rebuild(struct fctcp_isl *isl, const struct fctcp_frame *frame);
+void fctcp_principal_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame);
 
 /* rdi.c */
 u8 fctcp_domain_of(const struct fctcp_switch *sw, u64 name);
-void fctcp_claims_update(struct fctcp_switch *sw);
-void fctcp_claims_drop(struct fctcp_switch *sw, const struct fctcp_isl *from);
-void fctcp_claim_recv_rdi(struct fctcp_isl *isl, const struct fctcp_frame *frame);
-void fctcp_claim_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame);
+void fctcp_rdi_update(struct fctcp_switch *sw);
+void fctcp_rdi_drop(struct fctcp_switch *sw, const struct fctcp_isl *from);
+void fctcp_rdi_recv(struct fctcp_isl *isl, const struct fctcp_frame *frame);
+void fctcp_rdi_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame);
 
 /* fspf.c */
 void fctcp_fspf_update(struct fctcp_switch *sw);
@@ -238,7 +238,7 @@ const struct swils_lsr *fctcp_fspf_record(const struct fctcp_switch *sw, u8 doma
 
 static inline bool fctcp_lsr_is_hosts(const struct swils_lsr *lsr)
 {
-	return lsr->count == cpu_to_be16(1) && lsr->links[0].cost == cpu_to_be16(FCTCP_COST_EDGE);
+	return lsr->count == cpu_to_be16(1) && lsr->links[0].cost == cpu_to_be16(FCTCP_COST_HOST);
 }
 
 /* spf.c */
@@ -248,16 +248,16 @@ struct fctcp_isl *fctcp_route(struct fctcp_switch *sw, u8 domain);
 /* transit.c, without the lock */
 bool fctcp_transit_trusts(const struct fctcp_isl *isl, u8 source);
 void fctcp_transit(struct fctcp_isl *from, struct fctcp_frame *frame, u8 source, u8 destination);
-u8 fctcp_spread_lane(struct fctcp_spread *spread, const struct fctcp_link *link,
+u8 fctcp_spread_conn(struct fctcp_spread *spread, const struct fctcp_link *link,
 		     const struct fctcp_frame *frame);
 
 /* dist_ns.c */
-void fctcp_dns_update(struct fctcp_switch *sw);
-void fctcp_dns_reach(struct fctcp_switch *sw, u8 domain, bool reachable);
-void fctcp_dns_announce(const struct fctcp_fport *fport, u32 id, u8 event);
-void fctcp_dns_tell(struct fctcp_switch *sw, u8 domain, u32 news);
-bool fctcp_dns_is_complete(struct fctcp_switch *sw);
-void fctcp_dns_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame);
+void fctcp_dist_ns_update(struct fctcp_switch *sw);
+void fctcp_dist_ns_reach(struct fctcp_switch *sw, u8 domain, bool reachable);
+void fctcp_dist_ns_announce(const struct fctcp_fport *fport, u32 id, u8 event);
+void fctcp_dist_ns_tell(struct fctcp_switch *sw, u8 domain, u32 news);
+bool fctcp_dist_ns_is_complete(struct fctcp_switch *sw);
+void fctcp_dist_ns_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame);
 
 /* A switch that this one is to be linked with. Its owner sets the first two. */
 struct fctcp_neighbour_opts {
@@ -287,7 +287,7 @@ const char *fctcp_neighbour_state(struct fctcp_switch *sw, struct fctcp_neighbou
 void fctcp_neighbours_update(struct fctcp_switch *sw);
 
 /* host_switch.c */
-u64 fctcp_uplink_port_name(const struct fctcp_uplink *uplink);
-void fctcp_uplink_update(struct fctcp_uplink *uplink);
+u64 fctcp_host_switch_port_name(const struct fctcp_host_switch *host_switch);
+void fctcp_host_switch_update(struct fctcp_host_switch *host_switch);
 
 #endif

@@ -2,8 +2,8 @@
 /*
  * FSPF's hello protocol, and its database of link state records.
  *
- * A gateway writes the records of its edges itself, so no host can attract traffic.
- * Nor is an edge sent the records of other hosts, whom it may not reach.
+ * A gateway writes the records of its host switches itself, so no host can attract traffic.
+ * Nor is a host switch sent the records of other hosts, whom it may not reach.
  */
 #include <linux/slab.h>
 
@@ -52,7 +52,7 @@ static void offer(struct fctcp_isl *isl, u8 d)
 {
 	const struct swils_lsr *lsr = isl->sw->domains[d].lsr;
 
-	if (lsr && !(fctcp_isl_is_edge(isl) && d != isl->sw->domain && fctcp_lsr_is_hosts(lsr)))
+	if (lsr && !(fctcp_isl_is_host(isl) && d != isl->sw->domain && fctcp_lsr_is_hosts(lsr)))
 		__set_bit(d, isl->unsent);
 }
 
@@ -145,9 +145,9 @@ static void originate_all(struct fctcp_switch *sw)
 		links[count++] = describe(isl->peer_domain, isl->index, isl->peer_index,
 					  FCTCP_COST_PEER);
 		/* While the domain is in doubt, two gateways could outbid each other for it. */
-		if (!fctcp_isl_is_edge(isl) || !isl->claimed)
+		if (!fctcp_isl_is_host(isl) || !isl->granted)
 			continue;
-		back = describe(sw->domain, isl->peer_index, isl->index, FCTCP_COST_EDGE);
+		back = describe(sw->domain, isl->peer_index, isl->index, FCTCP_COST_HOST);
 		originate(sw, isl->peer_domain, &back, 1);
 	}
 	originate(sw, sw->domain, links, count);
@@ -258,7 +258,7 @@ static bool routes_with_peers(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (isl->step >= ISL_EXCHANGE && !fctcp_isl_is_edge(isl))
+		if (isl->step >= ISL_EXCHANGE && !fctcp_isl_is_host(isl))
 			return true;
 	return false;
 }
@@ -266,7 +266,7 @@ static bool routes_with_peers(struct fctcp_switch *sw)
 static void begin_exchange(struct fctcp_isl *isl)
 {
 	/* What we remember from another fabric could outbid this one's true records. */
-	if (!fctcp_isl_is_edge(isl) && !routes_with_peers(isl->sw))
+	if (!fctcp_isl_is_host(isl) && !routes_with_peers(isl->sw))
 		forget_distant(isl->sw);
 	fctcp_isl_enter(isl, ISL_EXCHANGE);
 	isl->has_ours = false;
@@ -286,7 +286,7 @@ void fctcp_fspf_recv_hlo(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	bool knows_us = be32_to_cpu(hlo->recipient) == isl->sw->domain;
 
 	if (!origin || origin > SWILS_DOMAIN_MAX || origin == isl->sw->domain ||
-	    (fctcp_isl_is_edge(isl) && origin != isl->peer_domain)) {
+	    (fctcp_isl_is_host(isl) && origin != isl->peer_domain)) {
 		fctcp_isl_isolate(isl, frame, -EPROTO);
 		return;
 	}
@@ -300,7 +300,7 @@ void fctcp_fspf_recv_hlo(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	if (isl->step > ISL_HELLO &&
 	    (!knows_us || origin != isl->peer_domain || index != isl->peer_index)) {
 		/* Otherwise a host could keep the whole fabric busy with its comings and goings. */
-		if (fctcp_isl_is_edge(isl) && isl->step == ISL_UP) {
+		if (fctcp_isl_is_host(isl) && isl->step == ISL_UP) {
 			fctcp_isl_isolate(isl, frame, -EPROTO);
 			return;
 		}
@@ -326,11 +326,11 @@ static bool take_record(struct fctcp_isl *isl, const struct swils_lsr *lsr)
 	struct swils_lsr *copy;
 	int newer;
 
-	if (lsr->head.type != SWILS_LSR_SWITCH || fctcp_isl_is_edge(isl))
+	if (lsr->head.type != SWILS_LSR_SWITCH || fctcp_isl_is_host(isl))
 		return true;
 	newer = compare(&lsr->head, &isl->sw->domains[d]);
 	/* Nobody would outbid what a host remembers from before a switch restarted. */
-	if (newer < 0 && (!isl->sw->uplink || d == isl->sw->domain)) {
+	if (newer < 0 && (!isl->sw->host_switch || d == isl->sw->domain)) {
 		offer(isl, d);
 		return false;
 	}

@@ -15,7 +15,7 @@ unsigned long fctcp_switch_patience(const struct fctcp_switch *sw)
 
 void fctcp_isl_enter(struct fctcp_isl *isl, enum fctcp_isl_step step)
 {
-	if (step == ISL_ELP || (step < isl->step && !fctcp_isl_is_edge(isl)))
+	if (step == ISL_ELP || (step < isl->step && !fctcp_isl_is_host(isl)))
 		isl->deadline = jiffies + fctcp_switch_patience(isl->sw);
 	if (step == ISL_UP || isl->step == ISL_UP)
 		isl->sw->routes_are_stale = true;
@@ -39,8 +39,8 @@ static void isl_end(struct fctcp_isl *isl)
 	fctcp_isl_enter(isl, ISL_ENDED);
 	if (isl->owner && (error != -ECANCELED || !isl->owner->error))
 		isl->owner->error = error;
-	fctcp_election_leave(isl);
-	fctcp_circuits_end_on(isl->sw, isl->link, error);
+	fctcp_principal_leave(isl);
+	fctcp_flows_end_on(isl->sw, isl->link, error);
 }
 
 static bool end_failed_isls(struct fctcp_switch *sw)
@@ -71,15 +71,15 @@ void fctcp_switch_update(struct fctcp_switch *sw)
 	do {
 		fctcp_for_each_isl(sw, isl)
 			fctcp_eport_update(isl);
-		delay = fctcp_election_update(sw);
+		delay = fctcp_principal_update(sw);
 		fctcp_fspf_update(sw);
 		fctcp_routes_update(sw);
 		fctcp_zoning_update(sw);
 		fctcp_ns_update(sw);
-		fctcp_notice_update(sw);
-		fctcp_dns_update(sw);
-		if (sw->uplink)
-			fctcp_uplink_update(sw->uplink);
+		fctcp_controller_update(sw);
+		fctcp_dist_ns_update(sw);
+		if (sw->host_switch)
+			fctcp_host_switch_update(sw->host_switch);
 		fctcp_neighbours_update(sw);
 	} while (end_failed_isls(sw));
 
@@ -93,7 +93,7 @@ void fctcp_switch_update(struct fctcp_switch *sw)
 void fctcp_switch_tick(struct work_struct *work)
 {
 	struct fctcp_switch *sw = container_of(work, struct fctcp_switch, tick.work);
-	unsigned int flags = fctcp_memalloc_save(sw->uplink);
+	unsigned int flags = fctcp_memalloc_save(sw->host_switch);
 
 	mutex_lock(&sw->lock);
 	fctcp_switch_update(sw);
@@ -126,7 +126,7 @@ static void isl_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 	else if (!fctcp_transit_trusts(isl, source))
 		fctcp_link_count_invalid(link);
 	else if (destination == READ_ONCE(isl->sw->domain))
-		fctcp_circuits_recv(isl->sw, NULL, frame);
+		fctcp_flows_recv(isl->sw, NULL, frame);
 	else
 		fctcp_transit(isl, frame, source, destination);
 }
@@ -137,16 +137,16 @@ static void isl_lost(struct fctcp_link *link, const struct fctcp_frame *frame)
 	struct fctcp_isl *isl = link->priv;
 
 	if (!frame)
-		fctcp_circuits_end_on(isl->sw, link, READ_ONCE(link->error) ?: -EBADMSG);
+		fctcp_flows_end_on(isl->sw, link, READ_ONCE(link->error) ?: -EBADMSG);
 	else if (fctcp_transit_trusts(isl, fctcp_id_domain(fctcp_frame_sid(frame))))
-		fctcp_circuit_end_of(isl->sw, frame, -EBADMSG);
+		fctcp_flow_end_of(isl->sw, frame, -EBADMSG);
 }
 
 static void isl_down(struct fctcp_link *link)
 {
 	struct fctcp_isl *isl = link->priv;
 	struct fctcp_switch *sw = isl->sw;
-	unsigned int flags = fctcp_memalloc_save(sw->uplink);
+	unsigned int flags = fctcp_memalloc_save(sw->host_switch);
 
 	mutex_lock(&sw->lock);
 	if (isl->owner)
@@ -182,13 +182,13 @@ static void isl_add(struct fctcp_isl *isl, struct fctcp_link *link, struct fctcp
 	isl->index = ++sw->last_isl_index & 0xffffff;
 	if (owner) {
 		owner->links++;
-		link->shared = !sw->uplink;
+		link->shared = !sw->host_switch;
 		link->backlog_max = PEER_BACKLOG_MAX;
 	}
 	list_add_tail(&isl->node, &sw->isls);
 }
 
-/* Without the lock. Whoever is not a configured neighbour is an edge, and so is every host. */
+/* Without the lock. Whoever is not a configured neighbour counts as a host switch. */
 int fctcp_isl_accept(struct fctcp_switch *sw, struct fctcp_link *link, bool has_ipsec)
 {
 	struct fctcp_isl *isl = kzalloc(sizeof(*isl), GFP_KERNEL);

@@ -8,7 +8,7 @@
  *
  * A gateway that meets its first peer starts without a domain list, as a switch does
  * that has just been turned on, so the other fabric need not be rebuilt for it.
- * Edges have no say: they are told the outcome.
+ * Host switches have no say: they are told the outcome.
  */
 #include <linux/slab.h>
 
@@ -16,7 +16,7 @@
 
 static bool takes_part(const struct fctcp_isl *isl)
 {
-	return isl->step >= ISL_DOMAINS && !fctcp_isl_is_edge(isl) && !READ_ONCE(isl->link->error);
+	return isl->step >= ISL_DOMAINS && !fctcp_isl_is_host(isl) && !READ_ONCE(isl->link->error);
 }
 
 static bool has_peers(struct fctcp_switch *sw)
@@ -31,23 +31,23 @@ static bool has_peers(struct fctcp_switch *sw)
 
 static bool may_move(struct fctcp_switch *sw)
 {
-	if (sw->uplink)
+	if (sw->host_switch)
 		return true;
 	if (sw->domain_is_fixed)
 		return false;
-	return sw->election.disruptive || fctcp_switch_is_idle(sw);
+	return sw->selection.disruptive || fctcp_switch_is_idle(sw);
 }
 
 static void enter_phase(struct fctcp_switch *sw, enum fctcp_phase phase)
 {
-	sw->election.phase = phase;
-	sw->election.since = jiffies;
+	sw->selection.phase = phase;
+	sw->selection.since = jiffies;
 }
 
 /* Forget the principal. Of two equals, the one that can move lets the other win. */
 static void start_over(struct fctcp_switch *sw, enum fctcp_phase phase)
 {
-	struct fctcp_election *e = &sw->election;
+	struct fctcp_principal *e = &sw->selection;
 	struct fctcp_isl *isl;
 
 	enter_phase(sw, phase);
@@ -56,15 +56,15 @@ static void start_over(struct fctcp_switch *sw, enum fctcp_phase phase)
 	if (e->priority < SWILS_PRIORITY_NEVER - 1 && e->priority > SWILS_PRIORITY_PRINCIPAL)
 		e->priority += may_move(sw);
 	e->upstream = NULL;
-	e->claim.tries = 0;
-	fctcp_claims_drop(sw, NULL);
+	e->rdi.tries = 0;
+	fctcp_rdi_drop(sw, NULL);
 	fctcp_for_each_domain(d)
 		sw->domains[d].name = 0;
 
 	fctcp_for_each_isl(sw, isl) {
-		isl->claimed = false;
-		isl->claim.tries = 0;
-		if (fctcp_isl_is_edge(isl))
+		isl->granted = false;
+		isl->rdi.tries = 0;
+		if (fctcp_isl_is_host(isl))
 			continue;
 		isl->efp.tries = 0;
 		isl->dia.tries = 0;
@@ -78,13 +78,13 @@ static void start_over(struct fctcp_switch *sw, enum fctcp_phase phase)
 static void become_stable(struct fctcp_switch *sw)
 {
 	sw->domains[sw->domain].name = sw->name;
-	sw->election.disruptive = false;
+	sw->selection.disruptive = false;
 	enter_phase(sw, FCTCP_STABLE);
 }
 
 static void become_principal(struct fctcp_switch *sw)
 {
-	sw->election.priority = min_t(u32, sw->priority, SWILS_PRIORITY_PRINCIPAL);
+	sw->selection.priority = min_t(u32, sw->priority, SWILS_PRIORITY_PRINCIPAL);
 	become_stable(sw);
 }
 
@@ -92,48 +92,48 @@ static void become_principal(struct fctcp_switch *sw)
 static void stand_alone(struct fctcp_switch *sw)
 {
 	start_over(sw, FCTCP_SELECTING);
-	if (!sw->uplink)
+	if (!sw->host_switch)
 		become_principal(sw);
 }
 
-void fctcp_election_init(struct fctcp_switch *sw)
+void fctcp_principal_init(struct fctcp_switch *sw)
 {
-	INIT_LIST_HEAD(&sw->election.relayed);
+	INIT_LIST_HEAD(&sw->selection.relayed);
 	stand_alone(sw);
 }
 
 /* Pass the principal and the domain list on, away from where they came from. */
-void fctcp_election_flood(struct fctcp_switch *sw)
+void fctcp_principal_flood(struct fctcp_switch *sw)
 {
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (!fctcp_isl_is_edge(isl) && isl != sw->election.upstream)
+		if (!fctcp_isl_is_host(isl) && isl != sw->selection.upstream)
 			isl->efp_due = true;
 }
 
-/* After a rebuild, the list fills only as the gateways claim their domains again. */
+/* After a rebuild, the list fills only as the gateways request their domains again. */
 static bool list_is_whole(struct fctcp_switch *sw)
 {
 	fctcp_for_each_domain(d)
 		if (fctcp_route(sw, d) && !sw->domains[d].is_host && !sw->domains[d].name)
 			return false;
-	return sw->election.phase == FCTCP_STABLE;
+	return sw->selection.phase == FCTCP_STABLE;
 }
 
 /*
  * Returns whether the ISL can take part now. Without a whole domain list we could not
  * tell a newcomer's conflict, and it might win the domain of a gateway that works.
  */
-bool fctcp_election_join(struct fctcp_isl *isl)
+bool fctcp_principal_join(struct fctcp_isl *isl)
 {
 	isl->efp_due = true;
-	if (fctcp_isl_is_edge(isl))
+	if (fctcp_isl_is_host(isl))
 		return true;
 	if (has_peers(isl->sw))
 		return list_is_whole(isl->sw);
 	start_over(isl->sw, FCTCP_SELECTING);
-	isl->sw->election.alone = true;
+	isl->sw->selection.alone = true;
 	return true;
 }
 
@@ -147,15 +147,15 @@ static void restart_routing(struct fctcp_switch *sw)
 }
 
 /* With BF, frames go on flowing meanwhile. With RCF they stop, and gateways may move. */
-void fctcp_election_rebuild(struct fctcp_switch *sw, u8 command, const struct fctcp_isl *from)
+void fctcp_principal_rebuild(struct fctcp_switch *sw, u8 command, const struct fctcp_isl *from)
 {
 	bool disruptive = command == SWILS_RCF;
 	struct fctcp_isl *isl;
 
-	if (sw->election.phase == FCTCP_QUIET && disruptive <= sw->election.disruptive)
+	if (sw->selection.phase == FCTCP_QUIET && disruptive <= sw->selection.disruptive)
 		return;
-	sw->election.alone = false;
-	sw->election.disruptive = disruptive;
+	sw->selection.alone = false;
+	sw->selection.disruptive = disruptive;
 	start_over(sw, FCTCP_QUIET);
 	if (disruptive)
 		restart_routing(sw);
@@ -166,27 +166,27 @@ void fctcp_election_rebuild(struct fctcp_switch *sw, u8 command, const struct fc
 }
 
 /* For an ISL that has ended */
-void fctcp_election_leave(struct fctcp_isl *isl)
+void fctcp_principal_leave(struct fctcp_isl *isl)
 {
 	struct fctcp_switch *sw = isl->sw;
 
-	fctcp_claims_drop(sw, isl);
-	if (isl != sw->election.upstream)
+	fctcp_rdi_drop(sw, isl);
+	if (isl != sw->selection.upstream)
 		return;
 	if (has_peers(sw))
-		fctcp_election_rebuild(sw, SWILS_BF, NULL);
+		fctcp_principal_rebuild(sw, SWILS_BF, NULL);
 	else
 		stand_alone(sw);
 }
 
-/* Every port gets a new address, so hosts and edges must log in again. */
+/* Every port gets a new address, so hosts of either protocol must log in again. */
 static void move(struct fctcp_switch *sw, u8 domain)
 {
 	struct fctcp_isl *isl;
 
 	restart_routing(sw);
 	fctcp_for_each_isl(sw, isl)
-		if (fctcp_isl_is_edge(isl))
+		if (fctcp_isl_is_host(isl))
 			fctcp_link_close(isl->link, -EREMCHG);
 	/* Our new addresses must not meet those of a switch that had the domain before. */
 	fctcp_routes_update(sw);
@@ -194,7 +194,7 @@ static void move(struct fctcp_switch *sw, u8 domain)
 }
 
 /* At an administrator's word. The peers will be met anew. */
-void fctcp_election_move(struct fctcp_switch *sw, u8 domain)
+void fctcp_principal_move(struct fctcp_switch *sw, u8 domain)
 {
 	struct fctcp_isl *isl;
 
@@ -208,12 +208,12 @@ void fctcp_election_move(struct fctcp_switch *sw, u8 domain)
 	fctcp_switch_update(sw);
 }
 
-/* An edge is shown the gateways, and itself under its own name. */
+/* A host switch is shown the gateways, and itself under its own name. */
 static u64 listed_name(const struct fctcp_isl *isl, u8 d)
 {
 	const struct fctcp_domain *domain = &isl->sw->domains[d];
 
-	if (!fctcp_isl_is_edge(isl))
+	if (!fctcp_isl_is_host(isl))
 		return domain->name;
 	if (domain->name == isl->alias)
 		return isl->peer_name;
@@ -240,8 +240,8 @@ static void send_efp(struct fctcp_isl *isl, const struct fctcp_frame *request)
 	efp->command = request ? SWILS_ACC : SWILS_EFP;
 	efp->record_len = sizeof(*efp->records);
 	efp->len = cpu_to_be16(len);
-	efp->priority = isl->sw->election.priority;
-	efp->principal = cpu_to_be64(isl->sw->election.principal);
+	efp->priority = isl->sw->selection.priority;
+	efp->principal = cpu_to_be64(isl->sw->selection.principal);
 	if (request)
 		fctcp_ils_accept(request, efp, len);
 	else
@@ -249,10 +249,10 @@ static void send_efp(struct fctcp_isl *isl, const struct fctcp_frame *request)
 	kfree(efp);
 }
 
-/* The principal has answered our own claim. */
-void fctcp_election_granted(struct fctcp_switch *sw, u8 domain)
+/* The principal has answered our own RDI. */
+void fctcp_principal_granted(struct fctcp_switch *sw, u8 domain)
 {
-	struct fctcp_isl *upstream = sw->election.upstream;
+	struct fctcp_isl *upstream = sw->selection.upstream;
 
 	if (domain == sw->domain || may_move(sw)) {
 		if (domain != sw->domain)
@@ -267,7 +267,7 @@ void fctcp_election_granted(struct fctcp_switch *sw, u8 domain)
 	send_efp(upstream, NULL);
 	fctcp_isl_isolate(upstream, NULL, -ENOTUNIQ);
 	if (has_peers(sw))
-		fctcp_election_rebuild(sw, SWILS_BF, NULL);
+		fctcp_principal_rebuild(sw, SWILS_BF, NULL);
 }
 
 /* A host that loses its domain only logs in again, so that is no conflict. */
@@ -289,11 +289,11 @@ static bool conflicts(struct fctcp_switch *sw, const struct swils_efp *efp, int 
 
 static void follow(struct fctcp_isl *isl, const struct swils_efp *efp, int count)
 {
-	struct fctcp_election *e = &isl->sw->election;
+	struct fctcp_principal *e = &isl->sw->selection;
 	struct fctcp_switch *sw = isl->sw;
 
 	if (e->upstream != isl)
-		e->claim.tries = 0;
+		e->rdi.tries = 0;
 	e->upstream = isl;
 	e->principal = be64_to_cpu(efp->principal);
 	e->priority = efp->priority;
@@ -308,10 +308,10 @@ static void follow(struct fctcp_isl *isl, const struct swils_efp *efp, int count
 				be64_to_cpu(efp->records[i].name);
 	if (e->phase == FCTCP_STABLE)
 		sw->domains[sw->domain].name = sw->name;
-	fctcp_election_flood(sw);
+	fctcp_principal_flood(sw);
 }
 
-static bool is_better(const struct swils_efp *efp, const struct fctcp_election *e)
+static bool is_better(const struct swils_efp *efp, const struct fctcp_principal *e)
 {
 	if (efp->priority != e->priority)
 		return efp->priority < e->priority;
@@ -321,7 +321,7 @@ static bool is_better(const struct swils_efp *efp, const struct fctcp_election *
 /* Take in what a peer says of its fabric, in a request or in a reply. */
 static int compare_fabrics(struct fctcp_isl *isl, const struct swils_efp *efp, int count)
 {
-	struct fctcp_election *e = &isl->sw->election;
+	struct fctcp_principal *e = &isl->sw->selection;
 	bool same = be64_to_cpu(efp->principal) == e->principal;
 
 	if (e->phase == FCTCP_SELECTING) {
@@ -333,7 +333,7 @@ static int compare_fabrics(struct fctcp_isl *isl, const struct swils_efp *efp, i
 	} else if (count && !same) {
 		if (conflicts(isl->sw, efp, count))
 			return -ENOTUNIQ;
-		fctcp_election_rebuild(isl->sw, SWILS_BF, NULL);
+		fctcp_principal_rebuild(isl->sw, SWILS_BF, NULL);
 		return -EBUSY;
 	}
 	isl->agreed = be64_to_cpu(efp->principal) == e->principal;
@@ -347,11 +347,11 @@ static int take_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 
 	if (count < 0)
 		return count;
-	if (!fctcp_isl_is_edge(isl))
-		return isl->sw->election.phase == FCTCP_QUIET ? -EBUSY :
+	if (!fctcp_isl_is_host(isl))
+		return isl->sw->selection.phase == FCTCP_QUIET ? -EBUSY :
 		       compare_fabrics(isl, efp, count);
 
-	/* An edge must begin by bringing no fabric, and wanting to lead none. The rest is moot. */
+	/* A host must begin by bringing no fabric, and wanting to lead none. The rest is moot. */
 	if (!isl->agreed && (count || efp->priority != SWILS_PRIORITY_NEVER ||
 			     be64_to_cpu(efp->principal) != isl->peer_name))
 		return -EACCES;
@@ -359,7 +359,7 @@ static int take_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	return 0;
 }
 
-void fctcp_election_recv_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+void fctcp_principal_recv_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 {
 	int err = take_efp(isl, frame);
 
@@ -376,11 +376,11 @@ static struct swils_rdi dia_build(const struct fctcp_switch *sw, u8 command)
 	return (struct swils_rdi){ .command = command, .name = cpu_to_be64(sw->name) };
 }
 
-void fctcp_election_recv_dia(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+void fctcp_principal_recv_dia(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 {
 	struct swils_rdi acc = dia_build(isl->sw, SWILS_ACC);
 
-	if (isl->sw->election.phase == FCTCP_QUIET) {
+	if (isl->sw->selection.phase == FCTCP_QUIET) {
 		fctcp_ils_reject(frame, -EBUSY);
 		return;
 	}
@@ -388,17 +388,17 @@ void fctcp_election_recv_dia(struct fctcp_isl *isl, const struct fctcp_frame *fr
 	fctcp_ils_accept(frame, &acc, sizeof(acc));
 }
 
-void fctcp_election_recv_rebuild(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+void fctcp_principal_recv_rebuild(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 {
-	if (fctcp_isl_is_edge(isl)) {
+	if (fctcp_isl_is_host(isl)) {
 		fctcp_isl_isolate(isl, frame, -EACCES);
 		return;
 	}
 	fctcp_ils_accept_plainly(frame);
-	fctcp_election_rebuild(isl->sw, fctcp_frame_op(frame), isl);
+	fctcp_principal_rebuild(isl->sw, fctcp_frame_op(frame), isl);
 }
 
-void fctcp_election_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+void fctcp_principal_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 {
 	int err = fctcp_ils_outcome(frame);
 
@@ -429,7 +429,7 @@ static bool all_peers_agree(struct fctcp_switch *sw)
 /* Returns the jiffies until the phase must end. */
 static unsigned long advance_phase(struct fctcp_switch *sw)
 {
-	struct fctcp_election *e = &sw->election;
+	struct fctcp_principal *e = &sw->selection;
 	unsigned long f_s_tov = sw->f_s_tov * HZ, end;
 
 	if (e->phase != FCTCP_STABLE && !has_peers(sw))
@@ -443,27 +443,27 @@ static unsigned long advance_phase(struct fctcp_switch *sw)
 	}
 	if (e->phase == FCTCP_QUIET)
 		return max_t(long, e->since + f_s_tov - jiffies, 0);
-	if (e->phase == FCTCP_STABLE || sw->uplink)
+	if (e->phase == FCTCP_STABLE || sw->host_switch)
 		return HZ;
 
 	end = e->since + (e->upstream ? 6 : 2) * f_s_tov;
 	if (!e->upstream && (time_after_eq(jiffies, end) || (e->alone && all_peers_agree(sw))))
 		become_principal(sw);
 	else if (time_after_eq(jiffies, end))
-		fctcp_election_rebuild(sw, SWILS_BF, NULL);
+		fctcp_principal_rebuild(sw, SWILS_BF, NULL);
 	return max_t(long, end - jiffies, 1);
 }
 
 static bool has_its_domain(const struct fctcp_isl *isl)
 {
-	return fctcp_isl_is_edge(isl) ? isl->claimed :
+	return fctcp_isl_is_host(isl) ? isl->granted :
 	       isl->agreed && fctcp_domain_of(isl->sw, isl->peer_name);
 }
 
 static void update_isl(struct fctcp_isl *isl)
 {
 	struct fctcp_switch *sw = isl->sw;
-	struct fctcp_election *e = &sw->election;
+	struct fctcp_principal *e = &sw->selection;
 
 	if (isl->rebuild_due && fctcp_request_is_due(sw, &isl->rebuild)) {
 		u8 rebuild[4] = { isl->rebuild_due };
@@ -473,7 +473,7 @@ static void update_isl(struct fctcp_isl *isl)
 	if (e->phase == FCTCP_QUIET)
 		return;
 	/* It may be a gateway that is about to be refused, and would rebuild its fabric for us. */
-	if (fctcp_isl_is_edge(isl) && (!isl->agreed || e->phase != FCTCP_STABLE))
+	if (fctcp_isl_is_host(isl) && (!isl->agreed || e->phase != FCTCP_STABLE))
 		return;
 
 	/* Only the answer to the latest counts. */
@@ -497,12 +497,12 @@ static void update_isl(struct fctcp_isl *isl)
 }
 
 /* Returns how soon to look again. */
-unsigned long fctcp_election_update(struct fctcp_switch *sw)
+unsigned long fctcp_principal_update(struct fctcp_switch *sw)
 {
 	unsigned long delay = advance_phase(sw);
 	struct fctcp_isl *isl;
 
-	fctcp_claims_update(sw);
+	fctcp_rdi_update(sw);
 	fctcp_for_each_isl(sw, isl)
 		if (isl->step >= ISL_DOMAINS)
 			update_isl(isl);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Domain IDs. A switch claims one with RDI, which travels upstream to the principal.
- * A gateway claims for its edges too, and again under each new principal.
+ * Domain IDs. A switch requests one with RDI, which travels upstream to the principal.
+ * A gateway asks for those of its host switches too, and again under each new principal.
  */
 #include <linux/slab.h>
 
@@ -10,7 +10,7 @@
 /* Hosts get domains from here up while there are any, and leave the low ones to gateways. */
 #define FIRST_HOST_DOMAIN	144
 
-/* A claim from downstream that we have passed on */
+/* An RDI from downstream that we have passed on */
 struct relayed {
 	struct list_head node;
 	struct fctcp_isl *from;
@@ -30,10 +30,10 @@ u8 fctcp_domain_of(const struct fctcp_switch *sw, u64 name)
 
 static bool is_principal(const struct fctcp_switch *sw)
 {
-	return sw->election.phase == FCTCP_STABLE && !sw->election.upstream;
+	return sw->selection.phase == FCTCP_STABLE && !sw->selection.upstream;
 }
 
-/* After a rebuild, a domain that is in reach has yet to be claimed again. */
+/* After a rebuild, a domain that is in reach has yet to be requested again. */
 static bool is_free(struct fctcp_switch *sw, u8 d)
 {
 	return !sw->domains[d].name && !fctcp_route(sw, d) && !fctcp_remotes_use_domain(sw, d);
@@ -71,7 +71,7 @@ static u8 grant(struct fctcp_switch *sw, u64 name, u8 wanted)
 	if (d) {
 		sw->domains[d].name = name;
 		sw->domains[d].needed_at = jiffies;
-		fctcp_election_flood(sw);
+		fctcp_principal_flood(sw);
 	}
 	return d;
 }
@@ -86,7 +86,7 @@ static void reclaim(struct fctcp_switch *sw)
 			domain->needed_at = jiffies;
 		} else if (time_after(jiffies, domain->needed_at + 2 * fctcp_switch_patience(sw))) {
 			domain->name = 0;
-			fctcp_election_flood(sw);
+			fctcp_principal_flood(sw);
 		}
 	}
 }
@@ -107,7 +107,7 @@ static void ask_upstream(struct fctcp_switch *sw, struct fctcp_request *request,
 	struct swils_rdi rdi = rdi_build(SWILS_RDI, name, wanted);
 
 	if (fctcp_request_is_due(sw, request))
-		fctcp_isl_request(sw->election.upstream, request, &rdi, sizeof(rdi));
+		fctcp_isl_request(sw->selection.upstream, request, &rdi, sizeof(rdi));
 }
 
 static void answer(struct fctcp_isl *isl, const struct fc_frame_header *fh, u64 name, u8 domain)
@@ -117,7 +117,7 @@ static void answer(struct fctcp_isl *isl, const struct fc_frame_header *fh, u64 
 		.fh = *fh,
 		.sof = FC_SOF_F,
 		.link = isl->link,
-		.lane = FCTCP_LANE_FIRST,
+		.conn_id = FCTCP_CONN_FIRST,
 	};
 
 	if (domain)
@@ -126,114 +126,114 @@ static void answer(struct fctcp_isl *isl, const struct fc_frame_header *fh, u64 
 		fctcp_ils_reject(&request, -ENOSPC);
 }
 
-/* An edge that cannot keep its domain logs in again for another. */
-static void edge_granted(struct fctcp_isl *edge, u8 domain)
+/* A host switch that cannot keep its domain logs in again for another. */
+static void host_granted(struct fctcp_isl *host_isl, u8 domain)
 {
-	if (edge->peer_domain && domain != edge->peer_domain) {
-		fctcp_link_close(edge->link, -EREMCHG);
+	if (host_isl->peer_domain && domain != host_isl->peer_domain) {
+		fctcp_link_close(host_isl->link, -EREMCHG);
 		return;
 	}
-	if (!edge->peer_domain) {
-		answer(edge, &edge->rdi, edge->peer_name, domain);
-		edge->efp_due = true;
+	if (!host_isl->peer_domain) {
+		answer(host_isl, &host_isl->rdi_header, host_isl->peer_name, domain);
+		host_isl->efp_due = true;
 	}
 	if (!domain)
-		fctcp_link_close(edge->link, -ENOSPC);
-	edge->peer_domain = domain;
-	edge->claimed = domain;
-	edge->sw->domains[domain].edge_alias = edge->alias;
-	edge->sw->domains[domain].edge_source = fctcp_addr_hash(edge->link->peer_address);
+		fctcp_link_close(host_isl->link, -ENOSPC);
+	host_isl->peer_domain = domain;
+	host_isl->granted = domain;
+	host_isl->sw->domains[domain].host_alias = host_isl->alias;
+	host_isl->sw->domains[domain].host_source = fctcp_addr_hash(host_isl->link->peer_address);
 }
 
-static u8 choose_for(const struct fctcp_isl *edge)
+static u8 choose_for(const struct fctcp_isl *host_isl)
 {
-	u32 range = FCTCP_DOMAINS - FIRST_HOST_DOMAIN, start = (u32)(edge->alias >> 8) % range;
-	u8 d = edge->peer_domain ?: fctcp_domain_of(edge->sw, edge->alias);
+	u32 range = FCTCP_DOMAINS - FIRST_HOST_DOMAIN, start = (u32)(host_isl->alias >> 8) % range;
+	u8 d = host_isl->peer_domain ?: fctcp_domain_of(host_isl->sw, host_isl->alias);
 
 	for (u32 n = 0; !d && n < range; n++)
-		if (is_free(edge->sw, FIRST_HOST_DOMAIN + (start + n) % range))
+		if (is_free(host_isl->sw, FIRST_HOST_DOMAIN + (start + n) % range))
 			d = FIRST_HOST_DOMAIN + (start + n) % range;
 	return d;
 }
 
-static void claim_for_edge(struct fctcp_isl *edge)
+static void request_for_host(struct fctcp_isl *host_isl)
 {
-	u8 wanted = choose_for(edge);
+	u8 wanted = choose_for(host_isl);
 
-	if (is_principal(edge->sw))
-		edge_granted(edge, grant(edge->sw, edge->alias, wanted));
+	if (is_principal(host_isl->sw))
+		host_granted(host_isl, grant(host_isl->sw, host_isl->alias, wanted));
 	else
-		ask_upstream(edge->sw, &edge->claim, edge->alias, wanted);
+		ask_upstream(host_isl->sw, &host_isl->rdi, host_isl->alias, wanted);
 }
 
-void fctcp_claims_update(struct fctcp_switch *sw)
+void fctcp_rdi_update(struct fctcp_switch *sw)
 {
-	struct fctcp_election *e = &sw->election;
+	struct fctcp_principal *e = &sw->selection;
 	struct fctcp_isl *isl;
 
 	if (e->phase != FCTCP_STABLE) {
 		if (e->upstream && e->upstream->dia_heard)
-			ask_upstream(sw, &e->claim, sw->name, sw->domain);
+			ask_upstream(sw, &e->rdi, sw->name, sw->domain);
 		return;
 	}
 	fctcp_for_each_isl(sw, isl)
-		if (isl->asked && !isl->claimed && !READ_ONCE(isl->link->error))
-			claim_for_edge(isl);
+		if (isl->asked && !isl->granted && !READ_ONCE(isl->link->error))
+			request_for_host(isl);
 	if (is_principal(sw))
 		reclaim(sw);
 }
 
-/* Forget the claims from one ISL, or from all. */
-void fctcp_claims_drop(struct fctcp_switch *sw, const struct fctcp_isl *from)
+/* Forget the RDIs from one ISL, or from all. */
+void fctcp_rdi_drop(struct fctcp_switch *sw, const struct fctcp_isl *from)
 {
-	struct relayed *claim, *next;
+	struct relayed *rdi, *next;
 
-	list_for_each_entry_safe(claim, next, &sw->election.relayed, node) {
-		if (!from || claim->from == from) {
-			list_del(&claim->node);
-			kfree(claim);
+	list_for_each_entry_safe(rdi, next, &sw->selection.relayed, node) {
+		if (!from || rdi->from == from) {
+			list_del(&rdi->node);
+			kfree(rdi);
 		}
 	}
 }
 
-/* The claimant repeats its request, and with that ours. */
+/* The sender repeats its request, and with that ours. */
 static void relay(struct fctcp_isl *from, const struct fctcp_frame *frame, u64 name, u8 wanted)
 {
-	struct list_head *relayed = &from->sw->election.relayed;
+	struct list_head *relayed = &from->sw->selection.relayed;
 	unsigned int count = 0;
-	struct relayed *claim;
+	struct relayed *rdi;
 
-	list_for_each_entry(claim, relayed, node) {
-		if (claim->name == name)
+	list_for_each_entry(rdi, relayed, node) {
+		if (rdi->name == name)
 			goto found;
 		count++;
 	}
-	claim = count < FCTCP_DOMAINS ? kzalloc(sizeof(*claim), GFP_KERNEL) : NULL;
-	if (!claim)
+	rdi = count < FCTCP_DOMAINS ? kzalloc(sizeof(*rdi), GFP_KERNEL) : NULL;
+	if (!rdi)
 		return;
-	list_add(&claim->node, relayed);
+	list_add(&rdi->node, relayed);
 found:
-	claim->from = from;
-	claim->fh = frame->fh;
-	claim->name = name;
-	claim->request.again_at = jiffies;
-	ask_upstream(from->sw, &claim->request, name, wanted);
+	rdi->from = from;
+	rdi->fh = frame->fh;
+	rdi->name = name;
+	rdi->request.again_at = jiffies;
+	ask_upstream(from->sw, &rdi->request, name, wanted);
 }
 
-void fctcp_claim_recv_rdi(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+void fctcp_rdi_recv(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 {
 	const struct swils_rdi *rdi = frame->payload;
 	u64 name = be64_to_cpu(rdi->name);
 	struct fctcp_switch *sw = isl->sw;
 
-	if (!name || (fctcp_isl_is_edge(isl) && (name != isl->peer_name || !isl->agreed))) {
+	if (!name || (fctcp_isl_is_host(isl) && (name != isl->peer_name || !isl->agreed))) {
 		fctcp_isl_isolate(isl, frame, -EACCES);
-	} else if (fctcp_isl_is_edge(isl)) {
+	} else if (fctcp_isl_is_host(isl)) {
 		isl->asked = true;
-		isl->rdi = frame->fh;
+		isl->rdi_header = frame->fh;
 		if (isl->peer_domain)
 			answer(isl, &frame->fh, name, isl->peer_domain);
-	} else if (sw->election.phase != FCTCP_STABLE || isl == sw->election.upstream) {
+	} else if (sw->selection.phase != FCTCP_STABLE || isl == sw->selection.upstream) {
 		fctcp_ils_reject(frame, -EBUSY);
 	} else if (is_principal(sw)) {
 		answer(isl, &frame->fh, name, grant(sw, name, rdi->domain));
@@ -251,37 +251,37 @@ static u8 granted(const struct fctcp_frame *reply, u64 name)
 	       acc->domain <= SWILS_DOMAIN_MAX ? acc->domain : 0;
 }
 
-void fctcp_claim_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame)
+void fctcp_rdi_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 {
 	struct fctcp_switch *sw = isl->sw;
-	struct relayed *claim, *next;
-	struct fctcp_isl *edge;
+	struct relayed *rdi, *next;
+	struct fctcp_isl *host_isl;
 	u8 domain;
 
-	if (isl != sw->election.upstream || fctcp_ils_outcome(frame) == -EBUSY)
+	if (isl != sw->selection.upstream || fctcp_ils_outcome(frame) == -EBUSY)
 		return;
-	if (fctcp_request_close(&sw->election.claim, frame)) {
+	if (fctcp_request_close(&sw->selection.rdi, frame)) {
 		domain = granted(frame, sw->name);
 		if (domain)
-			fctcp_election_granted(sw, domain);
+			fctcp_principal_granted(sw, domain);
 		else
 			fctcp_isl_isolate(isl, frame, fctcp_ils_outcome(frame) ?: -EPROTO);
 		return;
 	}
 
-	fctcp_for_each_isl(sw, edge) {
-		if (!fctcp_request_close(&edge->claim, frame))
+	fctcp_for_each_isl(sw, host_isl) {
+		if (!fctcp_request_close(&host_isl->rdi, frame))
 			continue;
-		domain = granted(frame, edge->alias);
-		edge_granted(edge, domain == sw->domain ? 0 : domain);
-		if (edge->claimed)
-			sw->domains[domain].name = edge->alias;
+		domain = granted(frame, host_isl->alias);
+		host_granted(host_isl, domain == sw->domain ? 0 : domain);
+		if (host_isl->granted)
+			sw->domains[domain].name = host_isl->alias;
 	}
-	list_for_each_entry_safe(claim, next, &sw->election.relayed, node) {
-		if (!fctcp_request_close(&claim->request, frame))
+	list_for_each_entry_safe(rdi, next, &sw->selection.relayed, node) {
+		if (!fctcp_request_close(&rdi->request, frame))
 			continue;
-		answer(claim->from, &claim->fh, claim->name, granted(frame, claim->name));
-		list_del(&claim->node);
-		kfree(claim);
+		answer(rdi->from, &rdi->fh, rdi->name, granted(frame, rdi->name));
+		list_del(&rdi->node);
+		kfree(rdi);
 	}
 }

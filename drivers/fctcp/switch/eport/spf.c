@@ -3,7 +3,7 @@
  * From link state records to routes: Dijkstra's shortest paths.
  *
  * Frames may be lost or overtaken when a path changes, anywhere along it. So the
- * circuits on it end, and their ports log in again.
+ * flows on it end, and their ports log in again.
  */
 #include <linux/jhash.h>
 
@@ -68,14 +68,14 @@ static void search(struct fctcp_switch *sw)
 		sw->domains[any].search = (struct fctcp_search){ .cost = UNREACHED };
 	sw->domains[sw->domain].search = (struct fctcp_search){ .done = true };
 
-	/* Whatever a record says, our edges are reached directly and lead nowhere. */
+	/* Whatever a record says, our host switches are reached directly and lead nowhere. */
 	fctcp_for_each_isl(sw, isl)
-		if (isl->step == ISL_UP && fctcp_isl_is_edge(isl))
+		if (isl->step == ISL_UP && fctcp_isl_is_host(isl))
 			sw->domains[isl->peer_domain].search = (struct fctcp_search){
 				.done = true, .first = isl, .path = isl->index
 			};
 	fctcp_for_each_isl(sw, isl)
-		if (isl->step == ISL_UP && !fctcp_isl_is_edge(isl))
+		if (isl->step == ISL_UP && !fctcp_isl_is_host(isl))
 			consider(sw, sw->domain, isl->peer_domain, isl->index, FCTCP_COST_PEER,
 				 isl);
 
@@ -97,7 +97,7 @@ static void apply(struct fctcp_switch *sw, u8 d)
 
 	if (route)
 		WRITE_ONCE(domain->is_host,
-			   fctcp_isl_is_edge(route) || fctcp_lsr_is_hosts(domain->lsr));
+			   fctcp_isl_is_host(route) || fctcp_lsr_is_hosts(domain->lsr));
 	else if (d == sw->domain)
 		WRITE_ONCE(domain->is_host, false);
 	if (route == fctcp_route(sw, d) && domain->search.path == domain->path)
@@ -107,8 +107,8 @@ static void apply(struct fctcp_switch *sw, u8 d)
 		fctcp_remotes_evict(sw, d);
 	rcu_assign_pointer(domain->route, route);
 	domain->path = domain->search.path;
-	fctcp_circuits_end(sw, d << 16, 0xff0000, -ENOLINK);
-	fctcp_dns_reach(sw, d, route);
+	fctcp_flows_end(sw, d << 16, 0xff0000, -ENOLINK);
+	fctcp_dist_ns_reach(sw, d, route);
 }
 
 void fctcp_routes_update(struct fctcp_switch *sw)

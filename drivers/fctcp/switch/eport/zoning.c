@@ -96,13 +96,13 @@ static bool is_held(struct fctcp_switch *sw)
 /* Send MR. A host gets no zones: the gateways show it only what it may see. */
 void fctcp_zoning_offer(struct fctcp_isl *isl)
 {
-	bool is_edge = fctcp_isl_is_edge(isl);
+	bool is_host = fctcp_isl_is_host(isl);
 	size_t len;
 	u8 *mr;
 
-	if (!is_edge && is_held(isl->sw))
+	if (!is_host && is_held(isl->sw))
 		return;
-	mr = request_build(is_edge ? NULL : isl->sw->zoning.active, SWILS_MR, 0, &len);
+	mr = request_build(is_host ? NULL : isl->sw->zoning.active, SWILS_MR, 0, &len);
 	if (mr)
 		fctcp_isl_request(isl, &isl->request, mr, len);
 	kvfree(mr);
@@ -114,7 +114,8 @@ static bool may_adopt(const struct fctcp_isl *from)
 	struct fctcp_switch *sw = from->sw;
 	struct fctcp_isl *isl;
 
-	if (sw->uplink || fctcp_isl_is_edge(from) || sw->zoning.active || !fctcp_switch_is_idle(sw))
+	if (sw->host_switch || fctcp_isl_is_host(from) || sw->zoning.active ||
+	    !fctcp_switch_is_idle(sw))
 		return false;
 	fctcp_for_each_isl(sw, isl)
 		if (isl->step >= ISL_DOMAINS && isl->owner != from->owner)
@@ -129,7 +130,7 @@ int fctcp_zoning_merge(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	struct fctcp_zones *zones;
 	bool same;
 
-	if (!fctcp_isl_is_edge(isl) && is_held(sw))
+	if (!fctcp_isl_is_host(isl) && is_held(sw))
 		return -EBUSY;
 	zones = fctcp_zones_from_wire(frame);
 	if (IS_ERR_OR_NULL(zones))
@@ -138,7 +139,7 @@ int fctcp_zoning_merge(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 		fctcp_access_set_zones(sw, zones);
 		return 0;
 	}
-	same = !fctcp_isl_is_edge(isl) && fctcp_zones_equal(zones, sw->zoning.active);
+	same = !fctcp_isl_is_host(isl) && fctcp_zones_equal(zones, sw->zoning.active);
 	fctcp_zones_free(zones);
 	return same ? 0 : -EDOM;
 }
@@ -171,10 +172,10 @@ static bool is_settled(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (!fctcp_isl_is_edge(isl) && isl->step >= ISL_MERGE &&
+		if (!fctcp_isl_is_host(isl) && isl->step >= ISL_MERGE &&
 		    (isl->step != ISL_UP || !fctcp_route(sw, isl->peer_domain)))
 			return false;
-	return sw->election.phase == FCTCP_STABLE;
+	return sw->selection.phase == FCTCP_STABLE;
 }
 
 static void hold(struct fctcp_switch *sw, u8 holder)
@@ -194,7 +195,7 @@ static void lapse(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (sw->zoning.has_staged && !fctcp_isl_is_edge(isl))
+		if (sw->zoning.has_staged && !fctcp_isl_is_host(isl))
 			fctcp_link_close(isl->link, -ECANCELED);
 	hold(sw, 0);
 }
@@ -211,7 +212,7 @@ static void commit(struct fctcp_switch *sw, struct fctcp_zones *zones)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (!fctcp_isl_is_edge(isl) && isl->step >= ISL_DOMAINS && isl->step < ISL_UP)
+		if (!fctcp_isl_is_host(isl) && isl->step >= ISL_DOMAINS && isl->step < ISL_UP)
 			fctcp_link_close(isl->link, -ECANCELED);
 	fctcp_access_set_zones(sw, zones);
 }
@@ -264,7 +265,7 @@ static int recv_request(struct fctcp_switch *sw, u8 from, const struct fctcp_fra
 	struct fctcp_zoning *z = &sw->zoning;
 	bool holds = is_held(sw) && z->holder == from;
 
-	if (sw->uplink || !is_other_gateway(sw, from))
+	if (sw->host_switch || !is_other_gateway(sw, from))
 		return -EPERM;
 	switch (fctcp_frame_op(frame)) {
 	case SWILS_ACA:

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A pair is an initiator's link to a local port: an iFCP session, or a circuit.
+ * A local binding is an initiator's link to a local port: an iFCP session, or a flow.
  * Its addresses are fixed, and a frame that bears others goes nowhere.
  */
 #include <linux/slab.h>
 
 #include "../core/switch.h"
 
-struct pair {
+struct local_binding {
 	struct fctcp_link *link;
 	struct fctcp_fport *local;
 	struct fctcp_fport *host;	/* for a session, until it logs out */
@@ -17,36 +17,36 @@ struct pair {
 	struct list_head at_host;
 };
 
-static void pair_close(struct pair *pair)
+static void binding_close(struct local_binding *binding)
 {
-	pair->host = NULL;
-	list_del_init(&pair->at_host);
-	fctcp_link_close(pair->link, -ECANCELED);
+	binding->host = NULL;
+	list_del_init(&binding->at_host);
+	fctcp_link_close(binding->link, -ECANCELED);
 }
 
-void fctcp_pairs_close(struct fctcp_fport *fport)
+void fctcp_bindings_close(struct fctcp_fport *fport)
 {
-	struct pair *pair, *next;
+	struct local_binding *binding, *next;
 
 	lockdep_assert_held(&fport->sw->lock);
 
 	if (fport->ops)
-		list_for_each_entry(pair, &fport->pairs, at_local)
-			pair_close(pair);
+		list_for_each_entry(binding, &fport->bindings, at_local)
+			binding_close(binding);
 	else
-		list_for_each_entry_safe(pair, next, &fport->pairs, at_host)
-			pair_close(pair);
+		list_for_each_entry_safe(binding, next, &fport->bindings, at_host)
+			binding_close(binding);
 }
 
 /* Close those that the rules no longer allow. */
-void fctcp_pairs_review(struct fctcp_fport *local)
+void fctcp_bindings_review(struct fctcp_fport *local)
 {
-	struct pair *pair;
+	struct local_binding *binding;
 
-	list_for_each_entry(pair, &local->pairs, at_local)
-		if (!fctcp_may_talk(local->sw, pair->local_id, local->ns.port_name, pair->host_id,
-				    pair->link->remote_name))
-			pair_close(pair);
+	list_for_each_entry(binding, &local->bindings, at_local)
+		if (!fctcp_may_talk(local->sw, binding->local_id, local->ns.port_name,
+				    binding->host_id, binding->link->remote_name))
+			binding_close(binding);
 }
 
 /* Access goes by the name in the PLOGI, so it must be the name that was bound. */
@@ -61,7 +61,7 @@ static bool claims_other_name(const struct fctcp_frame *frame)
 }
 
 /* May this frame from a host go on to the port? If not, it has been dealt with. */
-bool fctcp_pair_admits(struct fctcp_frame *frame, u32 host_id, u32 port_id)
+bool fctcp_binding_admits(struct fctcp_frame *frame, u32 host_id, u32 port_id)
 {
 	bool addressed = fctcp_frame_sid(frame) == host_id && fctcp_frame_did(frame) == port_id;
 
@@ -76,95 +76,95 @@ bool fctcp_pair_admits(struct fctcp_frame *frame, u32 host_id, u32 port_id)
 	return false;
 }
 
-static void pair_recv(struct fctcp_link *link, struct fctcp_frame *frame)
+static void binding_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 {
-	struct pair *pair = link->priv;
+	struct local_binding *binding = link->priv;
 
-	if (fctcp_pair_admits(frame, pair->host_id, pair->local_id))
-		pair->local->ops->recv(pair->local, frame);
+	if (fctcp_binding_admits(frame, binding->host_id, binding->local_id))
+		binding->local->ops->recv(binding->local, frame);
 }
 
 /* The wrong address mode resets every session with the peer (RFC 4172, 4.5.2). */
-void fctcp_pairs_check_mode(struct fctcp_fport *host, const struct fctcp_link *ended)
+void fctcp_bindings_check_mode(struct fctcp_fport *host, const struct fctcp_link *ended)
 {
-	struct pair *pair;
+	struct local_binding *binding;
 
 	if (!host || ended->error != -EPROTOTYPE)
 		return;
 	fctcp_link_abort(host->link, ended->error);
-	list_for_each_entry(pair, &host->pairs, at_host)
-		fctcp_link_abort(pair->link, ended->error);
+	list_for_each_entry(binding, &host->bindings, at_host)
+		fctcp_link_abort(binding->link, ended->error);
 }
 
-static void pair_down(struct fctcp_link *link)
+static void binding_down(struct fctcp_link *link)
 {
-	struct pair *pair = link->priv;
-	struct fctcp_switch *sw = pair->local->sw;
+	struct local_binding *binding = link->priv;
+	struct fctcp_switch *sw = binding->local->sw;
 
-	pair->local->ops->link_down(pair->local, link, pair->host_id);
+	binding->local->ops->link_down(binding->local, link, binding->host_id);
 
 	mutex_lock(&sw->lock);
-	fctcp_pairs_check_mode(pair->host, link);
-	list_del(&pair->at_host);
-	list_del(&pair->at_local);
+	fctcp_bindings_check_mode(binding->host, link);
+	list_del(&binding->at_host);
+	list_del(&binding->at_local);
 	wake_up(&sw->gone);
 	mutex_unlock(&sw->lock);
-	kfree(pair);
+	kfree(binding);
 }
 
-static const struct fctcp_link_user pair_user = {
-	.recv	= pair_recv,
-	.down	= pair_down,
+static const struct fctcp_link_user binding_user = {
+	.recv	= binding_recv,
+	.down	= binding_down,
 };
 
 /* Within a domain, a name comes only once. Between two, each login would end the other. */
 static bool name_is_in_use(const struct fctcp_fport *local, u64 name, u32 host_id)
 {
-	struct pair *pair;
+	struct local_binding *binding;
 
-	list_for_each_entry(pair, &local->pairs, at_local)
-		if (pair->link->remote_name == name && !READ_ONCE(pair->link->error) &&
-		    fctcp_id_domain(pair->host_id) != fctcp_id_domain(host_id))
+	list_for_each_entry(binding, &local->bindings, at_local)
+		if (binding->link->remote_name == name && !READ_ONCE(binding->link->error) &&
+		    fctcp_id_domain(binding->host_id) != fctcp_id_domain(host_id))
 			return true;
 	return false;
 }
 
-/* Become the user of @link. @host is NULL for a circuit. */
-int fctcp_pair_create(struct fctcp_link *link, struct fctcp_fport *local,
-		      struct fctcp_fport *host, u32 host_id)
+/* Become the user of @link. @host is NULL for a flow. */
+int fctcp_binding_create(struct fctcp_link *link, struct fctcp_fport *local,
+			 struct fctcp_fport *host, u32 host_id)
 {
-	struct pair *pair, *old, *next;
+	struct local_binding *binding, *old, *next;
 
 	lockdep_assert_held(&local->sw->lock);
 
 	if (name_is_in_use(local, link->remote_name, host_id))
 		return -EADDRINUSE;
-	pair = kmalloc(sizeof(*pair), GFP_KERNEL);
-	if (!pair)
+	binding = kmalloc(sizeof(*binding), GFP_KERNEL);
+	if (!binding)
 		return -ENOMEM;
-	*pair = (struct pair){
+	*binding = (struct local_binding){
 		.link = link,
 		.local = local,
 		.host = host,
 		.local_id = local->id,
 		.host_id = host_id,
-		.at_host = LIST_HEAD_INIT(pair->at_host),
+		.at_host = LIST_HEAD_INIT(binding->at_host),
 	};
 
 	if (host) {
 		/* The host has given up on any earlier session, whether or not we noticed. */
-		list_for_each_entry_safe(old, next, &host->pairs, at_host)
+		list_for_each_entry_safe(old, next, &host->bindings, at_host)
 			if (old->local == local)
-				pair_close(old);
-		list_add(&pair->at_host, &host->pairs);
+				binding_close(old);
+		list_add(&binding->at_host, &host->bindings);
 	}
-	list_add(&pair->at_local, &local->pairs);
+	list_add(&binding->at_local, &local->bindings);
 	/* RTV repeats what the initiator's FLOGI was told, if that was at this gateway. */
 	if (host)
 		link->r_a_tov = host->link->r_a_tov;
 	else if (!link->r_a_tov)
 		link->r_a_tov = fctcp_switch_r_a_tov(local->sw, link);
-	link->priv = pair;
-	link->user = &pair_user;
+	link->priv = binding;
+	link->user = &binding_user;
 	return 0;
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A relay joins the links of two ports that are not in this kernel. Each is a
- * host's iFCP session, a circuit or a tunnel.
+ * host's iFCP session, a flow or a gateway session.
  */
 #include <linux/slab.h>
 
@@ -30,9 +30,9 @@ static void relay_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 		return;
 	side = link == relay->ends[1].link;
 	to = &relay->ends[!side];
-	if (!fctcp_pair_admits(frame, relay->ends[side].id, to->id))
+	if (!fctcp_binding_admits(frame, relay->ends[side].id, to->id))
 		return;
-	err = fctcp_link_forward(to->link, fctcp_spread_lane(&to->spread, to->link, frame), frame);
+	err = fctcp_link_forward(to->link, fctcp_spread_conn(&to->spread, to->link, frame), frame);
 	if (err == -EBADR || err == -EMSGSIZE)
 		fctcp_els_reject(frame, ELS_RJT_PROT, fctcp_explain_translation(err));
 	else if (err && fctcp_frame_is_class2(frame))
@@ -82,22 +82,22 @@ int fctcp_relay_join(struct fctcp_link *a, u32 a_id, struct fctcp_link *b, u32 b
 	return 0;
 }
 
-/* The circuit may receive as soon as it is open, but nothing is passed on until the end. */
+/* The flow may receive as soon as it is open, but nothing is passed on until the end. */
 int fctcp_relay_create(struct fctcp_link *session, struct fctcp_fport *host,
 		       const struct fctcp_fport *remote)
 {
 	struct relay *relay = kzalloc(sizeof(*relay), GFP_KERNEL);
-	struct fctcp_link *circuit;
+	struct fctcp_link *flow;
 
 	if (!relay)
 		return -ENOMEM;
 	/* Its ->down() waits for the switch's lock. */
-	circuit = fctcp_circuit_open(host, remote->id, remote->ns.port_name, &relay_user, relay);
-	if (IS_ERR(circuit)) {
+	flow = fctcp_flow_open(host, remote->id, remote->ns.port_name, &relay_user, relay);
+	if (IS_ERR(flow)) {
 		kfree(relay);
-		return PTR_ERR(circuit);
+		return PTR_ERR(flow);
 	}
-	relay_take(relay, (struct fctcp_link *[]){ session, circuit }, host->id, remote->id);
-	fctcp_link_put(circuit);
+	relay_take(relay, (struct fctcp_link *[]){ session, flow }, host->id, remote->id);
+	fctcp_link_put(flow);
 	return 0;
 }

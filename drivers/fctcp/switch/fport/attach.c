@@ -3,8 +3,8 @@
  * How a port outside this kernel gets onto an F_Port.
  *
  * A host binds one session to the fabric, which makes it a port of the switch,
- * and then one to each port that it wants: a pair if that port is local, and else
- * a relay. A device has one link for everything, on which circuits tell its
+ * and then one to each port that it wants: a binding if that port is local, and else
+ * a relay. A device has one link for everything, on which flows tell its
  * partners apart. A session for a name that is not logged in here is another gateway's.
  */
 #include <linux/export.h>
@@ -31,7 +31,7 @@ static void port_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 
 	if (!fport->is_host && fctcp_frame_did(frame) < FC_FID_DOM_MGR) {
 		if (s_id && s_id == READ_ONCE(fport->id))
-			fctcp_circuits_recv(fport->sw, fport, frame);
+			fctcp_flows_recv(fport->sw, fport, frame);
 		else
 			recv_misaddressed(link, frame);
 	} else if (fctcp_frame_is_io(frame)) {
@@ -56,9 +56,9 @@ static void port_down(struct fctcp_link *link)
 	struct fctcp_fport *fport = link->priv;
 
 	mutex_lock(&fport->sw->lock);
-	fctcp_pairs_check_mode(fport, link);
+	fctcp_bindings_check_mode(fport, link);
 	fctcp_switch_remove(fport);
-	if (fport->sw->uplink)
+	if (fport->sw->host_switch)
 		fctcp_switch_update(fport->sw);
 	mutex_unlock(&fport->sw->lock);
 	kfree(fport);
@@ -69,7 +69,7 @@ static void device_lost(struct fctcp_link *link, const struct fctcp_frame *frame
 {
 	struct fctcp_fport *device = link->priv;
 
-	fctcp_circuits_end_on(device->sw, link, -EBADMSG);
+	fctcp_flows_end_on(device->sw, link, -EBADMSG);
 }
 
 static const struct fctcp_link_user host_user = {
@@ -185,12 +185,12 @@ int fctcp_device_attach(struct fctcp_switch *sw, const struct fctcp_frame *login
 }
 EXPORT_SYMBOL_GPL(fctcp_device_attach);
 
-static int bind_pair(struct fctcp_switch *sw, struct fctcp_link *link)
+static int bind_session(struct fctcp_switch *sw, struct fctcp_link *link)
 {
 	struct fctcp_fport *host = fctcp_switch_find_name(sw, link->remote_name), *port;
 
 	if (!host)
-		return fctcp_tunnel_accept(sw, link);
+		return fctcp_gw_session_accept(sw, link);
 	if (!host->is_host || !host->id ||
 	    !fctcp_addr_same_host(host->link->peer_address, link->peer_address))
 		return -EACCES;
@@ -201,8 +201,8 @@ static int bind_pair(struct fctcp_switch *sw, struct fctcp_link *link)
 	link->local_id = port->id;
 	link->remote_id = host->id;
 	if (port->is_remote)
-		return fctcp_tunnel_relay(link, host, to_remote(port));
-	return port->ops ? fctcp_pair_create(link, port, host, host->id) :
+		return fctcp_gw_session_relay(link, host, to_remote(port));
+	return port->ops ? fctcp_binding_create(link, port, host, host->id) :
 			   fctcp_relay_create(link, host, port);
 }
 
@@ -215,7 +215,7 @@ int fctcp_attach_bind(struct fctcp_switch *sw, struct fctcp_link *link)
 	if (link->local_name == IFCP_NAME_FABRIC || link->local_name == sw->name)
 		err = fctcp_attach_host(sw, link);
 	else
-		err = bind_pair(sw, link);
+		err = bind_session(sw, link);
 	mutex_unlock(&sw->lock);
 	return err;
 }

@@ -42,7 +42,7 @@ static void send_rscn(struct fctcp_fport *to, enum fc_els_rscn_addr_fmt format, 
 }
 
 /* If the port has asked for them. A storm would cost it its link, so that is summed up later. */
-void fctcp_notice_rscn(struct fctcp_fport *to, u32 id)
+void fctcp_controller_rscn(struct fctcp_fport *to, u32 id)
 {
 	if (!to->wants_rscn)
 		return;
@@ -59,7 +59,7 @@ void fctcp_notice_rscn(struct fctcp_fport *to, u32 id)
 	}
 }
 
-void fctcp_notice_update(struct fctcp_switch *sw)
+void fctcp_controller_update(struct fctcp_switch *sw)
 {
 	struct fctcp_fport *fport;
 	unsigned long id;
@@ -88,18 +88,18 @@ static void announce(struct fctcp_fport *changed, u32 id, u8 event)
 	lockdep_assert_held(&sw->lock);
 
 	if (!changed->elsewhere && !changed->is_remote) {
-		fctcp_dns_announce(changed, id, event);
+		fctcp_dist_ns_announce(changed, id, event);
 		fctcp_directory_ask(sw);
 	}
 	if (changed->is_host)
 		return;
 	fctcp_for_each_port_of(sw, sw->domain, index, fport)
 		if (fport != changed && fctcp_fport_lists(fport, changed))
-			fctcp_notice_rscn(fport, id);
+			fctcp_controller_rscn(fport, id);
 }
 
 /* Tell other switches, and the ports that see it, that a port has come to @id or gone. */
-void fctcp_notice_change(struct fctcp_fport *changed, u32 id)
+void fctcp_controller_change(struct fctcp_fport *changed, u32 id)
 {
 	announce(changed, id, changed->id ? SWILS_RSCN_ONLINE : SWILS_RSCN_OFFLINE);
 }
@@ -112,7 +112,7 @@ static struct fctcp_fport *find_own(struct fctcp_switch *sw, u64 port_name)
 	return fport && fport->id ? fport : NULL;
 }
 
-int fctcp_notice_force_rscn(struct fctcp_switch *sw, u64 port_name)
+int fctcp_controller_force_rscn(struct fctcp_switch *sw, u64 port_name)
 {
 	struct fctcp_fport *fport = find_own(sw, port_name);
 
@@ -303,7 +303,7 @@ static struct fctcp_fport *find_anywhere(struct fctcp_switch *sw, u64 port_name)
 	return NULL;
 }
 
-int fctcp_notice_fpin(struct fctcp_switch *sw, u64 port_name, const char *event)
+int fctcp_controller_fpin(struct fctcp_switch *sw, u64 port_name, const char *event)
 {
 	struct fctcp_fport *subject = find_anywhere(sw, port_name);
 	const struct fpin_event *kind = fpin_events;
@@ -333,7 +333,7 @@ int fctcp_notice_fpin(struct fctcp_switch *sw, u64 port_name, const char *event)
 }
 
 /* An ELS from another domain's controller. FPIN has no reply. */
-void fctcp_notice_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
+void fctcp_controller_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
 {
 	const struct fpin *fpin = frame->payload;
 	struct fctcp_fport *fport;
@@ -345,8 +345,8 @@ void fctcp_notice_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_
 	if (!fctcp_route(sw, from) || sw->domains[from].is_host || frame->len > FC_MAX_PAYLOAD)
 		return;
 
-	if (sw->uplink) {
-		fport = find_own(sw, fctcp_uplink_port_name(sw->uplink));
+	if (sw->host_switch) {
+		fport = find_own(sw, fctcp_host_switch_port_name(sw->host_switch));
 		if (fport)
 			send_els(fport, fpin, frame->len);
 	} else if (frame->len >= offsetofend(struct fpin, attached)) {
@@ -358,7 +358,7 @@ void fctcp_notice_recv_els(struct fctcp_switch *sw, u8 from, const struct fctcp_
 
 static const u8 echo[] = { ELS_ECHO, 0, 0, 0, 'f', 'c', 't', 'c', 'p', 0x00, 0xaa, 0xff };
 
-void fctcp_notice_recv_reply(struct fctcp_fport *from, const struct fctcp_frame *frame)
+void fctcp_controller_recv_reply(struct fctcp_fport *from, const struct fctcp_frame *frame)
 {
 	bool intact = frame->len == sizeof(echo) && fctcp_frame_op(frame) == ELS_LS_ACC &&
 		      !memcmp(frame->payload + 4, echo + 4, sizeof(echo) - 4);
@@ -381,7 +381,7 @@ static int echo_outcome(struct fctcp_switch *sw, u64 port_name)
 }
 
 /* The lock is dropped while it waits. Two callers at once share the later answer. */
-int fctcp_notice_echo(struct fctcp_switch *sw, u64 port_name)
+int fctcp_controller_echo(struct fctcp_switch *sw, u64 port_name)
 {
 	struct fctcp_fport *fport = find_own(sw, port_name);
 	DEFINE_WAIT_FUNC(wait, woken_wake_function);

@@ -117,7 +117,7 @@ static void recv_rscn(struct fctcp_fport *fport, const struct fctcp_frame *frame
 {
 	fctcp_els_accept(frame);
 	if (!fport->is_host)
-		fctcp_notice_force_rscn(fport->sw, fport->ns.port_name);
+		fctcp_controller_force_rscn(fport->sw, fport->ns.port_name);
 }
 
 static void recv_echo(struct fctcp_fport *fport, const struct fctcp_frame *frame)
@@ -207,7 +207,7 @@ void fctcp_services_recv(struct fctcp_fport *fport, const struct fctcp_frame *fr
 	else if (is_request)
 		recv_els(fport, frame);
 	else if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REP))
-		fctcp_notice_recv_reply(fport, frame);
+		fctcp_controller_recv_reply(fport, frame);
 	else if (frame->fh.fh_type == FC_TYPE_CT && frame->fh.fh_r_ctl == FC_RCTL_DD_UNSOL_CTL)
 		fctcp_ct_recv(fport, frame);
 }

@@ -71,12 +71,12 @@ static void pass_on(struct fctcp_switch *sw, u64 origin, const struct fctcp_fram
 
 	if (server) {
 		if (!origin)
-			send_copy(fctcp_tunnel_to_server(sw, server), frame, s_id);
+			send_copy(fctcp_gw_session_to_server(sw, server), frame, s_id);
 		return;
 	}
 	fctcp_for_each_remote(sw, bucket, next, server)
 		if (server->spec.role == FCTCP_ROLE_BROADCAST && server->spec.port_name != origin)
-			send_copy(fctcp_tunnel_to_server(sw, server), frame, s_id);
+			send_copy(fctcp_gw_session_to_server(sw, server), frame, s_id);
 }
 
 static bool is_datagram(const struct fctcp_frame *frame)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A tunnel is the link from one of our ports to a remote, with at most one iFCP session
+ * A gateway session is the link from one of our ports to a remote, with at most one iFCP session
  * under it (RFC 4172, 5.2.2). Either end may begin it.
  *
  * From here: it gets its user at once, holds the first frames, and calls. If two calls
@@ -18,7 +18,7 @@
 /* How long after "session already exists" the other gateway's own CBIND may come */
 #define CROSSING_TIME	(2 * HZ)
 
-struct tunnel {
+struct gateway_session {
 	struct fctcp_link link;
 	struct fctcp_switch *sw;
 	struct sockaddr_storage address;
@@ -41,109 +41,110 @@ struct tunnel {
 	unsigned int held_count;
 };
 
-static struct tunnel *to_tunnel(struct fctcp_link *link)
+static struct gateway_session *to_gw_session(struct fctcp_link *link)
 {
-	return container_of(link, struct tunnel, link);
+	return container_of(link, struct gateway_session, link);
 }
 
-static bool is_open(const struct tunnel *t)
+static bool is_open(const struct gateway_session *gs)
 {
-	return smp_load_acquire(&t->is_open); /* pairs with session_up() */
+	return smp_load_acquire(&gs->is_open); /* pairs with session_up() */
 }
 
-static bool has_user(const struct tunnel *t)
+static bool has_user(const struct gateway_session *gs)
 {
-	return smp_load_acquire(&t->has_user); /* pairs with user_is_set() */
+	return smp_load_acquire(&gs->has_user); /* pairs with user_is_set() */
 }
 
-static void user_is_set(struct tunnel *t)
+static void user_is_set(struct gateway_session *gs)
 {
-	smp_store_release(&t->has_user, true); /* publishes ->user */
+	smp_store_release(&gs->has_user, true); /* publishes ->user */
 }
 
 /* Work that is queued has a reference. */
-static void tunnel_wake(struct tunnel *t)
+static void gw_session_wake(struct gateway_session *gs)
 {
-	fctcp_link_get(&t->link);
-	if (mod_delayed_work(fctcp_wq, &t->work, 0))
-		fctcp_link_put(&t->link);
+	fctcp_link_get(&gs->link);
+	if (mod_delayed_work(fctcp_wq, &gs->work, 0))
+		fctcp_link_put(&gs->link);
 }
 
-static void tunnel_close(struct fctcp_link *link, int error)
+static void gw_session_close(struct fctcp_link *link, int error)
 {
 	if (!cmpxchg(&link->error, 0, error))
-		tunnel_wake(to_tunnel(link));
+		gw_session_wake(to_gw_session(link));
 }
 
-static int hold(struct tunnel *t, struct fctcp_msg *msg, bool push)
+static int hold(struct gateway_session *gs, struct fctcp_msg *msg, bool push)
 {
 	int err = 0;
 
-	spin_lock(&t->lock);
-	if (READ_ONCE(t->link.error)) {
+	spin_lock(&gs->lock);
+	if (READ_ONCE(gs->link.error)) {
 		err = -ENOTCONN;
-	} else if (t->is_open) {
-		err = fctcp_link_send(t->session, msg, push);
-	} else if (t->held_count == MAX_HELD) {
+	} else if (gs->is_open) {
+		err = fctcp_link_send(gs->session, msg, push);
+	} else if (gs->held_count == MAX_HELD) {
 		err = -ENOBUFS;
 	} else {
-		list_add_tail(&msg->tx.node, &t->held);
-		if (!t->held_count++)
-			tunnel_wake(t);
+		list_add_tail(&msg->tx.node, &gs->held);
+		if (!gs->held_count++)
+			gw_session_wake(gs);
 	}
-	spin_unlock(&t->lock);
+	spin_unlock(&gs->lock);
 	return err;
 }
 
-static int tunnel_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push)
+static int gw_session_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push)
 {
-	struct tunnel *t = to_tunnel(link);
+	struct gateway_session *gs = to_gw_session(link);
 
-	if (likely(is_open(t) && !READ_ONCE(link->error)))
-		return fctcp_link_send(t->session, msg, push);
-	return hold(t, msg, push);
+	if (likely(is_open(gs) && !READ_ONCE(link->error)))
+		return fctcp_link_send(gs->session, msg, push);
+	return hold(gs, msg, push);
 }
 
-static void tunnel_push(struct fctcp_link *link)
+static void gw_session_push(struct fctcp_link *link)
 {
-	if (is_open(to_tunnel(link)))
-		fctcp_link_push(to_tunnel(link)->session);
+	if (is_open(to_gw_session(link)))
+		fctcp_link_push(to_gw_session(link)->session);
 }
 
-static void tunnel_flush(struct fctcp_link *link, u8 lane)
+static void gw_session_flush(struct fctcp_link *link, u8 conn_id)
 {
-	if (is_open(to_tunnel(link)))
-		fctcp_link_flush(to_tunnel(link)->session, lane);
+	if (is_open(to_gw_session(link)))
+		fctcp_link_flush(to_gw_session(link)->session, conn_id);
 }
 
-static void tunnel_free(struct fctcp_link *link)
+static void gw_session_free(struct fctcp_link *link)
 {
-	struct tunnel *t = to_tunnel(link);
+	struct gateway_session *gs = to_gw_session(link);
 
-	if (t->session)
-		fctcp_link_put(t->session);
-	kfree(t);
+	if (gs->session)
+		fctcp_link_put(gs->session);
+	kfree(gs);
 }
 
-static const struct fctcp_link_ops tunnel_ops = {
-	.send	= tunnel_send,
-	.push	= tunnel_push,
-	.flush	= tunnel_flush,
-	.close	= tunnel_close,
-	.abort	= tunnel_close,
-	.free	= tunnel_free,
+static const struct fctcp_link_ops gw_session_ops = {
+	.send	= gw_session_send,
+	.push	= gw_session_push,
+	.flush	= gw_session_flush,
+	.close	= gw_session_close,
+	.abort	= gw_session_close,
+	.free	= gw_session_free,
 };
 
-#define for_each_tunnel(sw, t)	list_for_each_entry(t, &(sw)->region.tunnels, node)
+#define for_each_gw_session(sw, gs)	list_for_each_entry(gs, &(sw)->region.gw_sessions, node)
 
-static struct tunnel *tunnel_find(struct fctcp_switch *sw, u64 local_name, u64 remote_name)
+static struct gateway_session *gw_session_find(struct fctcp_switch *sw, u64 local_name,
+					       u64 remote_name)
 {
-	struct tunnel *t;
+	struct gateway_session *gs;
 
-	for_each_tunnel(sw, t)
-		if (t->link.local_name == local_name && t->link.remote_name == remote_name &&
-		    !READ_ONCE(t->link.error))
-			return t;
+	for_each_gw_session(sw, gs)
+		if (gs->link.local_name == local_name && gs->link.remote_name == remote_name &&
+		    !READ_ONCE(gs->link.error))
+			    return gs;
 	return NULL;
 }
 
@@ -152,7 +153,7 @@ static bool admits(struct fctcp_switch *sw, u64 local_name, const struct fctcp_r
 {
 	struct fctcp_fport *local;
 
-	if (!remote || !sw->region.door)
+	if (!remote || !sw->region.egress_portal)
 		return false;
 	if (remote->spec.role == FCTCP_ROLE_BROADCAST)
 		return local_name == fctcp_broadcast_name(sw) && fctcp_broadcast_admits(sw, remote);
@@ -161,31 +162,31 @@ static bool admits(struct fctcp_switch *sw, u64 local_name, const struct fctcp_r
 }
 
 /* Lead a session that the other gateway has begun to our port. */
-static int lead_to_port(struct tunnel *t, const struct fctcp_frame *first)
+static int lead_to_port(struct gateway_session *gs, const struct fctcp_frame *first)
 {
-	struct fctcp_remote *remote = fctcp_remote_find(t->sw, t->link.remote_name);
-	struct fctcp_fport *local = fctcp_switch_find_name(t->sw, t->link.local_name);
+	struct fctcp_remote *remote = fctcp_remote_find(gs->sw, gs->link.remote_name);
+	struct fctcp_fport *local = fctcp_switch_find_name(gs->sw, gs->link.local_name);
 	int err;
 
 	/* Any change to either port has closed it. */
-	if (t->has_user || READ_ONCE(t->link.error))
-		return READ_ONCE(t->link.error);
-	if (!t->link.translates) {
+	if (gs->has_user || READ_ONCE(gs->link.error))
+		return READ_ONCE(gs->link.error);
+	if (!gs->link.translates) {
 		if (fctcp_frame_did(first) != local->id)
 			return -ENODEV;
 		err = fctcp_remote_claim_id(remote, fctcp_frame_sid(first));
 		if (err)
 			return err;
-		t->link.remote_id = remote->fport.id;
+		gs->link.remote_id = remote->fport.id;
 	}
-	err = local->ops ? fctcp_pair_create(&t->link, local, NULL, remote->fport.id) :
-			   fctcp_relay_create(&t->link, &remote->fport, local);
+	err = local->ops ? fctcp_binding_create(&gs->link, local, NULL, remote->fport.id) :
+			   fctcp_relay_create(&gs->link, &remote->fport, local);
 	if (!err)
-		user_is_set(t);
+		user_is_set(gs);
 	return err;
 }
 
-static bool recv_first(struct tunnel *t, struct fctcp_frame *frame)
+static bool recv_first(struct gateway_session *gs, struct fctcp_frame *frame)
 {
 	int err;
 
@@ -193,24 +194,24 @@ static bool recv_first(struct tunnel *t, struct fctcp_frame *frame)
 		fctcp_link_count_invalid(frame->link);
 		return false;
 	}
-	mutex_lock(&t->sw->lock);
-	err = lead_to_port(t, frame);
-	mutex_unlock(&t->sw->lock);
+	mutex_lock(&gs->sw->lock);
+	err = lead_to_port(gs, frame);
+	mutex_unlock(&gs->sw->lock);
 	if (err) {
 		fctcp_els_refuse_login(frame, err);
-		tunnel_close(&t->link, err);
+		gw_session_close(&gs->link, err);
 	}
 	return !err;
 }
 
 static void session_recv(struct fctcp_link *session, struct fctcp_frame *frame)
 {
-	struct tunnel *t = session->priv;
-	struct fctcp_link *link = &t->link;
+	struct gateway_session *gs = session->priv;
+	struct fctcp_link *link = &gs->link;
 
-	if (unlikely(session != READ_ONCE(t->session) || READ_ONCE(link->error)))
+	if (unlikely(session != READ_ONCE(gs->session) || READ_ONCE(link->error)))
 		return;
-	if (unlikely(!has_user(t)) && !recv_first(t, frame))
+	if (unlikely(!has_user(gs)) && !recv_first(gs, frame))
 		return;
 	frame->link = link;
 	link->user->recv(link, frame);
@@ -222,22 +223,22 @@ static void session_recv(struct fctcp_link *session, struct fctcp_frame *frame)
 
 static void session_up(struct fctcp_link *session)
 {
-	struct tunnel *t = session->priv;
+	struct gateway_session *gs = session->priv;
 	struct fctcp_msg *msg, *next;
 
 	/* Our own call may be answered before call() has returned. */
-	mutex_lock(&t->sw->lock);
-	spin_lock(&t->lock);
-	if (session == t->session && !READ_ONCE(t->link.error)) {
-		list_for_each_entry_safe(msg, next, &t->held, tx.node) {
+	mutex_lock(&gs->sw->lock);
+	spin_lock(&gs->lock);
+	if (session == gs->session && !READ_ONCE(gs->link.error)) {
+		list_for_each_entry_safe(msg, next, &gs->held, tx.node) {
 			list_del(&msg->tx.node);
 			if (fctcp_link_send(session, msg, true))
 				msg->done(msg);
 		}
-		smp_store_release(&t->is_open, true); /* ->session is now for good */
+		smp_store_release(&gs->is_open, true); /* ->session is now for good */
 	}
-	spin_unlock(&t->lock);
-	mutex_unlock(&t->sw->lock);
+	spin_unlock(&gs->lock);
+	mutex_unlock(&gs->sw->lock);
 }
 
 /* Class 3 would wait for its commands to time out. A new login takes a few round trips. */
@@ -249,32 +250,32 @@ static void session_lost(struct fctcp_link *session, const struct fctcp_frame *f
 /* The wrong address mode resets every session with the peer (4.5.2 and 4.6.2). */
 static void reset_all_at(struct fctcp_switch *sw, const struct sockaddr_storage *address)
 {
-	struct tunnel *t;
+	struct gateway_session *gs;
 
-	for_each_tunnel(sw, t) {
-		if (fctcp_addr_same_host(&t->address, address)) {
-			t->resets = true;
-			tunnel_close(&t->link, -EPROTOTYPE);
+	for_each_gw_session(sw, gs) {
+		if (fctcp_addr_same_host(&gs->address, address)) {
+			gs->resets = true;
+			gw_session_close(&gs->link, -EPROTOTYPE);
 		}
 	}
 }
 
 static void session_down(struct fctcp_link *session)
 {
-	struct tunnel *t = session->priv;
+	struct gateway_session *gs = session->priv;
 
-	mutex_lock(&t->sw->lock);
-	t->sessions--;
+	mutex_lock(&gs->sw->lock);
+	gs->sessions--;
 	if (session->error == -EPROTOTYPE)
-		reset_all_at(t->sw, &t->address);
-	if (session == t->session && !t->is_open && session->error == -EADDRINUSE) {
-		t->expects_call = true;
-		t->called_at = jiffies;
-	} else if (session == t->session) {
-		tunnel_close(&t->link, session->error);
+		reset_all_at(gs->sw, &gs->address);
+	if (session == gs->session && !gs->is_open && session->error == -EADDRINUSE) {
+		gs->expects_call = true;
+		gs->called_at = jiffies;
+	} else if (session == gs->session) {
+		gw_session_close(&gs->link, session->error);
 	}
-	tunnel_wake(t);
-	mutex_unlock(&t->sw->lock);
+	gw_session_wake(gs);
+	mutex_unlock(&gs->sw->lock);
 }
 
 static const struct fctcp_link_user session_user = {
@@ -284,41 +285,41 @@ static const struct fctcp_link_user session_user = {
 	.down	= session_down,
 };
 
-/* For a tunnel that is not open. Takes over a reference. */
-static void set_session(struct tunnel *t, struct fctcp_link *session)
+/* For a gateway session that is not open. Takes over a reference. */
+static void set_session(struct gateway_session *gs, struct fctcp_link *session)
 {
-	if (t->session) {
-		fctcp_link_abort(t->session, -ECANCELED);
-		fctcp_link_put(t->session);
+	if (gs->session) {
+		fctcp_link_abort(gs->session, -ECANCELED);
+		fctcp_link_put(gs->session);
 	}
-	WRITE_ONCE(t->session, session);
-	t->sessions++;
-	t->expects_call = false;
+	WRITE_ONCE(gs->session, session);
+	gs->sessions++;
+	gs->expects_call = false;
 }
 
-static void call(struct tunnel *t)
+static void call(struct gateway_session *gs)
 {
 	struct fctcp_dial dial = {
-		.address = &t->address,
-		.local_name = t->link.local_name,
-		.remote_name = t->link.remote_name,
-		.local_id = t->link.local_id,
-		.remote_id = t->link.remote_id,
+		.address = &gs->address,
+		.local_name = gs->link.local_name,
+		.remote_name = gs->link.remote_name,
+		.local_id = gs->link.local_id,
+		.remote_id = gs->link.remote_id,
 		.user = &session_user,
-		.priv = t,
+		.priv = gs,
 	};
-	struct fctcp_link *session = fctcp_ifcp_call(t->sw->region.door, &dial);
+	struct fctcp_link *session = fctcp_ifcp_call(gs->sw->region.egress_portal, &dial);
 
-	t->called = true;
-	t->called_at = jiffies;
+	gs->called = true;
+	gs->called_at = jiffies;
 	if (IS_ERR(session))
-		tunnel_close(&t->link, PTR_ERR(session));
+		gw_session_close(&gs->link, PTR_ERR(session));
 	else
-		set_session(t, session);
+		set_session(gs, session);
 }
 
 /* Table 8 */
-static void refuse_login(struct tunnel *t, const struct fctcp_seq *plogi)
+static void refuse_login(struct gateway_session *gs, const struct fctcp_seq *plogi)
 {
 	struct fctcp_frame request = { .fh = plogi->fh };
 	struct fc_els_ls_rjt rjt = { .er_cmd = ELS_LS_RJT, .er_reason = ELS_RJT_UNAB };
@@ -327,177 +328,179 @@ static void refuse_login(struct tunnel *t, const struct fctcp_seq *plogi)
 		.len = sizeof(rjt),
 		.sof = FC_SOF_I3,
 		.eof = FC_EOF_T,
-		.link = &t->link,
+		.link = &gs->link,
 		.born = jiffies,
 		.count = 1,
 	};
 
-	rjt.er_explan = t->link.error == -ENODEV ? FCTCP_EXPL_BAD_NAME :
-						   fctcp_explain_refusal(t->link.error);
+	rjt.er_explan = gs->link.error == -ENODEV ? FCTCP_EXPL_BAD_NAME :
+						    fctcp_explain_refusal(gs->link.error);
 	fctcp_fill_reply_header(&reply.fh, &request, FC_RCTL_ELS_REP);
 	fctcp_frame_seal(&reply);
-	t->link.user->recv(&t->link, &reply);
+	gs->link.user->recv(&gs->link, &reply);
 }
 
 /* Without the switch's lock */
-static void finish(struct tunnel *t)
+static void finish(struct gateway_session *gs)
 {
 	struct fctcp_msg *msg, *next;
 	LIST_HEAD(held);
 
-	spin_lock(&t->lock);
-	list_splice_init(&t->held, &held);
-	spin_unlock(&t->lock);
+	spin_lock(&gs->lock);
+	list_splice_init(&gs->held, &held);
+	spin_unlock(&gs->lock);
 	list_for_each_entry_safe(msg, next, &held, tx.node) {
 		const struct fctcp_seq *seq = &msg->seq[0];
 
 		if (seq->fh.fh_r_ctl == FC_RCTL_ELS_REQ && seq->len && *seq->buf == ELS_PLOGI)
-			refuse_login(t, seq);
+			refuse_login(gs, seq);
 		msg->done(msg);
 	}
-	if (t->has_user)
-		t->link.user->down(&t->link);
+	if (gs->has_user)
+		gs->link.user->down(&gs->link);
 }
 
 /* The directory may know better by now, or have known while the session said otherwise. */
-static bool casts_doubt(struct tunnel *t)
+static bool casts_doubt(struct gateway_session *gs)
 {
-	struct fctcp_remote *remote = fctcp_remote_find(t->sw, t->link.remote_name);
+	struct fctcp_remote *remote = fctcp_remote_find(gs->sw, gs->link.remote_name);
 
 	return remote && !remote->is_static &&
-	       (t->link.error == -ENODEV ||
-		(!t->link.translates && remote->fport.id && remote->fport.id != remote->spec.id));
+	       (gs->link.error == -ENODEV ||
+		(!gs->link.translates && remote->fport.id && remote->fport.id != remote->spec.id));
 }
 
-static void advance(struct tunnel *t)
+static void advance(struct gateway_session *gs)
 {
-	long left = t->called_at + CROSSING_TIME - jiffies;
+	long left = gs->called_at + CROSSING_TIME - jiffies;
 
-	if (READ_ONCE(t->link.error)) {
-		if (t->session && t->resets)
-			fctcp_link_abort(t->session, t->link.error);
-		else if (t->session)
-			fctcp_link_close(t->session, t->link.error);
-	} else if (t->expects_call && left <= 0) {
-		tunnel_close(&t->link, -EADDRINUSE);
-	} else if (t->expects_call) {
-		fctcp_link_get(&t->link);
-		if (!queue_delayed_work(fctcp_wq, &t->work, left))
-			fctcp_link_put(&t->link);
-	} else if (!t->session && !t->called && READ_ONCE(t->held_count)) {
-		call(t);
+	if (READ_ONCE(gs->link.error)) {
+		if (gs->session && gs->resets)
+			fctcp_link_abort(gs->session, gs->link.error);
+		else if (gs->session)
+			fctcp_link_close(gs->session, gs->link.error);
+	} else if (gs->expects_call && left <= 0) {
+		gw_session_close(&gs->link, -EADDRINUSE);
+	} else if (gs->expects_call) {
+		fctcp_link_get(&gs->link);
+		if (!queue_delayed_work(fctcp_wq, &gs->work, left))
+			fctcp_link_put(&gs->link);
+	} else if (!gs->session && !gs->called && READ_ONCE(gs->held_count)) {
+		call(gs);
 	}
 }
 
-static void tunnel_work(struct work_struct *work)
+static void gw_session_work(struct work_struct *work)
 {
-	struct tunnel *t = container_of(work, struct tunnel, work.work);
+	struct gateway_session *gs = container_of(work, struct gateway_session, work.work);
 	unsigned int flags = fctcp_memalloc_save(false);
-	struct fctcp_switch *sw = t->sw;
+	struct fctcp_switch *sw = gs->sw;
 
 	/* Then the switch may be gone. */
-	if (t->is_over)
+	if (gs->is_over)
 		goto put;
 	mutex_lock(&sw->lock);
-	advance(t);
-	if (READ_ONCE(t->link.error) && !t->sessions) {
+	advance(gs);
+	if (READ_ONCE(gs->link.error) && !gs->sessions) {
 		mutex_unlock(&sw->lock);
-		finish(t);
+		finish(gs);
 		mutex_lock(&sw->lock);
-		if (casts_doubt(t))
+		if (casts_doubt(gs))
 			fctcp_directory_ask(sw);
-		t->is_over = true;
-		list_del(&t->node);
+		gs->is_over = true;
+		list_del(&gs->node);
 		wake_up(&sw->gone);
-		fctcp_link_put(&t->link);
+		fctcp_link_put(&gs->link);
 	}
 	mutex_unlock(&sw->lock);
 put:
-	fctcp_link_put(&t->link);
+	fctcp_link_put(&gs->link);
 	fctcp_memalloc_restore(flags);
 }
 
 /* It follows any other between those ports. */
-static struct tunnel *tunnel_create(struct fctcp_switch *sw, u64 local_name,
-				    const struct fctcp_remote *remote)
+static struct gateway_session *gw_session_create(struct fctcp_switch *sw, u64 local_name,
+						 const struct fctcp_remote *remote)
 {
-	struct tunnel *old = tunnel_find(sw, local_name, remote->spec.port_name);
-	struct tunnel *t = kzalloc(sizeof(*t), GFP_KERNEL);
+	struct gateway_session *old = gw_session_find(sw, local_name, remote->spec.port_name);
+	struct gateway_session *gs = kzalloc(sizeof(*gs), GFP_KERNEL);
 
-	if (!t)
+	if (!gs)
 		return NULL;
 	if (old)
-		tunnel_close(&old->link, -ECANCELED);
-	fctcp_link_init(&t->link, &tunnel_ops);
-	t->sw = sw;
-	t->address = remote->spec.address;
-	t->link.peer_address = &t->address;
-	t->link.local_name = local_name;
-	t->link.remote_name = remote->spec.port_name;
-	t->link.translates = sw->region.translates;
-	t->link.ip_tov = sw->region.door->opts.link.ip_tov;
-	INIT_DELAYED_WORK(&t->work, tunnel_work);
-	spin_lock_init(&t->lock);
-	INIT_LIST_HEAD(&t->held);
-	list_add_tail(&t->node, &sw->region.tunnels);
+		gw_session_close(&old->link, -ECANCELED);
+	fctcp_link_init(&gs->link, &gw_session_ops);
+	gs->sw = sw;
+	gs->address = remote->spec.address;
+	gs->link.peer_address = &gs->address;
+	gs->link.local_name = local_name;
+	gs->link.remote_name = remote->spec.port_name;
+	gs->link.translates = sw->region.translates;
+	gs->link.ip_tov = sw->region.egress_portal->opts.link.ip_tov;
+	INIT_DELAYED_WORK(&gs->work, gw_session_work);
+	spin_lock_init(&gs->lock);
+	INIT_LIST_HEAD(&gs->held);
+	list_add_tail(&gs->node, &sw->region.gw_sessions);
 
 	if (remote->spec.role == FCTCP_ROLE_BROADCAST) {
-		t->link.local_id = FC_FID_BCAST;
-		t->link.remote_id = FC_FID_BCAST;
-		t->link.user = &fctcp_broadcast_user;
-		t->link.priv = sw;
-		t->has_user = true;
+		gs->link.local_id = FC_FID_BCAST;
+		gs->link.remote_id = FC_FID_BCAST;
+		gs->link.user = &fctcp_broadcast_user;
+		gs->link.priv = sw;
+		gs->has_user = true;
 	} else {
-		t->link.local_id = fctcp_switch_find_name(sw, local_name)->id;
-		t->link.remote_id = t->link.translates ? remote->fport.id : 0;
+		gs->link.local_id = fctcp_switch_find_name(sw, local_name)->id;
+		gs->link.remote_id = gs->link.translates ? remote->fport.id : 0;
 	}
-	return t;
+	return gs;
 }
 
 /* Become the user of @near, which leads to @local and receives nothing yet. */
-int fctcp_tunnel_relay(struct fctcp_link *near, struct fctcp_fport *local,
-		       struct fctcp_remote *remote)
+int fctcp_gw_session_relay(struct fctcp_link *near, struct fctcp_fport *local,
+			   struct fctcp_remote *remote)
 {
-	struct tunnel *t = tunnel_find(local->sw, local->ns.port_name, remote->spec.port_name);
+	struct gateway_session *gs = gw_session_find(local->sw, local->ns.port_name,
+						     remote->spec.port_name);
 	int err;
 
 	if (!admits(local->sw, local->ns.port_name, remote))
 		return -ENODEV;
-	if (!t || t->has_user)
-		t = tunnel_create(local->sw, local->ns.port_name, remote);
-	if (!t)
+	if (!gs || gs->has_user)
+		gs = gw_session_create(local->sw, local->ns.port_name, remote);
+	if (!gs)
 		return -ENOMEM;
-	t->link.remote_id = remote->fport.id;
-	err = fctcp_relay_join(near, local->id, &t->link, remote->fport.id);
+	gs->link.remote_id = remote->fport.id;
+	err = fctcp_relay_join(near, local->id, &gs->link, remote->fport.id);
 	if (err)
-		tunnel_close(&t->link, err);
+		gw_session_close(&gs->link, err);
 	else
-		user_is_set(t);
+		user_is_set(gs);
 	return err;
 }
 
 /* To another gateway's broadcast server, or NULL. It lasts while the lock is held. */
-struct fctcp_link *fctcp_tunnel_to_server(struct fctcp_switch *sw, struct fctcp_remote *server)
+struct fctcp_link *fctcp_gw_session_to_server(struct fctcp_switch *sw, struct fctcp_remote *server)
 {
 	u64 name = fctcp_broadcast_name(sw);
-	struct tunnel *t;
+	struct gateway_session *gs;
 
 	if (!admits(sw, name, server))
 		return NULL;
-	t = tunnel_find(sw, name, server->spec.port_name) ?: tunnel_create(sw, name, server);
-	return t ? &t->link : NULL;
+	gs = gw_session_find(sw, name, server->spec.port_name) ?:
+	     gw_session_create(sw, name, server);
+	return gs ? &gs->link : NULL;
 }
 
 /*
  * Of two calls that cross, that from the greater name goes on (5.2.2.3). They use two
  * connections, so the other may come even after the answer to ours.
  */
-static bool outranks_call(const struct tunnel *t)
+static bool outranks_call(const struct gateway_session *gs)
 {
-	unsigned long patience = t->sw->region.door->opts.link.login_timeout * HZ;
+	unsigned long patience = gs->sw->region.egress_portal->opts.link.login_timeout * HZ;
 
-	return t->called && !t->expects_call && t->link.local_name > t->link.remote_name &&
-	       time_before(jiffies, t->called_at + patience);
+	return gs->called && !gs->expects_call && gs->link.local_name > gs->link.remote_name &&
+	       time_before(jiffies, gs->called_at + patience);
 }
 
 static int check_call(struct fctcp_switch *sw, const struct fctcp_link *session)
@@ -515,10 +518,10 @@ static int check_call(struct fctcp_switch *sw, const struct fctcp_link *session)
 }
 
 /* Become the user of a session that another gateway asks for. May drop the lock. */
-int fctcp_tunnel_accept(struct fctcp_switch *sw, struct fctcp_link *session)
+int fctcp_gw_session_accept(struct fctcp_switch *sw, struct fctcp_link *session)
 {
 	int err = check_call(sw, session);
-	struct tunnel *t;
+	struct gateway_session *gs;
 
 	if (err == -EACCES || err == -ENODEV) {
 		fctcp_directory_ask(sw);
@@ -528,62 +531,62 @@ int fctcp_tunnel_accept(struct fctcp_switch *sw, struct fctcp_link *session)
 	if (err)
 		return err;
 
-	t = tunnel_find(sw, session->local_name, session->remote_name);
-	if (t && outranks_call(t))
+	gs = gw_session_find(sw, session->local_name, session->remote_name);
+	if (gs && outranks_call(gs))
 		return -EADDRINUSE;
 	/* The other gateway has given up on a session that is open, or has been accepted. */
-	if (t && t->session && (is_open(t) || !t->called))
-		t = NULL;
-	t = t ?: tunnel_create(sw, session->local_name,
-			       fctcp_remote_find(sw, session->remote_name));
-	if (!t)
+	if (gs && gs->session && (is_open(gs) || !gs->called))
+		gs = NULL;
+	gs = gs ?: gw_session_create(sw, session->local_name,
+				     fctcp_remote_find(sw, session->remote_name));
+	if (!gs)
 		return -ENOMEM;
 
 	session->user = &session_user;
-	session->priv = t;
+	session->priv = gs;
 	session->place = sw->name;
-	session->local_id = t->link.local_id;
-	session->remote_id = t->link.remote_id;
+	session->local_id = gs->link.local_id;
+	session->remote_id = gs->link.remote_id;
 	session->reuses_connection = true;
-	t->called = false;
-	set_session(t, fctcp_link_get(session));
+	gs->called = false;
+	set_session(gs, fctcp_link_get(session));
 	return 0;
 }
 
 /* End those that the rules no longer allow, and those whose remote has gone or moved. */
-void fctcp_tunnels_review(struct fctcp_switch *sw)
+void fctcp_gw_sessions_review(struct fctcp_switch *sw)
 {
-	struct tunnel *t;
+	struct gateway_session *gs;
 
-	for_each_tunnel(sw, t) {
-		struct fctcp_remote *remote = fctcp_remote_find(sw, t->link.remote_name);
+	for_each_gw_session(sw, gs) {
+		struct fctcp_remote *remote = fctcp_remote_find(sw, gs->link.remote_name);
 
-		if (!admits(sw, t->link.local_name, remote) ||
-		    !fctcp_addr_equal(&t->address, &remote->spec.address) ||
-		    t->link.translates != sw->region.translates)
-			tunnel_close(&t->link, -EACCES);
+		if (!admits(sw, gs->link.local_name, remote) ||
+		    !fctcp_addr_equal(&gs->address, &remote->spec.address) ||
+		    gs->link.translates != sw->region.translates)
+			gw_session_close(&gs->link, -EACCES);
 	}
 }
 
 /* End those that have an end at that address. */
-void fctcp_tunnels_end(struct fctcp_switch *sw, u32 id)
+void fctcp_gw_sessions_end(struct fctcp_switch *sw, u32 id)
 {
-	struct tunnel *t;
+	struct gateway_session *gs;
 
-	for_each_tunnel(sw, t)
-		if (t->link.local_id == id || t->link.remote_id == id)
-			tunnel_close(&t->link, -ECANCELED);
+	for_each_gw_session(sw, gs)
+		if (gs->link.local_id == id || gs->link.remote_id == id)
+			    gw_session_close(&gs->link, -ECANCELED);
 }
 
 /* Set ->in_use of the remotes that have an open session. */
-void fctcp_tunnels_mark(struct fctcp_switch *sw)
+void fctcp_gw_sessions_mark(struct fctcp_switch *sw)
 {
-	struct tunnel *t;
+	struct gateway_session *gs;
 
-	for_each_tunnel(sw, t) {
-		struct fctcp_remote *remote = fctcp_remote_find(sw, t->link.remote_name);
+	for_each_gw_session(sw, gs) {
+		struct fctcp_remote *remote = fctcp_remote_find(sw, gs->link.remote_name);
 
-		if (remote && is_open(t) && !READ_ONCE(t->link.error))
+		if (remote && is_open(gs) && !READ_ONCE(gs->link.error))
 			remote->in_use = true;
 	}
 }

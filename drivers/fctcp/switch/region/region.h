@@ -4,7 +4,7 @@
  * gateways but sessions, one for each pair of ports.
  *
  * A remote is another region's port, which an administrator or the directory daemon has
- * named. A tunnel is the link from one of our own ports to a remote. Unless noted,
+ * named. A gateway session is the link from one of our own ports to a remote. Unless noted,
  * everything here needs the switch's lock.
  */
 #ifndef _FCTCP_SWITCH_REGION_H
@@ -42,14 +42,14 @@ struct fctcp_remote {
 	struct fctcp_remote_spec spec;
 	bool is_static;
 	bool listed;			/* in the directory's last table */
-	bool in_use;			/* see fctcp_tunnels_mark() */
+	bool in_use;			/* see fctcp_gw_sessions_mark() */
 };
 
 struct fctcp_region {
-	struct fctcp_portal *door;	/* that sessions leave by, or NULL */
-	bool translates;		/* as the door does */
+	struct fctcp_portal *egress_portal;	/* that sessions leave by, or NULL */
+	bool translates;		/* as the egress portal does */
 	DECLARE_HASHTABLE(remotes, 8);
-	struct list_head tunnels;
+	struct list_head gw_sessions;
 	struct fctcp_zones *domains;	/* discovery domains; NULL for none */
 
 	/* directory.c */
@@ -75,17 +75,17 @@ int fctcp_remote_claim_id(struct fctcp_remote *remote, u32 id);
 void fctcp_remotes_place(struct fctcp_switch *sw);
 void fctcp_remotes_evict(struct fctcp_switch *sw, u8 domain);
 bool fctcp_remotes_use_domain(struct fctcp_switch *sw, u8 domain);
-void fctcp_region_set_door(struct fctcp_switch *sw, struct fctcp_portal *door);
+void fctcp_region_set_egress_portal(struct fctcp_switch *sw, struct fctcp_portal *egress);
 void fctcp_region_free(struct fctcp_switch *sw);
 
 /* gateway_session.c */
-int fctcp_tunnel_relay(struct fctcp_link *near, struct fctcp_fport *local,
-		       struct fctcp_remote *remote);
-struct fctcp_link *fctcp_tunnel_to_server(struct fctcp_switch *sw, struct fctcp_remote *server);
-int fctcp_tunnel_accept(struct fctcp_switch *sw, struct fctcp_link *session);
-void fctcp_tunnels_review(struct fctcp_switch *sw);
-void fctcp_tunnels_end(struct fctcp_switch *sw, u32 id);
-void fctcp_tunnels_mark(struct fctcp_switch *sw);
+int fctcp_gw_session_relay(struct fctcp_link *near, struct fctcp_fport *local,
+			   struct fctcp_remote *remote);
+struct fctcp_link *fctcp_gw_session_to_server(struct fctcp_switch *sw, struct fctcp_remote *server);
+int fctcp_gw_session_accept(struct fctcp_switch *sw, struct fctcp_link *session);
+void fctcp_gw_sessions_review(struct fctcp_switch *sw);
+void fctcp_gw_sessions_end(struct fctcp_switch *sw, u32 id);
+void fctcp_gw_sessions_mark(struct fctcp_switch *sw);
 
 /* broadcast.c */
 extern const struct fctcp_link_user fctcp_broadcast_user;

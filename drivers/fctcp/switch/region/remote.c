@@ -59,10 +59,10 @@ static void place(struct fctcp_remote *remote)
 	struct fctcp_fport *fport = &remote->fport;
 	struct fctcp_region *region = &fport->sw->region;
 
-	if (fport->id || !region->door || remote->spec.role == FCTCP_ROLE_BROADCAST)
+	if (fport->id || !region->egress_portal || remote->spec.role == FCTCP_ROLE_BROADCAST)
 		return;
 	if (!(region->translates ? fctcp_switch_login(fport) : take_listed_id(remote)))
-		fctcp_notice_change(fport, fport->id);
+		fctcp_controller_change(fport, fport->id);
 }
 
 void fctcp_remotes_place(struct fctcp_switch *sw)
@@ -117,7 +117,7 @@ int fctcp_remote_claim_id(struct fctcp_remote *remote, u32 id)
 	fctcp_switch_logout(&remote->fport);
 	err = take_id(remote, id);
 	if (!err)
-		fctcp_notice_change(&remote->fport, id);
+		fctcp_controller_change(&remote->fport, id);
 	return err;
 }
 
@@ -151,11 +151,11 @@ static void update(struct fctcp_remote *remote, const struct fctcp_remote_spec *
 		fctcp_switch_logout(fport);
 	/* Those who will see it may not be those who do. */
 	if (differs && fport->id)
-		fctcp_notice_change(fport, fport->id);
+		fctcp_controller_change(fport, fport->id);
 	remote->spec = *spec;
 	describe(remote);
 	if (differs && fport->id)
-		fctcp_notice_change(fport, fport->id);
+		fctcp_controller_change(fport, fport->id);
 }
 
 /*
@@ -177,7 +177,7 @@ int fctcp_remote_set(struct fctcp_switch *sw, const struct fctcp_remote_spec *sp
 		remote->fport.sw = sw;
 		remote->fport.is_remote = true;
 		remote->fport.ns.port_name = spec->port_name;
-		INIT_LIST_HEAD(&remote->fport.pairs);
+		INIT_LIST_HEAD(&remote->fport.bindings);
 		hash_add(sw->region.remotes, &remote->fport.by_name, spec->port_name);
 	}
 	update(remote, spec);
@@ -195,28 +195,28 @@ void fctcp_remote_drop(struct fctcp_remote *remote)
 }
 
 /* Before the old one closes, which ends its sessions */
-void fctcp_region_set_door(struct fctcp_switch *sw, struct fctcp_portal *door)
+void fctcp_region_set_egress_portal(struct fctcp_switch *sw, struct fctcp_portal *egress)
 {
 	struct fctcp_region *region = &sw->region;
 
 	lockdep_assert_held(&sw->lock);
 
 	fctcp_remotes_evict(sw, 0);
-	region->door = door;
-	region->translates = door && door->opts.link.translates;
+	region->egress_portal = egress;
+	region->translates = egress && egress->opts.link.translates;
 	fctcp_remotes_place(sw);
-	fctcp_tunnels_review(sw);
+	fctcp_gw_sessions_review(sw);
 	fctcp_directory_ask(sw);
 }
 
-/* For a switch without a door */
+/* For a switch without an egress portal */
 void fctcp_region_free(struct fctcp_switch *sw)
 {
 	struct fctcp_remote *remote;
 	struct hlist_node *next;
 	int bucket;
 
-	fctcp_switch_wait(sw, list_empty(&sw->region.tunnels));
+	fctcp_switch_wait(sw, list_empty(&sw->region.gw_sessions));
 	fctcp_for_each_remote(sw, bucket, next, remote)
 		fctcp_remote_drop(remote);
 	fctcp_zones_free(sw->region.domains);
