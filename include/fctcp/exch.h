@@ -3,6 +3,8 @@
 #ifndef _FCTCP_EXCH_H
 #define _FCTCP_EXCH_H
 
+#include <linux/hashtable.h>
+
 #include <fctcp/link.h>
 
 /* Shorter messages may overtake data that is longer than this. */

@@ -5,7 +5,7 @@
 
 #include <scsi/fc/fc_ns.h>
 
-#include <fctcp/link.h>
+#include <fctcp/portal.h>
 
 #define FCTCP_FABRIC_NAME_LEN	80
 #define FCTCP_SYMBOLIC_LEN	256

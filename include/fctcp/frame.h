@@ -9,6 +9,7 @@
 #include <scsi/fc_frame.h>
 #include <scsi/fc/fc_els.h>
 
+#include <fctcp/clock.h>
 #include <fctcp/encap.h>
 #include <fctcp/sg.h>
 #include <fctcp/stream.h>
@@ -44,7 +45,6 @@ static inline u8 fctcp_explain_translation(int error)
 #define FCTCP_MAX_CONNS		8
 #define FCTCP_CONN_FIRST	0xff	/* the lowest that works */
 
-struct fctcp_clock;
 struct fctcp_link;
 
 enum fctcp_crc_state {

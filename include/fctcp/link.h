@@ -1,20 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A link carries frames between this kernel and one peer, in order within each of
- * its connections. iFCP sessions, FCIP links and FCoE virtual links are links. A portal
- * is where the first two come in.
+ * its connections. iFCP sessions, FCIP links and FCoE virtual links are links.
  *
  * Nothing here may be called from interrupt context.
  */
 #ifndef _FCTCP_LINK_H
 #define _FCTCP_LINK_H
 
-#include <linux/hashtable.h>
 #include <linux/kref.h>
 
 #include <fctcp/error.h>
 #include <fctcp/frame.h>
-#include <fctcp/settings.h>
 #include <fctcp/tap.h>
 
 struct seq_file;
@@ -160,6 +157,11 @@ static inline u8 fctcp_pick_conn(u8 conn_mask, unsigned int n)
 	return conn_mask ? __ffs(conn_mask) : 0;
 }
 
+struct fctcp_msg *fctcp_link_copy(struct fctcp_link *link, const struct fc_frame_header *fh,
+				  const void *payload, size_t len, gfp_t gfp);
+int fctcp_link_send_own(struct fctcp_link *link, u8 conn_id, u8 sof,
+			const struct fc_frame_header *fh, const void *payload, size_t len,
+			gfp_t gfp);
 int fctcp_link_send_copy_on(struct fctcp_link *link, u8 conn_id, const struct fc_frame_header *fh,
 			    const void *payload, size_t len);
 
@@ -190,6 +192,13 @@ int fctcp_class_f_send(struct fctcp_link *link, u8 conn_id, const struct fc_fram
 		       const void *payload, size_t len);
 void fctcp_class_f_ack(const struct fctcp_frame *frame);
 
+/* We answer a class F exchange under its own ID. */
+static inline __be16 fctcp_class_f_rx_id(const struct fctcp_frame *frame)
+{
+	return frame->fh.fh_rx_id == cpu_to_be16(FC_XID_UNKNOWN) ? frame->fh.fh_ox_id :
+								    frame->fh.fh_rx_id;
+}
+
 /* Take leave of the peer, for a bounded time. Never sleeps. */
 static inline void fctcp_link_close(struct fctcp_link *link, int error)
 {
@@ -211,118 +220,5 @@ static inline void fctcp_link_count_invalid(struct fctcp_link *link)
 void fctcp_link_show_titles(struct seq_file *m);
 void fctcp_link_show(struct seq_file *m, u64 local_name, u64 remote_name, bool accepted,
 		     const char *state, const char *peer, const struct fctcp_link_stats *stats);
-
-enum fctcp_protocol {
-	FCTCP_IFCP,
-	FCTCP_FCIP,
-};
-
-const char *fctcp_protocol_name(enum fctcp_protocol protocol);
-int fctcp_protocol_parse(const char *text, size_t len);
-u16 fctcp_protocol_port(enum fctcp_protocol protocol);
-
-/**
- * struct fctcp_dial - a link to begin. The caller gets ->down() however it ends.
- * @net: Where from.
- * @address: Where to.
- * @opts: Copied.
- * @local_name: A port's name for iFCP, and a switch's for FCIP.
- * @remote_name: The same. Zero asks iFCP for the fabric, and FCIP for whoever is there.
- * @instance: A random number that a host keeps across its links.
- * @for_host: It is a host's, which memory reclaim may depend on.
- * @local_id: For the link.
- * @remote_id: For the link.
- * @user: For the link.
- * @priv: For the link.
- */
-struct fctcp_dial {
-	struct net *net;
-	const struct sockaddr_storage *address;
-	const struct fctcp_link_opts *opts;
-	u64 local_name;
-	u64 remote_name;
-	u32 instance;
-	bool for_host;
-	u32 local_id;
-	u32 remote_id;
-	const struct fctcp_link_user *user;
-	void *priv;
-};
-
-struct fctcp_link *fctcp_ifcp_connect(const struct fctcp_dial *dial);
-int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused);
-
-/* In microseconds, as adjtimex(2) has it. U32_MAX means that the clock is not synchronized. */
-void fctcp_ifcp_set_clock_error(u32 error);
-u32 fctcp_clock_error(void);
-
-struct fctcp_link *fctcp_fcip_connect(const struct fctcp_dial *dial,
-				      const struct fctcp_fcip_opts *opts);
-bool fctcp_fcip_peer_is_host(const struct fctcp_link *link);
-int fctcp_fcip_show_connections(struct seq_file *m, void *unused);
-
-int fctcp_pipe_create(struct fctcp_link *ends[2]);
-
-struct fctcp_portal_opts {
-	struct fctcp_link_opts link;
-	u32 max_unbound;
-	u32 max_sessions;
-};
-
-/* One source address gets this fraction of each limit. */
-#define FCTCP_PORTAL_SHARE	4
-
-struct fctcp_portal;
-
-/**
- * struct fctcp_portal_ops - the layer above a portal. All but the last two may sleep.
- * @needs_ipsec: May that peer call only through a portal that requires IPsec?
- * @bind: Take the link, by setting its ->user, or return why not.
- * @omits_special_frame: For FCIP: is that peer's link configured to do without?
- * @name_of: For address translation: the name of the port at that address, or zero.
- * @id_of: The reverse.
- */
-struct fctcp_portal_ops {
-	bool (*needs_ipsec)(struct fctcp_portal *portal, const struct sockaddr_storage *peer);
-	int (*bind)(struct fctcp_portal *portal, struct fctcp_link *link);
-	bool (*omits_special_frame)(struct fctcp_portal *portal,
-				    const struct sockaddr_storage *peer);
-	u64 (*name_of)(struct fctcp_portal *portal, u32 id);
-	u32 (*id_of)(struct fctcp_portal *portal, u64 name);
-};
-
-/* The last nonce that came from an address, in a table that forgets on a collision */
-struct fctcp_nonce {
-	u32 address_key;
-	u64 value;
-};
-
-struct fctcp_portal {
-	const struct fctcp_portal_ops *ops;
-	enum fctcp_protocol protocol;
-	u64 name;			/* of the switch behind it */
-
-	struct fctcp_listener listener;
-	struct sockaddr_storage address;
-	struct mutex gate;		/* for ->net, and for adding connections of our own */
-	struct net *net;		/* while it is open; not a reference */
-	spinlock_t lock;		/* for the rest */
-	struct fctcp_portal_opts opts;
-	DECLARE_HASHTABLE(sessions, 6);	/* by source address */
-	struct fctcp_nonce nonces[64];
-	unsigned int unbound;
-	unsigned int bound;
-	unsigned long refused_connections;
-	unsigned long refused_sessions;
-	unsigned long bind_timeouts;
-	wait_queue_head_t emptied;
-};
-
-void fctcp_portal_init(struct fctcp_portal *portal, const struct fctcp_portal_ops *ops,
-		       enum fctcp_protocol protocol, u64 name,
-		       const struct sockaddr_storage *address);
-int fctcp_portal_open(struct fctcp_portal *portal, struct net *net);
-void fctcp_portal_close(struct fctcp_portal *portal);
-struct fctcp_link *fctcp_ifcp_call(struct fctcp_portal *portal, const struct fctcp_dial *dial);
 
 #endif

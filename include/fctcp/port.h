@@ -9,6 +9,7 @@
 
 #include <scsi/libfc.h>
 
+#include <fctcp/portal.h>
 #include <fctcp/recovery.h>
 
 /* Exchange IDs below the first are the FCP layer's. The others begin their ranges. */

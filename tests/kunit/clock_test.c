@@ -2,7 +2,7 @@
 /* The age of frames. */
 #include "under_test.h"
 
-#include "../../drivers/fctcp/encap/clock.c"
+#include "../../drivers/fctcp/fc/clock.c"
 
 #define S(seconds)	((u64)(seconds) * FCTCP_STAMP_SECOND)
 #define NOW		S(4000000000)

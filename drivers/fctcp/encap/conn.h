@@ -2,8 +2,7 @@
 #ifndef _FCTCP_ENCAP_CONN_H
 #define _FCTCP_ENCAP_CONN_H
 
-#include <fctcp/link.h>
-#include "clock.h"
+#include <fctcp/portal.h>
 
 /* A TCP connection that carries encapsulated frames, in either protocol */
 struct fctcp_conn {
@@ -24,17 +23,17 @@ struct fctcp_conn {
 
 /**
  * struct fctcp_acceptor - what a portal needs of a protocol
+ * @protocol: Which it is.
  * @accept: Consumes the socket. Returns NULL if it fails.
  * @start: Follows, when the portal has counted the connection.
  * @dismiss: The portal is closing. Must not sleep.
  */
 struct fctcp_acceptor {
+	enum fctcp_protocol protocol;
 	struct fctcp_conn *(*accept)(struct socket *sock, const struct fctcp_link_opts *opts);
 	void (*start)(struct fctcp_conn *conn);
 	void (*dismiss)(struct fctcp_conn *conn);
 };
-
-extern const struct fctcp_acceptor fctcp_ifcp_acceptor, fctcp_fcip_acceptor;
 
 enum fctcp_age {
 	FCTCP_AGE_FRESH,
@@ -80,20 +79,6 @@ static inline bool fctcp_msg_is_unwanted(struct fctcp_tx *tx)
 {
 	return fctcp_msg_is_void(container_of(tx, struct fctcp_msg, tx));
 }
-
-/* We answer a class F exchange under its own ID. */
-static inline __be16 fctcp_class_f_rx_id(const struct fctcp_frame *frame)
-{
-	return frame->fh.fh_rx_id == cpu_to_be16(FC_XID_UNKNOWN) ? frame->fh.fh_ox_id :
-								    frame->fh.fh_rx_id;
-}
-
-/* copy.c */
-struct fctcp_msg *fctcp_link_copy(struct fctcp_link *link, const struct fc_frame_header *fh,
-				  const void *payload, size_t len, gfp_t gfp);
-int fctcp_link_send_own(struct fctcp_link *link, u8 conn_id, u8 sof,
-			const struct fc_frame_header *fh, const void *payload, size_t len,
-			gfp_t gfp);
 
 /* portal.c. The first two need its lock. */
 bool fctcp_portal_has_room(struct fctcp_portal *portal, const struct sockaddr_storage *peer,

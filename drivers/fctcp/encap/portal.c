@@ -3,11 +3,6 @@
 #include <fctcp/fcip.h>
 #include "conn.h"
 
-static const struct fctcp_acceptor *portal_acceptor(const struct fctcp_portal *portal)
-{
-	return portal->protocol == FCTCP_FCIP ? &fctcp_fcip_acceptor : &fctcp_ifcp_acceptor;
-}
-
 void fctcp_portal_count_bound(struct fctcp_conn *conn, bool bound)
 {
 	lockdep_assert_held(&conn->portal->lock);
@@ -44,7 +39,7 @@ void fctcp_portal_add(struct fctcp_portal *portal, struct fctcp_conn *conn)
 	if (conn->counted_as_bound)
 		fctcp_portal_count_bound(conn, true);
 	spin_unlock(&portal->lock);
-	portal_acceptor(portal)->start(conn);
+	portal->acceptor->start(conn);
 }
 
 static void portal_accepted(struct fctcp_listener *listener, struct socket *sock,
@@ -65,7 +60,7 @@ static void portal_accepted(struct fctcp_listener *listener, struct socket *sock
 		return;
 	}
 
-	conn = portal_acceptor(portal)->accept(sock, &opts);
+	conn = portal->acceptor->accept(sock, &opts);
 	if (conn)
 		fctcp_portal_add(portal, conn);
 }
@@ -124,18 +119,19 @@ void fctcp_portal_forget(struct fctcp_conn *conn, int error)
 }
 
 void fctcp_portal_init(struct fctcp_portal *portal, const struct fctcp_portal_ops *ops,
-		       enum fctcp_protocol protocol, u64 name,
+		       const struct fctcp_acceptor *acceptor, u64 name,
 		       const struct sockaddr_storage *address)
 {
 	*portal = (struct fctcp_portal){
 		.ops = ops,
-		.protocol = protocol,
+		.acceptor = acceptor,
+		.protocol = acceptor->protocol,
 		.name = name,
 		.address = *address,
 		.listener.accepted = portal_accepted,
 		.opts = { .link = FCTCP_LINK_DEFAULTS, .max_unbound = 512, .max_sessions = 4096 },
 	};
-	if (protocol == FCTCP_FCIP)
+	if (portal->protocol == FCTCP_FCIP)
 		portal->opts.link.login_timeout = FCIP_FSF_TIMEOUT;
 	mutex_init(&portal->gate);
 	spin_lock_init(&portal->lock);
@@ -179,7 +175,7 @@ void fctcp_portal_close(struct fctcp_portal *portal)
 	fctcp_listener_stop(&portal->listener);
 	spin_lock(&portal->lock);
 	hash_for_each(portal->sessions, bucket, conn, portal_node)
-		portal_acceptor(portal)->dismiss(conn);
+		portal->acceptor->dismiss(conn);
 	spin_unlock(&portal->lock);
 	wait_event(portal->emptied, portal_is_empty(portal));
 }

@@ -1,12 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The settings of links that are not numbers. */
+/* The settings of links that are not numbers, and the names of the protocols. */
 #include <linux/kernel.h>
 #include <linux/nsproxy.h>
 #include <linux/sched.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 
-#include <fctcp/settings.h>
+#include <fctcp/fcip.h>
+#include <fctcp/ifcp.h>
+#include <fctcp/portal.h>
+
+static const struct {
+	const char *name;
+	u16 port;
+} protocols[] = {
+	[FCTCP_IFCP] = { "ifcp", IFCP_PORT },
+	[FCTCP_FCIP] = { "fcip", FCIP_PORT },
+};
+
+const char *fctcp_protocol_name(enum fctcp_protocol protocol)
+{
+	return protocols[protocol].name;
+}
+
+/* Returns the protocol that has the first @len characters as its name, or an error. */
+int fctcp_protocol_parse(const char *text, size_t len)
+{
+	for (int i = 0; i < ARRAY_SIZE(protocols); i++)
+		if (strlen(protocols[i].name) == len && !strncmp(text, protocols[i].name, len))
+			return i;
+	return -EPROTONOSUPPORT;
+}
+
+u16 fctcp_protocol_port(enum fctcp_protocol protocol)
+{
+	return protocols[protocol].port;
+}
 
 FCTCP_CHOICES(mode, "transparent", "translation")
 

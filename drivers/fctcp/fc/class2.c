@@ -2,7 +2,7 @@
 /* The link control frames of Class 2, for ports and for the switch. None of this sleeps. */
 #include <linux/export.h>
 
-#include "../encap/conn.h"
+#include <fctcp/link.h>
 
 #define RJT_RETRYABLE		1
 #define RJT_FINAL		2

@@ -12,7 +12,7 @@
 #include <linux/slab.h>
 
 #include <fctcp/compat.h>
-#include "../encap/conn.h"
+#include <fctcp/link.h>
 
 /* The senders go on at a connection's low mark, and stop at twice that. */
 #define TRANSIT_LOWEST	SZ_16K

@@ -3,42 +3,13 @@
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
-#include <fctcp/fcip.h>
-#include <fctcp/ifcp.h>
-#include "../encap/conn.h"
+#include <fctcp/link.h>
 
 #define CREATE_TRACE_POINTS
 #include <fctcp/trace.h>
 
 /* A peer that asks and asks but does not read loses its link at this point. */
 #define FCTCP_BACKLOG_MAX	SZ_1M
-
-static const struct {
-	const char *name;
-	u16 port;
-} protocols[] = {
-	[FCTCP_IFCP] = { "ifcp", IFCP_PORT },
-	[FCTCP_FCIP] = { "fcip", FCIP_PORT },
-};
-
-const char *fctcp_protocol_name(enum fctcp_protocol protocol)
-{
-	return protocols[protocol].name;
-}
-
-/* Returns the protocol that has the first @len characters as its name, or an error. */
-int fctcp_protocol_parse(const char *text, size_t len)
-{
-	for (int i = 0; i < ARRAY_SIZE(protocols); i++)
-		if (strlen(protocols[i].name) == len && !strncmp(text, protocols[i].name, len))
-			return i;
-	return -EPROTONOSUPPORT;
-}
-
-u16 fctcp_protocol_port(enum fctcp_protocol protocol)
-{
-	return protocols[protocol].port;
-}
 
 /* For a zeroed link. The caller has its one reference. */
 void fctcp_link_init(struct fctcp_link *link, const struct fctcp_link_ops *ops)

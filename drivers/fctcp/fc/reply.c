@@ -4,7 +4,7 @@
 #include <linux/slab.h>
 #include <scsi/fc/fc_gs.h>
 
-#include "../encap/conn.h"
+#include <fctcp/link.h>
 
 #define FCTCP_FC_PH_VERSION	0x20
 #define FCTCP_BB_CREDIT		16

@@ -407,9 +407,10 @@ static void conn_dismiss(struct fctcp_conn *conn)
 }
 
 const struct fctcp_acceptor fctcp_fcip_acceptor = {
-	.accept		= conn_accept,
-	.start		= fcip_conn_start,
-	.dismiss	= conn_dismiss,
+	.protocol = FCTCP_FCIP,
+	.accept = conn_accept,
+	.start = fcip_conn_start,
+	.dismiss = conn_dismiss,
 };
 
 int fctcp_fcip_show_connections(struct seq_file *m, void *unused)

@@ -166,9 +166,10 @@ static void session_dismiss(struct fctcp_conn *conn)
 }
 
 const struct fctcp_acceptor fctcp_ifcp_acceptor = {
-	.accept		= session_accept,
-	.start		= session_start,
-	.dismiss	= session_dismiss,
+	.protocol = FCTCP_IFCP,
+	.accept = session_accept,
+	.start = session_start,
+	.dismiss = session_dismiss,
 };
 
 /* The caller gets a reference. */

@@ -268,7 +268,9 @@ struct config_item *fctcp_portal_item_make(struct fctcp_switch *sw, const char *
 		return ERR_PTR(-ENOMEM);
 
 	p->sw = sw;
-	fctcp_portal_init(&p->portal, &portal_ops, protocol, sw->name, &address);
+	fctcp_portal_init(&p->portal, &portal_ops,
+			  protocol == FCTCP_FCIP ? &fctcp_fcip_acceptor : &fctcp_ifcp_acceptor,
+			  sw->name, &address);
 	config_item_init_type_name(&p->item, name, &portal_type);
 	mutex_lock(&config_lock);
 	list_add_tail(&p->node, &portals);

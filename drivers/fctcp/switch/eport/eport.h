@@ -286,6 +286,9 @@ struct fctcp_neighbour *fctcp_neighbour_at(struct fctcp_switch *sw,
 const char *fctcp_neighbour_state(struct fctcp_switch *sw, struct fctcp_neighbour *n);
 void fctcp_neighbours_update(struct fctcp_switch *sw);
 
+/* pipe.c */
+int fctcp_pipe_create(struct fctcp_link *ends[2]);
+
 /* host_switch.c */
 u64 fctcp_host_switch_port_name(const struct fctcp_host_switch *host_switch);
 void fctcp_host_switch_update(struct fctcp_host_switch *host_switch);

@@ -5,7 +5,7 @@
  */
 #include <linux/slab.h>
 
-#include "../../encap/conn.h"
+#include "../core/switch.h"
 
 struct pipe_end {
 	struct fctcp_link link;

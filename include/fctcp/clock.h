@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef _FCTCP_ENCAP_CLOCK_H
-#define _FCTCP_ENCAP_CLOCK_H
+#ifndef _FCTCP_CLOCK_H
+#define _FCTCP_CLOCK_H
 
 #include <linux/bits.h>
 #include <linux/types.h>
@@ -22,7 +22,9 @@ u64 fctcp_clock_now(const struct fctcp_clock *clock);
 u64 fctcp_clock_since(u64 now, unsigned long then);
 unsigned long fctcp_clock_birth(const struct fctcp_clock *clock);
 bool fctcp_clock_is_stale(struct fctcp_clock *clock, u64 now, u64 stamp, u32 limit);
+/* In microseconds, as adjtimex(2) has it. U32_MAX means that the clock is not synchronized. */
 void fctcp_clock_set_error(u32 error);
+u32 fctcp_clock_error(void);
 bool fctcp_clock_is_synchronized(u32 ip_tov);
 
 #endif

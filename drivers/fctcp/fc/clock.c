@@ -10,8 +10,7 @@
 #include <linux/ktime.h>
 #include <linux/math64.h>
 
-#include <fctcp/link.h>
-#include "clock.h"
+#include <fctcp/clock.h>
 
 #define SECONDS_1900_TO_1970	2208988800ULL
 
