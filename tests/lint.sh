@@ -87,16 +87,7 @@ scripts() {
 	files tests -name '*.py' | xargs /usr/bin/python3 -B -m pycodestyle --max-line-length=100
 }
 
-# A layer includes only the headers of those below it.
-layers() {
-	local fc='encap|frame|link|ifcp|fcip|fip|swils|fabric|exch|fcp|keeper|port|host|settings'
-
-	! grep -rnE "<fctcp/($fc)\\.h" drivers/fctcp/{tcp,lib,lio,sep} &&
-		! grep -rlE '<fctcp/sep' --exclude-dir=sep drivers/fctcp &&
-		! grep -rnE '<fctcp/(fabric|exch|port|host)' drivers/fctcp/{fc,encap,ifcp,fcip} &&
-		! grep -rnE '<fctcp/(exch|port|host)' drivers/fctcp/{switch,fcoe} &&
-		! grep -rnE '<fctcp/host' drivers/fctcp/{nport,target}
-}
+layers() { /usr/bin/python3 -B tests/layers.py "build/$(< "$stock/release")"; }
 
 # The compat headers exist to compare versions, the SCSI layer and libfc have names in camel case,
 # and macros that define tables reuse their arguments.

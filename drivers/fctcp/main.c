@@ -58,15 +58,7 @@ static int fctcp_proc_init(void)
 	if (dir && proc_create_single("ports", 0444, dir, fctcp_hosts_show_ports) &&
 	    proc_create_single("sessions", 0444, dir, fctcp_ifcp_show_sessions) &&
 	    proc_create_single("connections", 0444, dir, fctcp_fcip_show_connections) &&
-	    proc_create_single("links", 0444, dir, fctcp_fabric_show_links) &&
-	    proc_create_single("portals", 0444, dir, fctcp_fabric_show_portals) &&
-	    proc_create_single("topology", 0444, dir, fctcp_fabric_show_topology) &&
-	    proc_create_single("zones", 0444, dir, fctcp_fabric_show_zones) &&
-	    proc_create_single("remotes", 0444, dir, fctcp_fabric_show_remotes) &&
-	    proc_create_single("fdmi", 0444, dir, fctcp_fabric_show_fdmi) &&
-	    proc_create("directory", 0600, dir, &fctcp_directory_ops) &&
-	    proc_create("capture", 0600, dir, &fctcp_capture_ops) &&
-	    proc_create_single("nameserver", 0444, dir, fctcp_fabric_show_nameserver))
+	    fctcp_fabric_add_proc_files(dir))
 		return 0;
 	proc_remove(dir);
 	return -ENOMEM;
@@ -105,7 +97,7 @@ static int __init fctcp_init(void)
 	err = fctcp_proc_init();
 	if (err)
 		goto unregister_net;
-	err = fctcp_hosts_init();
+	err = fctcp_hosts_init(&fctcp_host_switch_ops);
 	if (err)
 		goto remove_proc;
 	err = fctcp_connect_all() ?: fctcp_fabric_init();

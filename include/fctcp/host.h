@@ -3,10 +3,11 @@
 #ifndef _FCTCP_HOST_H
 #define _FCTCP_HOST_H
 
+struct fctcp_host_switch_ops;
 struct net;
 struct seq_file;
 
-int fctcp_hosts_init(void);
+int fctcp_hosts_init(const struct fctcp_host_switch_ops *ops);
 void fctcp_hosts_exit(void);
 int fctcp_host_connect(const char *request);
 void fctcp_hosts_wait_for_scans(void);

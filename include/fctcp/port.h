@@ -19,7 +19,6 @@
 
 struct fctcp_port;
 struct fctcp_peer;
-struct fctcp_host_switch;
 
 struct fctcp_port_opts {
 	struct fctcp_link_opts link;
@@ -78,6 +77,7 @@ struct fctcp_port {
 	/* Set by the owner before fctcp_port_init() */
 	struct fc_lport *lport;
 	const struct fctcp_port_ops *ops;
+	const struct fctcp_host_switch_ops *switch_ops;
 	struct net *net;
 	struct sockaddr_storage gateway;
 	enum fctcp_protocol protocol;

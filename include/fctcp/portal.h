@@ -55,6 +55,25 @@ struct fctcp_link *fctcp_fcip_connect(const struct fctcp_dial *dial,
 bool fctcp_fcip_peer_is_host(const struct fctcp_link *link);
 int fctcp_fcip_show_connections(struct seq_file *m, void *unused);
 
+struct fctcp_host_switch;
+
+/**
+ * struct fctcp_host_switch_ops - the switch of its own through which a host uses FCIP
+ * @create: Returns NULL if memory is short.
+ * @destroy: For a host whose links are all down. Returns when its sockets are gone.
+ * @attach: Begin the link to the fabric, after the last is down. The caller gets a
+ *	reference. Its ->up() must not wait for anything.
+ * @connect: The same for a link to the port at @id.
+ */
+struct fctcp_host_switch_ops {
+	struct fctcp_host_switch *(*create)(u64 port_name, const struct sockaddr_storage *gateway);
+	void (*destroy)(struct fctcp_host_switch *hs);
+	struct fctcp_link *(*attach)(struct fctcp_host_switch *hs, const struct fctcp_dial *dial,
+				     const struct fctcp_fcip_opts *opts);
+	struct fctcp_link *(*connect)(struct fctcp_host_switch *hs, const struct fctcp_dial *dial,
+				      u32 id);
+};
+
 struct fctcp_portal_opts {
 	struct fctcp_link_opts link;
 	u32 max_unbound;

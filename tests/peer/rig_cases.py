@@ -2,6 +2,7 @@
 """rig_cases.py FOLDER: the test rig's own checks can fail."""
 import contextlib
 import os
+import pathlib
 import subprocess
 import sys
 import tempfile
@@ -54,6 +55,26 @@ def test_cases_that_match_nothing_leave_no_mark(_):
             assert result.returncode == status
             assert os.path.exists(f"{folder}/cases-ran") == ran
             assert (read(f"{folder}/results") == "ok one") == ran
+
+
+def test_the_check_of_layers_sees_a_call_upward_and_a_name_used_twice(_):
+    def check(sources):
+        with tempfile.TemporaryDirectory() as top:
+            for name, code in sources.items():
+                path = pathlib.Path(top, "drivers/fctcp", name)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(code)
+                subprocess.run(["cc", "-c", path, "-o", path.with_suffix(".o")], check=True)
+            return subprocess.run([sys.executable, "-B", os.path.abspath("tests/layers.py"), "."],
+                                  cwd=top, capture_output=True, text=True, timeout=60)
+
+    callee, caller = "void f(void) {}", "void f(void); void g(void) { f(); }"
+    assert check({"tcp/a.c": callee, "fc/b.c": caller}).returncode == 0
+    for sources, cause in (({"tcp/a.c": caller, "fc/b.c": callee}, "may not use f of fc/b.c"),
+                           ({"ifcp/a.c": caller, "fcip/b.c": callee}, "may not use f of fcip/b.c"),
+                           ({"host/a.c": callee, "target/b.c": callee}, "f is also defined")):
+        result = check(sources)
+        assert result.returncode == 1 and cause in result.stderr, result
 
 
 run_all(globals(), contextlib.nullcontext, f"{sys.argv[1]}/results")

@@ -14,6 +14,8 @@
 /* Runs commands that I/O waits for. They wait for fctcp_wq, so they cannot be on it. */
 struct workqueue_struct *fctcp_host_wq;
 
+static const struct fctcp_host_switch_ops *switch_ops;
+
 static DEFINE_MUTEX(hosts_lock);
 static LIST_HEAD(hosts);
 static DEFINE_IDA(host_numbers);
@@ -119,6 +121,7 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	host = lport_priv(lport);
 	host->port.lport = lport;
 	host->port.ops = &fctcp_host_port_ops;
+	host->port.switch_ops = switch_ops;
 	host->vport = spec->vport;
 	host->port.net = spec->net;
 	host->port.gateway = spec->gateway;
@@ -448,10 +451,11 @@ int fctcp_hosts_show_ports(struct seq_file *m, void *unused)
 	return 0;
 }
 
-int fctcp_hosts_init(void)
+int fctcp_hosts_init(const struct fctcp_host_switch_ops *ops)
 {
 	int err = -ENOMEM;
 
+	switch_ops = ops;
 	fctcp_host_wq = alloc_workqueue("fctcp_host", WQ_MEM_RECLAIM | WQ_UNBOUND, 64);
 	if (!fctcp_host_wq)
 		return err;

@@ -9,7 +9,6 @@
 #ifndef _FCTCP_NPORT_INTERNAL_H
 #define _FCTCP_NPORT_INTERNAL_H
 
-#include <fctcp/fabric.h>
 #include <fctcp/port.h>
 
 /* How long a peer has to answer a logout */

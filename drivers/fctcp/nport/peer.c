@@ -166,9 +166,9 @@ struct fctcp_peer *fctcp_peer_open(struct fctcp_port *port, u32 id, u64 name)
 	if (!port->host_switch)
 		link = fctcp_ifcp_connect(&dial);
 	else if (fctcp_peer_is_fabric(peer))
-		link = fctcp_host_switch_attach(port->host_switch, &dial, &opts.fcip);
+		link = port->switch_ops->attach(port->host_switch, &dial, &opts.fcip);
 	else
-		link = fctcp_host_switch_connect(port->host_switch, &dial, id);
+		link = port->switch_ops->connect(port->host_switch, &dial, id);
 	if (IS_ERR(link)) {
 		kfree(peer);
 		return ERR_CAST(link);

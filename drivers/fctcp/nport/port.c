@@ -374,7 +374,7 @@ int fctcp_port_init(struct fctcp_port *port, u64 port_name, u64 node_name)
 	port->stopped = true;
 
 	if (port->protocol == FCTCP_FCIP) {
-		port->host_switch = fctcp_host_switch_create(port_name, &port->gateway);
+		port->host_switch = port->switch_ops->create(port_name, &port->gateway);
 		if (!port->host_switch)
 			return -ENOMEM;
 	}
@@ -389,7 +389,7 @@ int fctcp_port_init(struct fctcp_port *port, u64 port_name, u64 node_name)
 	kthread_destroy_worker(port->worker);
 destroy_host_switch:
 	if (port->host_switch)
-		fctcp_host_switch_destroy(port->host_switch);
+		port->switch_ops->destroy(port->host_switch);
 	return err;
 }
 
@@ -418,7 +418,7 @@ void fctcp_port_stop(struct fctcp_port *port)
 void fctcp_port_destroy(struct fctcp_port *port)
 {
 	if (port->host_switch)
-		fctcp_host_switch_destroy(port->host_switch);
+		port->switch_ops->destroy(port->host_switch);
 	kthread_cancel_delayed_work_sync(&port->tick);
 	fctcp_lport_destroy(port);
 	kthread_destroy_worker(port->worker);

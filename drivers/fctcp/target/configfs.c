@@ -160,17 +160,16 @@ static int init_acl(struct se_node_acl *acl, const char *name)
 
 static int port_join_fabric(struct fctcp_tport *port)
 {
-	struct fctcp_ns_entry *ns = &port->fport.ns;
+	struct fctcp_ns_entry *ns = &port->local.ns;
 
-	memset(&port->fport, 0, sizeof(port->fport));
-	port->fport.ops = &fctcp_tport_ops;
+	port->local.ops = &fctcp_tport_ops;
 	ns->port_name = port->port_name;
 	ns->node_name = (port->port_name & ~0xffULL) | NODE_NUMBER;
 	fctcp_ns_set_type(ns, FC_TYPE_FCP);
 	fctcp_ns_set_features(ns, FC_TYPE_FCP, FCP_FEAT_TARG);
 	snprintf(ns->symbolic_port, sizeof(ns->symbolic_port), "fctcp target on %s",
 		 init_utsname()->nodename);
-	return fctcp_fport_attach(&port->fport, port->fabric);
+	return fctcp_local_port_attach(&port->local, port->fabric);
 }
 
 static int port_enable(struct fctcp_tport *port, bool enable)
@@ -181,7 +180,7 @@ static int port_enable(struct fctcp_tport *port, bool enable)
 	if (enable && !port->enabled) {
 		err = port_join_fabric(port);
 	} else if (!enable && port->enabled) {
-		fctcp_fport_detach(&port->fport);
+		fctcp_local_port_detach(&port->local);
 		fctcp_tport_wait_for_nexuses(port);
 	}
 	if (!err)

@@ -27,7 +27,7 @@ static void accept_with(const struct els_request *req, const void *acc, size_t l
 
 static void accept_login(const struct els_request *req, const struct fctcp_resume_token *token)
 {
-	const struct fctcp_ns_entry *self = &req->port->fport.ns;
+	const struct fctcp_ns_entry *self = &req->port->local.ns;
 	struct fc_els_flogi acc;
 
 	fctcp_fill_login_acc(&acc, self->port_name, self->node_name);
@@ -171,8 +171,8 @@ static void recv_adisc(const struct els_request *req)
 {
 	struct fc_els_adisc acc = {
 		.adisc_cmd = ELS_LS_ACC,
-		.adisc_wwpn = cpu_to_be64(req->port->fport.ns.port_name),
-		.adisc_wwnn = cpu_to_be64(req->port->fport.ns.node_name),
+		.adisc_wwpn = cpu_to_be64(req->port->local.ns.port_name),
+		.adisc_wwnn = cpu_to_be64(req->port->local.ns.node_name),
 	};
 
 	hton24(acc.adisc_port_id, req->nexus->login.local_id);
@@ -191,7 +191,7 @@ static void recv_echo(const struct els_request *req)
 
 static void recv_rnid(const struct els_request *req)
 {
-	const struct fctcp_ns_entry *self = &req->port->fport.ns;
+	const struct fctcp_ns_entry *self = &req->port->local.ns;
 
 	fctcp_els_accept_rnid(req->frame, self->port_name, self->node_name, ELS_RNIDA_SUBSYS);
 }

@@ -40,7 +40,7 @@ struct fctcp_tport {
 	bool allow_any;
 	bool enabled;
 	struct fctcp_tport_opts opts;
-	struct fctcp_fport fport;
+	struct fctcp_local_port local;
 
 	struct mutex lock;		/* for changes to the next three */
 	struct list_head nexuses;	/* with those that wait to be resumed */
@@ -158,7 +158,7 @@ bool fctcp_acl_admits(struct se_node_acl *node, const struct fctcp_link *link);
 void fctcp_tport_recv_els(struct fctcp_tport *port, struct fctcp_frame *frame);
 
 /* nexus.c */
-extern const struct fctcp_fport_ops fctcp_tport_ops;
+extern const struct fctcp_local_port_ops fctcp_tport_ops;
 int fctcp_tnexus_login(struct fctcp_tport *port, const struct fctcp_frame *plogi, u32 max_payload,
 		       struct fctcp_resume_token *token);
 struct fctcp_tnexus *fctcp_tnexus_find(struct fctcp_tport *port, u32 id, struct fctcp_link *link);
@@ -187,14 +187,14 @@ bool fctcp_task_abort(struct fctcp_task *task);
 
 /* retry.c */
 extern const struct fctcp_recovery_ops fctcp_target_recovery_ops;
-bool fctcp_retry_is_wanted(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame,
-			   struct fctcp_cmnd *cmnd);
-bool fctcp_retry_is_late(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame);
-bool fctcp_retry_make_way(struct fctcp_task *task);
-void fctcp_retry_ask_for_data(struct fctcp_task *task, u32 offset);
-void fctcp_retry_reply(struct fctcp_task *task);
-bool fctcp_retry_recv(struct fctcp_tnexus *nexus, struct fctcp_exch *exch,
-		      struct fctcp_frame *frame);
+bool fctcp_task_retry_is_wanted(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame,
+				struct fctcp_cmnd *cmnd);
+bool fctcp_task_retry_is_late(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame);
+bool fctcp_task_retry_make_way(struct fctcp_task *task);
+void fctcp_task_retry_ask_for_data(struct fctcp_task *task, u32 offset);
+void fctcp_task_retry_reply(struct fctcp_task *task);
+bool fctcp_task_retry_recv(struct fctcp_tnexus *nexus, struct fctcp_exch *exch,
+			   struct fctcp_frame *frame);
 
 /* drive.c */
 void fctcp_drive_take_over(struct fctcp_task *task);

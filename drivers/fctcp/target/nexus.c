@@ -314,9 +314,9 @@ void fctcp_tport_wait_for_nexuses(struct fctcp_tport *port)
 	mutex_unlock(&port->lock);
 }
 
-static void tport_recv(struct fctcp_fport *fport, struct fctcp_frame *frame)
+static void tport_recv(struct fctcp_local_port *local, struct fctcp_frame *frame)
 {
-	struct fctcp_tport *port = container_of(fport, struct fctcp_tport, fport);
+	struct fctcp_tport *port = container_of(local, struct fctcp_tport, local);
 	struct fctcp_tnexus *nexus;
 
 	if (!fctcp_frame_is_io(frame)) {
@@ -334,9 +334,9 @@ static void tport_recv(struct fctcp_fport *fport, struct fctcp_frame *frame)
 	fctcp_tnexus_put(nexus);
 }
 
-static void tport_link_down(struct fctcp_fport *fport, struct fctcp_link *link, u32 remote_id)
+static void tport_link_down(struct fctcp_local_port *local, struct fctcp_link *link, u32 remote_id)
 {
-	struct fctcp_tport *port = container_of(fport, struct fctcp_tport, fport);
+	struct fctcp_tport *port = container_of(local, struct fctcp_tport, local);
 	struct fctcp_tnexus *nexus = fctcp_tnexus_find(port, remote_id, link);
 
 	if (nexus) {
@@ -345,7 +345,7 @@ static void tport_link_down(struct fctcp_fport *fport, struct fctcp_link *link, 
 	}
 }
 
-const struct fctcp_fport_ops fctcp_tport_ops = {
+const struct fctcp_local_port_ops fctcp_tport_ops = {
 	.recv		= tport_recv,
 	.link_down	= tport_link_down,
 };

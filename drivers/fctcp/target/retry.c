@@ -16,8 +16,8 @@ static struct fctcp_tnexus *recovery_to_nexus(struct fctcp_recovery *recovery)
 }
 
 /* Our own hosts say which commands are to be recoverable. For others, it goes by the device. */
-bool fctcp_retry_is_wanted(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame,
-			   struct fctcp_cmnd *cmnd)
+bool fctcp_task_retry_is_wanted(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame,
+				struct fctcp_cmnd *cmnd)
 {
 	if (fctcp_frame_is_class2(frame))
 		return true;
@@ -29,7 +29,7 @@ bool fctcp_retry_is_wanted(struct fctcp_tnexus *nexus, const struct fctcp_frame 
 }
 
 /* All the rest, from where the first gap is */
-void fctcp_retry_ask_for_data(struct fctcp_task *task, u32 offset)
+void fctcp_task_retry_ask_for_data(struct fctcp_task *task, u32 offset)
 {
 	task->exch.expected = task->len;
 	task->xfer_rdy_iu.ft_data_ro = cpu_to_be32(offset);
@@ -64,7 +64,7 @@ static void reply_from(struct fctcp_task *task, u32 offset)
 }
 
 /* Another host's reset ends a task in silence, and a host would take that for a lost command. */
-void fctcp_retry_reply(struct fctcp_task *task)
+void fctcp_task_retry_reply(struct fctcp_task *task)
 {
 	if (!task->answered)
 		task->rsp = (struct fctcp_rsp){
@@ -112,7 +112,7 @@ static void recv_data(struct fctcp_task *task, struct fctcp_frame *frame)
 	else if (task->exch.received == task->len && (whole || !rex->class2))
 		fctcp_task_pass_on(task, frame);
 	else if (whole && ntoh24(rex->in.last.fh_f_ctl) & FC_FC_SEQ_INIT)
-		fctcp_retry_ask_for_data(task, task->exch.received);
+		fctcp_task_retry_ask_for_data(task, task->exch.received);
 }
 
 /* After a failed transfer, the buffer must stay as it is. */
@@ -167,12 +167,12 @@ static void recv_srr(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame
 		reply_from(task, srr->srr_r_ctl == FC_RCTL_DD_SOL_DATA ? offset : U32_MAX);
 	else if (task->owner == FCTCP_TASK_RECEIVER && srr->srr_r_ctl == FC_RCTL_DD_DATA_DESC &&
 		 offset < task->len)
-		fctcp_retry_ask_for_data(task, offset);
+		fctcp_task_retry_ask_for_data(task, offset);
 }
 
 /* An I/O frame that may concern a recoverable exchange, @exch if any. Returns whether it did. */
-bool fctcp_retry_recv(struct fctcp_tnexus *nexus, struct fctcp_exch *exch,
-		      struct fctcp_frame *frame)
+bool fctcp_task_retry_recv(struct fctcp_tnexus *nexus, struct fctcp_exch *exch,
+			   struct fctcp_frame *frame)
 {
 	const struct fc_frame_header *fh = &frame->fh;
 	struct fctcp_recoverable *rex = exch ? exch->recoverable : NULL;
@@ -203,7 +203,7 @@ bool fctcp_retry_recv(struct fctcp_tnexus *nexus, struct fctcp_exch *exch,
 }
 
 /* Such a command gets no answer, which the host would take for that of the one that counts. */
-bool fctcp_retry_is_late(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame)
+bool fctcp_task_retry_is_late(struct fctcp_tnexus *nexus, const struct fctcp_frame *frame)
 {
 	struct fctcp_exch *exch = fctcp_exch_find(&nexus->login, frame);
 	u32 retry_id = be32_to_cpu(frame->fh.fh_parm_offset);
@@ -220,7 +220,7 @@ bool fctcp_retry_is_late(struct fctcp_tnexus *nexus, const struct fctcp_frame *f
 }
 
 /* A new command with its OX_ID shows that the host has this one's status, if there is one. */
-bool fctcp_retry_make_way(struct fctcp_task *task)
+bool fctcp_task_retry_make_way(struct fctcp_task *task)
 {
 	if (task->owner != FCTCP_TASK_RECOVERY)
 		return false;

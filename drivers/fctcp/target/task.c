@@ -95,7 +95,7 @@ void fctcp_task_reply(struct fctcp_task *task)
 	spin_lock(&login->lock);
 	fctcp_fence_leave(&task->cmd);
 	if (unlikely(task->exch.recoverable) && !task->aborted) {
-		fctcp_retry_reply(task);
+		fctcp_task_retry_reply(task);
 		spin_unlock(&login->lock);
 		return;
 	}
@@ -243,7 +243,7 @@ static void task_ask_for_data(struct fctcp_task *task)
 	struct fctcp_login *login = &task->nexus->login;
 
 	if (unlikely(task->exch.recoverable)) {
-		fctcp_retry_ask_for_data(task, 0);
+		fctcp_task_retry_ask_for_data(task, 0);
 		return;
 	}
 	task->exch.expected = task->len;
@@ -437,10 +437,10 @@ static int task_open(struct fctcp_task *task, struct fctcp_recoverable *rex,
 
 	if (nexus->login.dead || !nexus->has_process_login || frame->link != nexus->login.link)
 		return -ENOTCONN;
-	if (unlikely(rex) && fctcp_retry_is_late(nexus, frame))
+	if (unlikely(rex) && fctcp_task_retry_is_late(nexus, frame))
 		return -EALREADY;
 	other = fctcp_exch_find(&nexus->login, frame);
-	if (unlikely(other) && !fctcp_retry_make_way(fctcp_exch_to_task(other)))
+	if (unlikely(other) && !fctcp_task_retry_make_way(fctcp_exch_to_task(other)))
 		return -EEXIST;
 
 	nexus->last_rx_id = (nexus->last_rx_id + 1) % FC_XID_UNKNOWN;
@@ -470,7 +470,7 @@ static bool deserves_refusal(struct fctcp_tnexus *nexus, const struct fctcp_fram
 	bool deserves;
 
 	spin_lock(&nexus->login.lock);
-	deserves = !nexus->login.dead && !(keep && fctcp_retry_is_late(nexus, frame));
+	deserves = !nexus->login.dead && !(keep && fctcp_task_retry_is_late(nexus, frame));
 	spin_unlock(&nexus->login.lock);
 	return deserves;
 }
@@ -494,7 +494,7 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 		refuse(frame, &invalid);
 		return;
 	}
-	keep = fctcp_retry_is_wanted(nexus, frame, &cmnd);
+	keep = fctcp_task_retry_is_wanted(nexus, frame, &cmnd);
 	task = task_create(nexus, &cmnd);
 	if (task && unlikely(keep)) {
 		rex = fctcp_recoverable_alloc(GFP_NOIO, fctcp_frame_is_class2(frame),
@@ -538,7 +538,7 @@ static bool recv_in_exchange(struct fctcp_tnexus *nexus, struct fctcp_frame *fra
 		goto unlock;
 	exch = fctcp_exch_find(&nexus->login, frame);
 	if (unlikely(!exch || exch->recoverable || !fctcp_frame_is_data(frame)))
-		used = fctcp_retry_recv(nexus, exch, frame);
+		used = fctcp_task_retry_recv(nexus, exch, frame);
 	else if (fctcp_exch_to_task(exch)->owner == FCTCP_TASK_RECEIVER)
 		recv_data(fctcp_exch_to_task(exch), frame);
 unlock:

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* /sys/kernel/config/fctcp: a folder for each fabric, with one in it for each of its parts. */
 #include <fctcp/name.h>
-#include "configfs.h"
+#include "admin.h"
 
 struct fabric {
 	struct config_group group;
@@ -82,13 +82,13 @@ CONFIGFS_ATTR(fabric_, domain);
 
 static ssize_t fabric_domain_is_fixed_show(struct config_item *item, char *buf)
 {
-	return sprintf(buf, "%d\n", READ_ONCE(to_fabric(item)->sw->domain_is_fixed));
+	return sprintf(buf, "%d\n", READ_ONCE(to_fabric(item)->sw->eports->domain_is_fixed));
 }
 CONFIGFS_ATTR_RO(fabric_, domain_is_fixed);
 
 static ssize_t fabric_has_directory_show(struct config_item *item, char *buf)
 {
-	return sprintf(buf, "%d\n", READ_ONCE(to_fabric(item)->sw->region.has_directory));
+	return sprintf(buf, "%d\n", READ_ONCE(to_fabric(item)->sw->region->has_directory));
 }
 CONFIGFS_ATTR_RO(fabric_, has_directory);
 
@@ -104,7 +104,7 @@ static ssize_t fabric_principal_show(struct config_item *item, char *buf)
 	u64 name;
 
 	mutex_lock(&sw->lock);
-	name = sw->selection.phase == FCTCP_STABLE ? sw->selection.principal : 0;
+	name = sw->eports->selection.phase == FCTCP_STABLE ? sw->eports->selection.principal : 0;
 	mutex_unlock(&sw->lock);
 	return sprintf(buf, "0x%016llx\n", name);
 }
@@ -164,7 +164,7 @@ static ssize_t fabric_activate_zones_store(struct config_item *item, const char 
 		zones = fabric->next_zones ?: ERR_PTR(-ENODATA);
 		fabric->next_zones = NULL;
 	}
-	err = IS_ERR(zones) ? PTR_ERR(zones) : fctcp_zoning_activate(fabric->sw, zones);
+	err = IS_ERR(zones) ? PTR_ERR(zones) : fctcp_zoning_activate_unlocking(fabric->sw, zones);
 	mutex_unlock(&fabric->sw->lock);
 	return err ?: len;
 }
@@ -187,7 +187,7 @@ static int act_on_port(struct config_item *item, const char *text,
 
 static ssize_t fabric_echo_store(struct config_item *item, const char *buf, size_t len)
 {
-	return act_on_port(item, buf, fctcp_controller_echo) ?: len;
+	return act_on_port(item, buf, fctcp_controller_echo_unlocking) ?: len;
 }
 CONFIGFS_ATTR_WO(fabric_, echo);
 
@@ -307,7 +307,7 @@ static struct config_group *fabric_make(struct config_group *group, const char *
 	if (!fabric)
 		return ERR_PTR(-ENOMEM);
 
-	sw = fctcp_switch_get(name, true);
+	sw = fctcp_switch_get_or(name, fctcp_gateway_create);
 	if (IS_ERR(sw)) {
 		kfree(fabric);
 		return ERR_CAST(sw);

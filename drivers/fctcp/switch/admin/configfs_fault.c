@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A fault's folder in configfs. */
 #include <fctcp/name.h>
-#include "configfs.h"
+#include "admin.h"
 #include "fault.h"
 
 struct fault {

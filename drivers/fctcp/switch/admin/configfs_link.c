@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The folder in configfs that names a neighbour. */
-#include "configfs.h"
+#include "admin.h"
 
 struct link {
 	struct config_item item;
@@ -35,7 +35,7 @@ static void link_switch(struct link *link, struct net *net)
 	if (net && !link->neighbour.net)
 		fctcp_neighbour_enable(link->sw, &link->neighbour, net);
 	else if (!net && link->neighbour.net)
-		fctcp_neighbour_disable(link->sw, &link->neighbour);
+		fctcp_neighbour_disable_unlocking(link->sw, &link->neighbour);
 	mutex_unlock(&link->sw->lock);
 }
 

@@ -2,7 +2,7 @@
 /* A portal's folder in configfs. */
 #include <linux/seq_file.h>
 
-#include "configfs.h"
+#include "admin.h"
 
 struct portal {
 	struct config_item item;
@@ -36,7 +36,7 @@ static int portal_bind(struct fctcp_portal *portal, struct fctcp_link *link)
 
 	if (portal->protocol == FCTCP_FCIP)
 		return fctcp_isl_accept(sw, link, portal->opts.link.sock.ipsec);
-	return fctcp_attach_bind(sw, link);
+	return fctcp_gateway_bind(sw, link);
 }
 
 /* Returns whether that peer is a neighbour. */
@@ -106,7 +106,7 @@ static void choose_egress_portal(struct fctcp_switch *sw, const struct fctcp_por
 		    p->portal.opts.link.sock.ipsec == ipsec && &p->portal != closing)
 			egress = &p->portal;
 	mutex_lock(&sw->lock);
-	if (sw->region.egress_portal == closing && egress != closing)
+	if (sw->region->egress_portal == closing && egress != closing)
 		fctcp_region_set_egress_portal(sw, egress);
 	mutex_unlock(&sw->lock);
 }
@@ -286,7 +286,7 @@ void fctcp_portal_item_drop(struct config_item *item)
 	mutex_unlock(&config_lock);
 }
 
-int fctcp_fabric_show_portals(struct seq_file *m, void *unused)
+int fctcp_portals_show(struct seq_file *m, void *unused)
 {
 	struct portal *p;
 

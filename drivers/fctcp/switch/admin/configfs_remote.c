@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The folder in configfs that names a port of another region. */
 #include <fctcp/name.h>
-#include "configfs.h"
+#include "admin.h"
 
 /* Under the switch's lock */
 struct entry {

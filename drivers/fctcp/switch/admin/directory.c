@@ -13,9 +13,8 @@
 #include <linux/slab.h>
 
 #include <fctcp/compat.h>
-#include "../core/switch.h"
+#include "admin.h"
 
-#define PATIENCE	(3 * HZ)
 #define MAX_REMOTES	FCTCP_ZONE_MEMBERS_MAX
 #define MAX_WRITE	(2 * FCTCP_ZONE_TEXT_MAX)
 
@@ -32,34 +31,6 @@ struct table {
 	unsigned int count;
 	struct fctcp_zones *domains;
 };
-
-/* Something has changed here, or is in doubt. */
-void fctcp_directory_ask(struct fctcp_switch *sw)
-{
-	lockdep_assert_held(&sw->lock);
-
-	WRITE_ONCE(sw->region.asked, sw->region.asked + 1);
-	wake_up(&sw->region.questions);
-}
-
-static bool is_answered(const struct fctcp_region *region, u32 question)
-{
-	return !READ_ONCE(region->has_directory) ||
-	       (s32)(READ_ONCE(region->answered) - question) >= 0;
-}
-
-/* Give the daemon a moment to catch up. Returns whether the lock was dropped for that. */
-bool fctcp_directory_wait(struct fctcp_switch *sw)
-{
-	u32 question = sw->region.asked;
-
-	if (is_answered(&sw->region, question))
-		return false;
-	mutex_unlock(&sw->lock);
-	wait_event_timeout(sw->gone, is_answered(&sw->region, question), PATIENCE);
-	mutex_lock(&sw->lock);
-	return true;
-}
 
 static void show_port(struct seq_file *m, const struct fctcp_fport *fport)
 {
@@ -87,13 +58,13 @@ static int directory_show(struct seq_file *m, void *unused)
 	if (!sw)
 		return -ENOTCONN;
 	mutex_lock(&sw->lock);
-	egress = sw->region.egress_portal;
-	WRITE_ONCE(directory->shown, sw->region.asked);
-	seq_printf(m, "question %u\nswitch %016llx %u %s %s\n", sw->region.asked, sw->name,
-		   sw->domain, sw->region.translates ? "translation" : "transparent",
+	egress = sw->region->egress_portal;
+	WRITE_ONCE(directory->shown, sw->region->asked);
+	seq_printf(m, "question %u\nswitch %016llx %u %s %s\n", sw->region->asked, sw->name,
+		   sw->domain, sw->region->translates ? "translation" : "transparent",
 		   egress ? fctcp_addr_format(&egress->address, address) : "none");
 	fctcp_for_each_port_of(sw, sw->domain, id, fport)
-		if (!fport->is_remote && !fport->registering)
+		if (!fctcp_fport_is(fport, REMOTE) && !fport->registering)
 			show_port(m, fport);
 	mutex_unlock(&sw->lock);
 	return 0;
@@ -106,20 +77,20 @@ static __poll_t directory_poll(struct file *file, struct poll_table_struct *wait
 
 	if (!sw)
 		return EPOLLERR;
-	poll_wait(file, &sw->region.questions, wait);
-	return READ_ONCE(sw->region.asked) != READ_ONCE(directory->shown) ? EPOLLIN : 0;
+	poll_wait(file, &sw->region->questions, wait);
+	return READ_ONCE(sw->region->asked) != READ_ONCE(directory->shown) ? EPOLLIN : 0;
 }
 
 static int attach(struct directory *directory, const char *label)
 {
-	struct fctcp_switch *sw = fctcp_switch_get(label, false);
+	struct fctcp_switch *sw = fctcp_switch_get(label);
 	bool taken;
 
 	if (IS_ERR(sw))
 		return PTR_ERR(sw);
 	mutex_lock(&sw->lock);
-	taken = sw->region.has_directory;
-	WRITE_ONCE(sw->region.has_directory, true);
+	taken = sw->region->has_directory;
+	WRITE_ONCE(sw->region->has_directory, true);
 	if (!taken)
 		fctcp_directory_ask(sw);
 	mutex_unlock(&sw->lock);
@@ -190,9 +161,12 @@ static int apply_table(struct fctcp_switch *sw, struct table *table)
 	fctcp_gw_sessions_mark(sw);
 	for (unsigned int i = 0; i < table->count; i++)
 		err = fctcp_remote_set(sw, &table->specs[i], false) ?: err;
-	fctcp_access_set_domains(sw, table->domains);
+	if (fctcp_zones_equal(table->domains, sw->rules.domains))
+		fctcp_zones_free(table->domains);
+	else
+		fctcp_access_set(sw, &sw->rules.domains, table->domains);
 	fctcp_for_each_remote(sw, bucket, next, remote)
-		if (!remote->is_static && !remote->listed && !remote->in_use)
+		if (!remote->fport.is_static && !remote->listed && !remote->in_use)
 			fctcp_remote_drop(remote);
 	fctcp_remotes_place(sw);
 	fctcp_access_review(sw);
@@ -213,7 +187,7 @@ static int answer(struct fctcp_switch *sw, const char *number, char *text)
 		mutex_lock(&sw->lock);
 		if (*text)
 			err = apply_table(sw, &table);
-		WRITE_ONCE(sw->region.answered, question);
+		WRITE_ONCE(sw->region->answered, question);
 		wake_up(&sw->gone);
 		mutex_unlock(&sw->lock);
 	}
@@ -299,7 +273,7 @@ static int directory_release(struct inode *inode, struct file *file)
 
 	if (sw) {
 		mutex_lock(&sw->lock);
-		WRITE_ONCE(sw->region.has_directory, false);
+		WRITE_ONCE(sw->region->has_directory, false);
 		wake_up(&sw->gone);
 		mutex_unlock(&sw->lock);
 		fctcp_switch_put(sw);

@@ -10,18 +10,6 @@
 /* How soon a held message goes when it is due, or its link has ended */
 #define RELEASE_TICK	DIV_ROUND_UP(HZ, 250)
 
-bool fctcp_fault_is_down(struct fctcp_switch *sw, u64 port_name)
-{
-	struct fctcp_fault *fault;
-
-	lockdep_assert_held(&sw->lock);
-
-	list_for_each_entry(fault, &sw->outages, outage)
-		if (fault->opts.port_name == port_name)
-			return true;
-	return false;
-}
-
 static void outage_begin(struct fctcp_fault *fault)
 {
 	struct fctcp_switch *sw = fault->sw;
@@ -29,11 +17,12 @@ static void outage_begin(struct fctcp_fault *fault)
 	struct fctcp_fport *fport = fctcp_switch_find_name(sw, name);
 	struct fctcp_isl *isl;
 
-	list_add(&fault->outage, &sw->outages);
-	if (fport && fport->ops)
+	fault->outage.port_name = name;
+	list_add(&fault->outage.node, &sw->outages);
+	if (fport && fctcp_fport_is(fport, LOCAL))
 		fctcp_switch_logout(fport);
 	else if (fport)
-		fctcp_attach_expel(fport, -ENETDOWN);
+		fctcp_switch_expel(fport, -ENETDOWN);
 	fault->hits = !!fport;
 
 	fctcp_for_each_isl(sw, isl) {
@@ -49,13 +38,13 @@ static void outage_end(struct fctcp_fault *fault)
 {
 	struct fctcp_fport *fport = fctcp_switch_find_name(fault->sw, fault->opts.port_name);
 
-	list_del(&fault->outage);
-	if (!fport || !fport->ops || fport->id)
+	list_del(&fault->outage.node);
+	if (!fport || !fctcp_fport_is(fport, LOCAL) || fport->id)
 		return;
 	if (fctcp_switch_login(fport))
 		pr_err("no memory for a new address for port 0x%016llx\n", fport->ns.port_name);
 	else if (fport->id)
-		fctcp_controller_change(fport, fport->id);
+		fctcp_switch_announce(fport, fport->id);
 }
 
 static bool is_of_kind(const struct fctcp_fault *fault, const struct fc_frame_header *fh)
@@ -189,7 +178,7 @@ static int check(struct fctcp_fault *fault)
 	if (!opts->port_name || (opts->action == FCTCP_FAULT_DELAY && !opts->delay))
 		return -EINVAL;
 	if (opts->action == FCTCP_FAULT_DELAY && opts->direction == FCTCP_FAULT_TO &&
-	    own && own->ops)
+	    own && fctcp_fport_is(own, LOCAL))
 		return -EOPNOTSUPP;
 	if (opts->action != FCTCP_FAULT_DOWN || own)
 		return 0;
@@ -199,7 +188,7 @@ static int check(struct fctcp_fault *fault)
 			return -EREMOTE;
 	fctcp_for_each_domain(d) {
 		struct fctcp_domain *domain = &fault->sw->domains[d];
-		struct fctcp_isl *route = fctcp_route(fault->sw, d);
+		struct fctcp_isl *route = fctcp_route_isl(fault->sw, d);
 
 		if (route && domain->is_host && domain->host_name == opts->port_name &&
 		    !fctcp_isl_is_host(route))

@@ -3,7 +3,7 @@
 #ifndef _FCTCP_SWITCH_ADMIN_FAULT_H
 #define _FCTCP_SWITCH_ADMIN_FAULT_H
 
-#include "../core/switch.h"
+#include "admin.h"
 
 enum fctcp_fault_action {
 	FCTCP_FAULT_DOWN,
@@ -45,7 +45,7 @@ struct fctcp_fault {
 	struct fctcp_switch *sw;
 	struct fctcp_fault_opts opts;
 
-	struct list_head outage;
+	struct fctcp_outage outage;
 	struct fctcp_tap tap;
 	struct delayed_work release_work;
 	spinlock_t lock;		/* for the rest */

@@ -6,7 +6,7 @@
 
 #include <fctcp/compat.h>
 #include <fctcp/fdmi.h>
-#include "../core/switch.h"
+#include "admin.h"
 
 struct meaning {
 	u16 type;
@@ -80,37 +80,32 @@ static void show_attribute(struct seq_file *m, const struct meaning *meaning,
 	seq_putc(m, '\n');
 }
 
-static void show_block(struct seq_file *m, const struct fctcp_fport *fport, bool is_hba)
+static void show_block(struct seq_file *m, const struct fctcp_attached *a, bool is_hba)
 {
-	const struct fctcp_fdmi_attributes *kept = is_hba ? &fport->fdmi.hba : &fport->fdmi.port;
-	u64 port_name = fport->ns.port_name;
+	const struct fctcp_fdmi_attributes *kept = is_hba ? &a->fdmi.hba : &a->fdmi.port;
+	u64 port_name = a->fport.ns.port_name;
 	static struct fdmi_block block;		/* fctcp_switches_show() lets in one reader */
 
 	if (!kept->bytes || seq_has_overflowed(m))
 		return;
 	fdmi_block_parse(&block, kept->bytes, kept->len);
 	for (unsigned int i = 0; i < block.count; i++) {
-		seq_printf(m, "%-22s 0x%016llx 0x%016llx %-4s ", fport->sw->label, port_name,
-			   is_hba ? port_name : fport->fdmi.hba_name, is_hba ? "hba" : "port");
+		seq_printf(m, "%-22s 0x%016llx 0x%016llx %-4s ", a->fport.sw->label, port_name,
+			   is_hba ? port_name : a->fdmi.hba_name, is_hba ? "hba" : "port");
 		show_attribute(m, is_hba ? of_hba : of_port, &block.attributes[i]);
 	}
 }
 
-static void show_entries(struct fctcp_switch *sw, struct seq_file *m)
+void fctcp_fdmi_show(struct fctcp_switch *sw, struct seq_file *m)
 {
 	struct fctcp_fport *fport;
 	unsigned long id;
 
 	fctcp_for_each_port_of(sw, sw->domain, id, fport) {
-		show_block(m, fport, true);
-		show_block(m, fport, false);
+		if (!to_attached(fport))
+			continue;
+		show_block(m, to_attached(fport), true);
+		show_block(m, to_attached(fport), false);
 		cond_resched();
 	}
-}
-
-int fctcp_fabric_show_fdmi(struct seq_file *m, void *unused)
-{
-	seq_printf(m, "%-22s %-18s %-18s %s %-18s %s\n", "FABRIC", "PORT_NAME", "HBA", "KIND",
-		   "ATTRIBUTE", "VALUE");
-	return fctcp_switches_show(m, show_entries);
 }

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The gateways' tables in /proc/fctcp. See Documentation/ABI/procfs-fctcp. */
+#include <linux/proc_fs.h>
 #include <linux/seq_file.h>
 #include <linux/string_helpers.h>
 
-#include "../core/switch.h"
+#include "admin.h"
 
 static const char *const roles[] = { FCTCP_ROLE_WORDS };
 
@@ -20,13 +21,6 @@ static void show_ports(struct fctcp_switch *sw, struct seq_file *m)
 			       "\\");
 		seq_putc(m, '\n');
 	}
-}
-
-int fctcp_fabric_show_nameserver(struct seq_file *m, void *unused)
-{
-	seq_printf(m, "%-22s %-8s %-18s %-18s %-9s %s\n", "FABRIC", "PORT_ID", "PORT_NAME",
-		   "NODE_NAME", "ROLE", "SYMBOLIC_NAME");
-	return fctcp_switches_show(m, show_ports);
 }
 
 static void show_link(struct seq_file *m, const struct fctcp_switch *sw, const char *kind,
@@ -46,7 +40,7 @@ static void show_links(struct fctcp_switch *sw, struct seq_file *m)
 	struct fctcp_neighbour *n;
 	struct fctcp_isl *isl;
 
-	list_for_each_entry(n, &sw->neighbours, node)
+	list_for_each_entry(n, &sw->eports->neighbours, node)
 		show_link(m, sw, "switch", &n->address, fctcp_isl_of(sw, &n->owner),
 			  fctcp_neighbour_state(sw, n), n->owner.error);
 	fctcp_for_each_isl(sw, isl)
@@ -55,20 +49,13 @@ static void show_links(struct fctcp_switch *sw, struct seq_file *m)
 				  isl->refusal);
 }
 
-int fctcp_fabric_show_links(struct seq_file *m, void *unused)
-{
-	seq_printf(m, "%-22s %-6s %-22s %-18s %s %s %-10s %s\n", "FABRIC", "KIND", "PEER",
-		   "SWITCH_NAME", "DOMAIN", "CONNECTIONS", "STATE", "ERROR");
-	return fctcp_switches_show(m, show_links);
-}
-
 static void show_domain(struct fctcp_switch *sw, struct seq_file *m, u8 d, const char *kind, u8 via)
 {
 	const struct swils_lsr *lsr = fctcp_fspf_record(sw, d);
 	u16 count = lsr ? be16_to_cpu(lsr->count) : 0;
 
 	seq_printf(m, "%-22s %6u %-6s 0x%016llx %3u ", sw->label, d, kind,
-		   d == sw->domain ? sw->name : sw->domains[d].name, via);
+		   d == sw->domain ? sw->name : sw->eports->grants[d].name, via);
 	for (u16 i = 0; i < count; i++)
 		seq_printf(m, "%s%u", i ? "," : "", be32_to_cpu(lsr->links[i].domain));
 	if (!count)
@@ -79,7 +66,7 @@ static void show_domain(struct fctcp_switch *sw, struct seq_file *m, u8 d, const
 static void show_domains(struct fctcp_switch *sw, struct seq_file *m)
 {
 	fctcp_for_each_domain(d) {
-		struct fctcp_isl *route = fctcp_route(sw, d);
+		struct fctcp_isl *route = fctcp_route_isl(sw, d);
 
 		if (d == sw->domain)
 			show_domain(sw, m, d, "self", d);
@@ -89,16 +76,9 @@ static void show_domains(struct fctcp_switch *sw, struct seq_file *m)
 	}
 }
 
-int fctcp_fabric_show_topology(struct seq_file *m, void *unused)
-{
-	seq_printf(m, "%-22s %s %-6s %-18s %s\n", "FABRIC", "DOMAIN", "KIND", "SWITCH_NAME",
-		   "VIA NEIGHBOURS PORT_NAME");
-	return fctcp_switches_show(m, show_domains);
-}
-
 static void show_zones(struct fctcp_switch *sw, struct seq_file *m)
 {
-	const struct fctcp_zones *zones = sw->zoning.active;
+	const struct fctcp_zones *zones = sw->rules.zones;
 
 	for (u32 i = 0; zones && i < zones->count; i++) {
 		const struct fctcp_zone_member *member = &zones->by_zone[i];
@@ -108,15 +88,9 @@ static void show_zones(struct fctcp_switch *sw, struct seq_file *m)
 	}
 }
 
-int fctcp_fabric_show_zones(struct seq_file *m, void *unused)
-{
-	seq_printf(m, "%-22s %-22s %s\n", "FABRIC", "ZONE", "PORT_NAME");
-	return fctcp_switches_show(m, show_zones);
-}
-
 static const char *source_of(const struct fctcp_remote *remote)
 {
-	if (remote->is_static)
+	if (remote->fport.is_static)
 		return "static";
 	return remote->listed ? "directory" : "withdrawn";
 }
@@ -136,9 +110,40 @@ static void show_remotes(struct fctcp_switch *sw, struct seq_file *m)
 			   source_of(remote));
 }
 
-int fctcp_fabric_show_remotes(struct seq_file *m, void *unused)
+static const struct table {
+	const char *name;
+	void (*show)(struct fctcp_switch *sw, struct seq_file *m);
+	const char *titles;		/* after the fabric's */
+} tables[] = {
+	{ "nameserver", show_ports,
+	  "PORT_ID  PORT_NAME          NODE_NAME          ROLE      SYMBOLIC_NAME" },
+	{ "links", show_links,
+	  "KIND   PEER                   SWITCH_NAME        DOMAIN CONNECTIONS STATE      ERROR" },
+	{ "topology", show_domains,
+	  "DOMAIN KIND   SWITCH_NAME        VIA NEIGHBOURS PORT_NAME" },
+	{ "zones", show_zones,
+	  "ZONE                   PORT_NAME" },
+	{ "remotes", show_remotes,
+	  "PORT_NAME          PORTAL                 ROLE      REMOTE_ID LOCAL_ID SOURCE" },
+	{ "fdmi", fctcp_fdmi_show,
+	  "PORT_NAME          HBA                KIND ATTRIBUTE          VALUE" },
+};
+
+static int show_table(struct seq_file *m, void *unused)
 {
-	seq_printf(m, "%-22s %-18s %-22s %-9s %s\n", "FABRIC", "PORT_NAME", "PORTAL", "ROLE",
-		   "REMOTE_ID LOCAL_ID SOURCE");
-	return fctcp_switches_show(m, show_remotes);
+	const struct table *table = m->private;
+
+	seq_printf(m, "%-22s %s\n", "FABRIC", table->titles);
+	fctcp_switches_show(m, table->show);
+	return 0;
+}
+
+bool fctcp_fabric_add_proc_files(struct proc_dir_entry *dir)
+{
+	for (const struct table *table = tables; table < tables + ARRAY_SIZE(tables); table++)
+		if (!proc_create_single_data(table->name, 0444, dir, show_table, (void *)table))
+			return false;
+	return proc_create_single("portals", 0444, dir, fctcp_portals_show) &&
+	       proc_create("directory", 0600, dir, &fctcp_directory_ops) &&
+	       proc_create("capture", 0600, dir, &fctcp_capture_ops);
 }

@@ -8,55 +8,45 @@
  */
 #include "switch.h"
 
-struct rules {
-	const struct fctcp_zones *zones;
-	const struct fctcp_zones *domains;
-};
-
 struct zone_subject {
 	u64 name;
 	bool initiator;
 	bool host;
-	const struct fctcp_remote *remote;
+	const struct fctcp_fport *remote;	/* itself, if it is one */
 };
-
-static struct rules rules_of(const struct fctcp_switch *sw)
-{
-	return (struct rules){ sw->zoning.active, sw->region.domains };
-}
 
 static struct zone_subject subject_of(const struct fctcp_fport *fport)
 {
 	return (struct zone_subject){
 		fport->ns.port_name, fctcp_fport_role(fport) == FCP_FEAT_INIT, fport->is_host,
-		fport->is_remote ? to_remote(fport) : NULL
+		fctcp_fport_is(fport, REMOTE) ? fport : NULL
 	};
 }
 
-static bool discovers(struct rules rules, u64 name, const struct fctcp_remote *remote)
+static bool discovers(const struct fctcp_rules *rules, u64 name, const struct fctcp_fport *remote)
 {
 	return !remote || remote->is_static ||
-	       (rules.domains && fctcp_zones_share(rules.domains, name, remote->spec.port_name));
+	       (rules->domains && fctcp_zones_share(rules->domains, name, remote->ns.port_name));
 }
 
-static bool allows(struct rules rules, struct zone_subject a, struct zone_subject b)
+static bool allows(const struct fctcp_rules *rules, struct zone_subject a, struct zone_subject b)
 {
 	if (!discovers(rules, a.name, b.remote) || !discovers(rules, b.name, a.remote))
 		return false;
-	return rules.zones ? fctcp_zones_share(rules.zones, a.name, b.name) :
-			     !a.initiator || !b.initiator;
+	return rules->zones ? fctcp_zones_share(rules->zones, a.name, b.name) :
+			    !a.initiator || !b.initiator;
 }
 
-static bool sees(struct rules rules, struct zone_subject viewer,
+static bool sees(const struct fctcp_rules *rules, struct zone_subject viewer,
 		 const struct fctcp_fport *fport)
 {
 	if (fport->registering || (viewer.host && fport->is_host))
 		return false;
 	/* A host's own switch is told only of what the host may see. */
-	return fport->sw->host_switch || allows(rules, viewer, subject_of(fport));
+	return fport->sw->own_host || allows(rules, viewer, subject_of(fport));
 }
 
-static bool lists(struct rules rules, struct zone_subject viewer,
+static bool lists(const struct fctcp_rules *rules, struct zone_subject viewer,
 		  const struct fctcp_fport *fport)
 {
 	return !fport->is_host && sees(rules, viewer, fport);
@@ -75,113 +65,65 @@ static struct zone_subject subject_at(struct fctcp_switch *sw, u32 id, u64 name)
 
 bool fctcp_may_talk(struct fctcp_switch *sw, u32 a_id, u64 a_name, u32 b_id, u64 b_name)
 {
-	return allows(rules_of(sw), subject_at(sw, a_id, a_name), subject_at(sw, b_id, b_name));
+	return allows(&sw->rules, subject_at(sw, a_id, a_name), subject_at(sw, b_id, b_name));
 }
 
 bool fctcp_fports_may_talk(const struct fctcp_fport *a, const struct fctcp_fport *b)
 {
-	return allows(rules_of(a->sw), subject_of(a), subject_of(b));
+	return allows(&a->sw->rules, subject_of(a), subject_of(b));
 }
 
 /* By the discovery domains alone */
-bool fctcp_access_discovers(struct fctcp_switch *sw, u64 name, const struct fctcp_remote *remote)
+bool fctcp_access_discovers(u64 name, const struct fctcp_fport *remote)
 {
-	return discovers(rules_of(sw), name, remote);
+	return discovers(&remote->sw->rules, name, remote);
 }
 
 /* In the answer to a question about that one port */
 bool fctcp_fport_sees(const struct fctcp_fport *viewer, const struct fctcp_fport *fport)
 {
-	return fport == viewer || sees(rules_of(fport->sw), subject_of(viewer), fport);
+	return fport == viewer || sees(&fport->sw->rules, subject_of(viewer), fport);
 }
 
 /* In lists and RSCNs */
 bool fctcp_fport_lists(const struct fctcp_fport *viewer, const struct fctcp_fport *fport)
 {
-	return fport == viewer || lists(rules_of(fport->sw), subject_of(viewer), fport);
+	return fport == viewer || lists(&fport->sw->rules, subject_of(viewer), fport);
 }
 
 /* The same, for a host with a switch of its own */
 bool fctcp_host_lists(u64 host_name, const struct fctcp_fport *fport)
 {
-	return lists(rules_of(fport->sw), (struct zone_subject){ host_name, true, true }, fport);
+	return lists(&fport->sw->rules, (struct zone_subject){ host_name, true, true }, fport);
+}
+
+/* Did those two give another answer under the @old rules? */
+bool fctcp_fport_view_differs(const struct fctcp_rules *old, const struct fctcp_fport *viewer,
+			      const struct fctcp_fport *fport)
+{
+	return fport != viewer &&
+	       lists(old, subject_of(viewer), fport) != fctcp_fport_lists(viewer, fport);
+}
+
+bool fctcp_host_view_differs(const struct fctcp_rules *old, u64 host_name,
+			     const struct fctcp_fport *fport)
+{
+	return lists(old, (struct zone_subject){ host_name, true, true }, fport) !=
+	       fctcp_host_lists(host_name, fport);
 }
 
 /* End the logins that are no longer allowed. Their next frame goes nowhere. */
 void fctcp_access_review(struct fctcp_switch *sw)
 {
-	struct fctcp_fport *fport;
-	unsigned long id;
-
-	fctcp_flows_review(sw);
-	fctcp_gw_sessions_review(sw);
-	fctcp_for_each_port_of(sw, sw->domain, id, fport)
-		if (fport->ops)
-			fctcp_bindings_review(fport);
+	fctcp_switch_notify(sw, rules_changed, sw, NULL);
 }
 
-static bool view_has_changed(struct rules old, struct zone_subject viewer,
-			     const struct fctcp_fport *fport)
+/* @set is one of the switch's rules. It takes over @new, which may be NULL. */
+void fctcp_access_set(struct fctcp_switch *sw, struct fctcp_zones **set, struct fctcp_zones *new)
 {
-	return lists(old, viewer, fport) != lists(rules_of(fport->sw), viewer, fport);
-}
-
-static void tell_port(struct fctcp_fport *viewer, struct rules old)
-{
-	struct fctcp_fport *fport;
-	unsigned long id;
-
-	xa_for_each(&viewer->sw->ports, id, fport)
-		if (fport != viewer && view_has_changed(old, subject_of(viewer), fport))
-			fctcp_controller_rscn(viewer, id);
-}
-
-static void tell_host(struct fctcp_switch *sw, u8 d, struct rules old)
-{
-	struct zone_subject host = { sw->domains[d].host_name, true, true };
-	struct fctcp_fport *fport;
-	unsigned long id;
-
-	fctcp_for_each_port_of(sw, sw->domain, id, fport) {
-		if (view_has_changed(old, host, fport)) {
-			fctcp_dist_ns_tell(sw, d, 0);
-			return;
-		}
-	}
-}
-
-/* Only a port whose view changes hears of it. */
-static void change_rules(struct fctcp_switch *sw, struct fctcp_zones **set, struct fctcp_zones *new)
-{
-	struct rules old = rules_of(sw);
-	struct fctcp_fport *viewer;
-	unsigned long id;
-
-	lockdep_assert_held(&sw->lock);
+	struct fctcp_rules old = sw->rules;
 
 	swap(*set, new);
-	fctcp_access_review(sw);
-	fctcp_for_each_port_of(sw, sw->domain, id, viewer) {
-		if (viewer->wants_rscn)
-			tell_port(viewer, old);
-		cond_resched();
-	}
-	fctcp_for_each_domain(d)
-		if (fctcp_route(sw, d) && sw->domains[d].is_host)
-			tell_host(sw, d, old);
+	fctcp_switch_notify(sw, rules_changed, sw, &old);
 	fctcp_zones_free(new);
-}
-
-/* Both take over a set, which may be NULL. */
-void fctcp_access_set_zones(struct fctcp_switch *sw, struct fctcp_zones *zones)
-{
-	change_rules(sw, &sw->zoning.active, zones);
-}
-
-void fctcp_access_set_domains(struct fctcp_switch *sw, struct fctcp_zones *domains)
-{
-	if (fctcp_zones_equal(domains, sw->region.domains))
-		fctcp_zones_free(domains);
-	else
-		change_rules(sw, &sw->region.domains, domains);
 }

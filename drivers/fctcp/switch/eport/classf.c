@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A switch's class F exchanges: its requests, its answers, and who gets each frame. */
-#include "../core/switch.h"
+#include "eport.h"
 
 #define RESEND_DELAY		(2 * HZ)
 #define RESEND_DOUBLINGS	3
@@ -11,16 +11,11 @@
 
 #define FCTL_ONE_WAY		(FC_FC_FIRST_SEQ | FC_FC_LAST_SEQ | FC_FC_END_SEQ)
 
-static u16 next_ox_id(struct fctcp_switch *sw)
-{
-	return sw->next_ox_id++ % FCTCP_XID_LINK;
-}
-
 /* Opens the request, or says that it is time to repeat it. A late answer still fits. */
 bool fctcp_request_is_due(struct fctcp_switch *sw, struct fctcp_request *request)
 {
 	if (!request->tries)
-		request->ox_id = next_ox_id(sw);
+		request->ox_id = fctcp_class_f_ox_id(sw);
 	else if (time_before(jiffies, request->again_at))
 		return false;
 	request->again_at = jiffies + (RESEND_DELAY << request->tries);
@@ -55,19 +50,7 @@ void fctcp_isl_request(struct fctcp_isl *isl, const struct fctcp_request *reques
 /* For FSPF, whose exchanges have no reply */
 void fctcp_isl_tell(struct fctcp_isl *isl, const void *payload, size_t len)
 {
-	isl_send(isl, FCTL_ONE_WAY, next_ox_id(isl->sw), payload, len);
-}
-
-/* To the controller of a domain that is in reach */
-void fctcp_domain_request(struct fctcp_switch *sw, u8 domain, u8 type, u16 ox_id,
-			  const void *payload, size_t len)
-{
-	struct fc_frame_header fh;
-
-	fctcp_fill_header(&fh, type == FC_TYPE_ELS ? FC_RCTL_ELS_REQ : FC_RCTL_DD_UNSOL_CTL, type,
-			  fctcp_controller_id(sw->domain), fctcp_controller_id(domain),
-			  FCTCP_FCTL_REQUEST, ox_id);
-	fctcp_class_f_send(fctcp_route(sw, domain)->link, FCTCP_CONN_FIRST, &fh, payload, len);
+	isl_send(isl, FCTL_ONE_WAY, fctcp_class_f_ox_id(isl->sw), payload, len);
 }
 
 void fctcp_ils_accept(const struct fctcp_frame *request, const void *acc, size_t len)
@@ -210,8 +193,8 @@ static void recv_from_domain(struct fctcp_switch *sw, u8 from, const struct fctc
 static void recv_ours(struct fctcp_isl *isl, const struct fctcp_frame *received, u8 source)
 {
 	struct fctcp_switch *sw = isl->sw;
-	struct fctcp_domain *domain = &sw->domains[source];
-	bool from_host = fctcp_isl_is_host(isl) || (source && domain->is_host);
+	struct fctcp_controller *domain = &sw->eports->controllers[source];
+	bool from_host = fctcp_isl_is_host(isl) || (source && sw->domains[source].is_host);
 	struct fctcp_frame frame = *received;
 	struct fctcp_assembly whole = {};
 

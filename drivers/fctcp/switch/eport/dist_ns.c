@@ -8,7 +8,7 @@
 #include <net/ipv6.h>
 
 #include <fctcp/compat.h>
-#include "../core/switch.h"
+#include "eport.h"
 
 #define MAX_ENTRIES		1024
 #define MAX_HOST_ENTRIES	16
@@ -34,7 +34,7 @@ struct dist_ns_reply {
 
 static bool is_wanted(struct fctcp_switch *sw, u8 d)
 {
-	struct fctcp_isl *route = fctcp_route(sw, d);
+	struct fctcp_isl *route = fctcp_route_isl(sw, d);
 
 	return route && (!sw->domains[d].is_host || fctcp_isl_is_host(route));
 }
@@ -42,25 +42,25 @@ static bool is_wanted(struct fctcp_switch *sw, u8 d)
 /* A host names its port, which has yet to log in, so that zones can apply to it. */
 static void send_news(struct fctcp_switch *sw, u8 d)
 {
-	struct fctcp_domain *domain = &sw->domains[d];
+	struct fctcp_controller *domain = &sw->eports->controllers[d];
 	struct dist_ns_news news = {
 		.rscn.command = SWILS_RSCN,
 		.rscn.affected = cpu_to_be32(domain->news_sent),
 		.rscn.detected_by = cpu_to_be32(DETECTED_BY_FABRIC),
 	};
 
-	if (sw->host_switch) {
+	if (sw->own_host) {
 		news.rscn.count = cpu_to_be32(1);
 		news.port.state_id = cpu_to_be32(sw->domain << 16);
-		news.port.port_name = cpu_to_be64(fctcp_host_switch_port_name(sw->host_switch));
+		news.port.port_name = cpu_to_be64(sw->own_host);
 	}
 	fctcp_domain_request(sw, d, FC_TYPE_ILS, domain->rscn.ox_id, &news,
-			     sw->host_switch ? sizeof(news) : sizeof(news.rscn));
+			     sw->own_host ? sizeof(news) : sizeof(news.rscn));
 }
 
 static void update_domain(struct fctcp_switch *sw, u8 d)
 {
-	struct fctcp_domain *domain = &sw->domains[d];
+	struct fctcp_controller *domain = &sw->eports->controllers[d];
 
 	if (!domain->rscn.tries) {
 		domain->news_sent = domain->news;
@@ -93,7 +93,8 @@ void fctcp_dist_ns_update(struct fctcp_switch *sw)
 bool fctcp_dist_ns_is_complete(struct fctcp_switch *sw)
 {
 	fctcp_for_each_domain(d)
-		if (is_wanted(sw, d) && !sw->domains[d].listed && sw->domains[d].query.tries < 2)
+		if (is_wanted(sw, d) && !sw->eports->controllers[d].listed &&
+		    sw->eports->controllers[d].query.tries < 2)
 			return false;
 	return true;
 }
@@ -104,9 +105,9 @@ static u32 whole_domain(const struct fctcp_switch *sw)
 }
 
 /* @news is for SW_RSCN, or zero to say only that our list has changed. */
-void fctcp_dist_ns_tell(struct fctcp_switch *sw, u8 d, u32 news)
+static void tell(struct fctcp_switch *sw, u8 d, u32 news)
 {
-	struct fctcp_domain *domain = &sw->domains[d];
+	struct fctcp_controller *domain = &sw->eports->controllers[d];
 
 	domain->news = news && !domain->news ? news : whole_domain(sw);
 	update_domain(sw, d);
@@ -114,33 +115,57 @@ void fctcp_dist_ns_tell(struct fctcp_switch *sw, u8 d, u32 news)
 
 static bool is_shown_to(struct fctcp_switch *sw, u8 d, const struct fctcp_fport *fport)
 {
-	if (fport->is_remote)
+	if (fctcp_fport_is(fport, REMOTE))
 		return false;
 	if (!fctcp_route(sw, d) || sw->domains[d].is_host)
 		return fctcp_host_lists(sw->domains[d].host_name, fport);
 	return fport->is_host ? fctcp_ns_features(&fport->ns, FC_TYPE_FCP) : !fport->registering;
 }
 
-/* Something has happened to one of our ports. */
-void fctcp_dist_ns_announce(const struct fctcp_fport *fport, u32 id, u8 event)
+static void on_port_changed(struct fctcp_fport *fport, u32 id, u8 event)
 {
+	if (!fctcp_fport_is_own(fport))
+		return;
 	fctcp_for_each_domain(d)
 		if (fctcp_route(fport->sw, d) && is_shown_to(fport->sw, d, fport))
-			fctcp_dist_ns_tell(fport->sw, d, event << 24 | id);
+			tell(fport->sw, d, event << 24 | id);
 }
+
+/* Only a host whose view changes hears of it. */
+static void on_rules_changed(struct fctcp_switch *sw, const struct fctcp_rules *old)
+{
+	struct fctcp_fport *fport;
+	unsigned long id;
+
+	fctcp_for_each_domain(d) {
+		if (!old || !fctcp_route(sw, d) || !sw->domains[d].is_host)
+			continue;
+		fctcp_for_each_port_of(sw, sw->domain, id, fport) {
+			if (fctcp_host_view_differs(old, sw->domains[d].host_name, fport)) {
+				tell(sw, d, 0);
+				break;
+			}
+		}
+	}
+}
+
+const struct fctcp_switch_listener fctcp_eport_listener = {
+	.port_changed	= on_port_changed,
+	.rules_changed	= on_rules_changed,
+};
 
 static void forget_port(struct fctcp_fport *fport)
 {
 	xa_erase(&fport->sw->ports, fport->id);
 	fctcp_flows_end(fport->sw, fport->id, 0xffffff, -ENODEV);
-	fctcp_controller_change(fport, fport->id);
+	fctcp_switch_announce(fport, fport->id);
 	kfree(fport);
 }
 
 /* The path to a domain has changed, and frames on the old one may be lost. */
 void fctcp_dist_ns_reach(struct fctcp_switch *sw, u8 d, bool reachable)
 {
-	struct fctcp_domain *domain = &sw->domains[d];
+	struct fctcp_controller *domain = &sw->eports->controllers[d];
 	struct fctcp_fport *fport;
 	unsigned long id;
 
@@ -148,7 +173,7 @@ void fctcp_dist_ns_reach(struct fctcp_switch *sw, u8 d, bool reachable)
 	domain->query.tries = 0;
 	domain->rscn.again_at = jiffies;
 	fctcp_assembly_clear(&domain->assembly);
-	if (reachable && sw->host_switch && !domain->is_host)
+	if (reachable && sw->own_host && !sw->domains[d].is_host)
 		domain->news = whole_domain(sw);
 	if (reachable)
 		return;
@@ -157,7 +182,7 @@ void fctcp_dist_ns_reach(struct fctcp_switch *sw, u8 d, bool reachable)
 	domain->news = 0;
 	domain->rscn.tries = 0;
 	fctcp_for_each_port_of(sw, d, id, fport)
-		if (fport->elsewhere)
+		if (fctcp_fport_is(fport, COPY))
 			forget_port(fport);
 }
 
@@ -174,7 +199,7 @@ static void take_entry(struct fctcp_fport *fport, const struct swils_entry *entr
 	fport->is_host = fport->sw->domains[fctcp_id_domain(fport->id)].is_host ||
 			 (fctcp_ns_features(&fport->ns, FC_TYPE_FCP) == FCP_FEAT_INIT &&
 			  memchr_inv(entry->port_address, 0, sizeof(entry->port_address)));
-	fctcp_controller_change(fport, fport->id);
+	fctcp_switch_announce(fport, fport->id);
 }
 
 /* Returns false if memory is short. */
@@ -193,7 +218,7 @@ static bool learn_port(struct fctcp_switch *sw, u32 id, const struct swils_entry
 			return false;
 		fport->sw = sw;
 		fport->id = id;
-		fport->elsewhere = true;
+		fport->kind = FCTCP_FPORT_COPY;
 		fport->ns.port_name = name;
 		if (xa_insert(&sw->ports, id, fport, GFP_KERNEL)) {
 			kfree(fport);
@@ -202,7 +227,7 @@ static bool learn_port(struct fctcp_switch *sw, u32 id, const struct swils_entry
 		take_entry(fport, entry);
 	} else if (differs(fport, entry)) {
 		/* Those who see it now may not be those who did. */
-		fctcp_controller_change(fport, id);
+		fctcp_switch_announce(fport, id);
 		take_entry(fport, entry);
 	}
 	fport->ns.node_name = be64_to_cpu(entry->node_name);
@@ -238,7 +263,7 @@ static bool read_list(struct fctcp_switch *sw, u8 d, const struct fctcp_frame *f
 /* A switch without ports rejects the query. After any other failure it is asked again. */
 static void recv_list(struct fctcp_switch *sw, u8 d, const struct fctcp_frame *frame)
 {
-	struct fctcp_domain *domain = &sw->domains[d];
+	struct fctcp_controller *domain = &sw->eports->controllers[d];
 	const struct fc_ct_hdr *ct = frame->payload;
 	struct fctcp_fport *fport;
 	unsigned long id;
@@ -353,16 +378,16 @@ static void recv_query(struct fctcp_switch *sw, u8 from, const struct fctcp_fram
 static void learn_host_name(struct fctcp_switch *sw, u8 d, u64 name)
 {
 	struct fctcp_domain *domain = &sw->domains[d];
-	struct fctcp_isl *route = fctcp_route(sw, d);
+	struct fctcp_isl *route = fctcp_route_isl(sw, d);
 
-	if (route && fctcp_isl_is_host(route) && fctcp_fault_is_down(sw, name))
+	if (route && fctcp_isl_is_host(route) && fctcp_switch_keeps_down(sw, name))
 		fctcp_link_abort(route->link, -ENETDOWN);
 	if (name == domain->host_name)
 		return;
 	WRITE_ONCE(domain->host_name, name);
 	/* It may have asked already. */
-	if (route && domain->is_host && sw->zoning.active)
-		fctcp_dist_ns_tell(sw, d, 0);
+	if (route && domain->is_host && sw->rules.zones)
+		tell(sw, d, 0);
 }
 
 static void recv_news(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
@@ -372,21 +397,21 @@ static void recv_news(struct fctcp_switch *sw, u8 from, const struct fctcp_frame
 	u32 affected = rscn ? be32_to_cpu(rscn->affected) : 0;
 	struct fctcp_fport *fport;
 
-	sw->domains[from].list_is_stale = true;
+	sw->eports->controllers[from].list_is_stale = true;
 	fctcp_ils_accept_plainly(frame);
 	if (news && news->rscn.count)
 		learn_host_name(sw, from, be64_to_cpu(news->port.port_name));
 
 	/* A port that has neither come nor gone may look the same in the next list. */
 	fport = affected >> 16 == from ? fctcp_switch_find_id(sw, affected) : NULL;
-	if (fport && fport->elsewhere)
-		fctcp_controller_change(fport, fport->id);
+	if (fport && fctcp_fport_is(fport, COPY))
+		fctcp_switch_announce(fport, fport->id);
 }
 
 static void recv_ils(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
 {
 	if (frame->fh.fh_r_ctl == FC_RCTL_ILS_REP)
-		fctcp_request_close(&sw->domains[from].rscn, frame);
+		fctcp_request_close(&sw->eports->controllers[from].rscn, frame);
 	else if (fctcp_frame_op(frame) == SWILS_RSCN)
 		recv_news(sw, from, frame);
 	else

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What two E_Ports settle between themselves: ELP, ESC, admission, and the merge request. */
 #include <fctcp/name.h>
-#include "../core/switch.h"
+#include "eport.h"
 
 #define ELP_REVISION		2
 #define CLASS_VALID		BIT(31)
@@ -56,7 +56,7 @@ static int elp_take(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 
 	if (!name || (announced && announced != name))
 		return -EPROTO;
-	r_a_tov = isl->sw->host_switch ? be32_to_cpu(elp->r_a_tov) : own_r_a_tov(isl);
+	r_a_tov = isl->sw->own_host ? be32_to_cpu(elp->r_a_tov) : own_r_a_tov(isl);
 	if (!fctcp_isl_is_host(isl) && (elp->r_a_tov != cpu_to_be32(r_a_tov) ||
 					elp->e_d_tov != cpu_to_be32(FC_DEF_E_D_TOV)))
 		return -EPROTOTYPE;
@@ -134,10 +134,10 @@ static unsigned int domains_of_source(const struct fctcp_isl *isl)
 	unsigned int count = 0;
 
 	fctcp_for_each_domain(d) {
-		const struct fctcp_domain *domain = &isl->sw->domains[d];
+		const struct fctcp_grant *domain = &isl->sw->eports->grants[d];
 
 		count += domain->name && domain->name == domain->host_alias &&
-			 domain->name != isl->alias && domain->host_source == source;
+			 domain->name != isl->rdi.alias && domain->host_source == source;
 	}
 	return count;
 }
@@ -152,7 +152,7 @@ static int admit_host(struct fctcp_isl *isl)
 
 	/* Under a name of its own choice, it could claim the domain of a gateway. */
 	snprintf(key, sizeof(key), "%llx %llx", sw->name, isl->peer_name);
-	isl->alias = fctcp_name_derive("edge", key);
+	isl->rdi.alias = fctcp_name_derive("edge", key);
 	domains = domains_of_source(isl);
 
 	fctcp_for_each_isl(sw, other) {
@@ -164,7 +164,7 @@ static int admit_host(struct fctcp_isl *isl)
 
 			hosts++;
 			neighbours += near;
-			domains += near && !other->granted;
+			domains += near && !other->rdi.granted;
 		} else if (fctcp_attach_is_same_host(other->link, isl->link)) {
 			fctcp_link_close(other->link, -ECANCELED);
 		} else {
@@ -231,7 +231,7 @@ static int merge_outcome(const struct fctcp_isl *isl, const struct fctcp_frame *
 {
 	int err = fctcp_zoning_outcome(reply);
 
-	if (err == -EOPNOTSUPP && (fctcp_isl_is_host(isl) || !isl->sw->zoning.active))
+	if (err == -EOPNOTSUPP && (fctcp_isl_is_host(isl) || !isl->sw->rules.zones))
 		return 0;
 	return err == -EOPNOTSUPP || err == -EREMOTEIO ? -EDOM : err;
 }
@@ -251,7 +251,7 @@ void fctcp_eport_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *fra
 	} else if (isl->step == ISL_ESC) {
 		fctcp_eport_admit(isl);
 	} else {
-		isl->hello_at = jiffies;
+		isl->fspf.hello_at = jiffies;
 		fctcp_isl_enter(isl, ISL_HELLO);
 	}
 }

@@ -1,43 +1,28 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A switch among others. An ISL is its link to one of them: to a peer, which an
- * administrator has named, or to a host switch, which is a host's own switch and is
+ * administrator has named, or to a host's own switch, which is
  * trusted with nothing but its one domain.
  *
  * A handler only records what a frame says. fctcp_switch_update() then compares
  * what is with what should be, and sends what is missing. It also runs each second,
  * and a request is repeated until it is answered, so a lost frame needs no case
- * of its own. Unless noted, everything here needs the switch's lock.
+ * of its own.
  */
 #ifndef _FCTCP_SWITCH_EPORT_H
 #define _FCTCP_SWITCH_EPORT_H
 
-#include <fctcp/fabric.h>
-#include <fctcp/swils.h>
-
-#define FCTCP_DOMAINS		(SWILS_DOMAIN_MAX + 1)
-
-#define fctcp_for_each_domain(d)	for (u8 d = 1; d <= SWILS_DOMAIN_MAX; d++)
+#include "../fport/fport.h"
 
 /* A host switch's one link has this cost, by which every gateway knows it for a host. */
 #define FCTCP_COST_HOST		0xffff
 #define FCTCP_COST_PEER		1000
-
-struct fctcp_fport;
-struct fctcp_switch;
-struct fctcp_host_switch;
 
 /* It is open while ->tries is not zero. */
 struct fctcp_request {
 	unsigned long again_at;
 	u16 ox_id;
 	u8 tries;
-};
-
-/* The connections that exchanges are spread over; see fctcp_spread_conn(). */
-struct fctcp_spread {
-	unsigned long used_at;
-	u8 conn_mask;
 };
 
 enum fctcp_isl_step {
@@ -58,28 +43,8 @@ struct fctcp_isl_owner {
 	int error;		/* why the last one ended */
 };
 
-struct fctcp_isl {
-	struct list_head node;
-	struct fctcp_switch *sw;
-	struct fctcp_link *link;
-	struct fctcp_isl_owner *owner;	/* NULL for a host switch */
-	bool dialled;
-	u32 index;
-	struct fctcp_spread spread;	/* needs no lock */
-
-	enum fctcp_isl_step step;
-	unsigned long deadline;
-	struct fctcp_request request;	/* of this step */
-	struct fctcp_assembly assembly;
-
-	/* eport.c */
-	u64 peer_name;
-	u32 r_a_tov;
-	unsigned long lead_at;		/* until then, it is the peer's turn to ask */
-	bool waits;			/* for a selection to end */
-	int refusal;			/* for its next request */
-
-	/* principal.c and rdi.c */
+/* An ISL's part in principal switch selection */
+struct fctcp_isl_selection {
 	struct fctcp_request efp;
 	struct fctcp_request dia;
 	struct fctcp_request rebuild;
@@ -88,14 +53,18 @@ struct fctcp_isl {
 	bool agreed;			/* on the principal switch */
 	bool dia_sent;
 	bool dia_heard;
-	u64 alias;			/* a host switch's name in the domain list */
-	bool asked;			/* a host switch has sent RDI, with this header: */
-	struct fc_frame_header rdi_header;
-	bool granted;			/* its domain holds under this principal */
-	struct fctcp_request rdi;
+};
 
-	/* fspf.c */
-	u8 peer_domain;
+/* The domain of a host switch, which its gateway requests for it */
+struct fctcp_isl_rdi {
+	u64 alias;			/* its name in the domain list */
+	bool asked;			/* it has sent RDI, with this header: */
+	struct fc_frame_header header;
+	bool granted;			/* its domain holds under this principal */
+	struct fctcp_request request;
+};
+
+struct fctcp_isl_fspf {
 	u32 peer_index;
 	unsigned long hello_at;
 	unsigned long resend_at;
@@ -107,12 +76,37 @@ struct fctcp_isl {
 	DECLARE_BITMAP(unacked, FCTCP_DOMAINS);
 };
 
+struct fctcp_isl {
+	struct list_head node;
+	struct fctcp_switch *sw;
+	struct fctcp_link *link;
+	struct fctcp_isl_owner *owner;	/* NULL if it leads to a host */
+	bool dialled;
+	u32 index;
+	struct fctcp_spread spread;	/* needs no lock */
+	enum fctcp_isl_step step;
+	unsigned long deadline;
+	struct fctcp_request request;	/* of this step */
+	struct fctcp_assembly assembly;
+
+	u64 peer_name;
+	u8 peer_domain;
+	u32 r_a_tov;
+	unsigned long lead_at;		/* until then, it is the peer's turn to ask */
+	bool waits;			/* for a selection to end */
+	int refusal;			/* for its next request */
+
+	struct fctcp_isl_selection sel;
+	struct fctcp_isl_rdi rdi;
+	struct fctcp_isl_fspf fspf;
+};
+
 static inline bool fctcp_isl_is_host(const struct fctcp_isl *isl)
 {
 	return !isl->owner;
 }
 
-#define fctcp_for_each_isl(sw, isl)	list_for_each_entry(isl, &(sw)->isls, node)
+#define fctcp_for_each_isl(sw, isl)	list_for_each_entry(isl, &(sw)->eports->isls, node)
 
 enum fctcp_phase {
 	FCTCP_QUIET,		/* after BF or RCF, while they spread */
@@ -121,7 +115,7 @@ enum fctcp_phase {
 	FCTCP_STABLE,
 };
 
-struct fctcp_principal {
+struct fctcp_selection {
 	enum fctcp_phase phase;
 	unsigned long since;
 	bool alone;		/* it began because we met our first peer */
@@ -130,7 +124,7 @@ struct fctcp_principal {
 	u8 priority;
 	struct fctcp_isl *upstream;	/* NULL if we are the best that we know of */
 	struct fctcp_request rdi;
-	struct list_head relayed;	/* claims that wait for the principal's answer */
+	struct list_head relayed;	/* RDIs that wait for the principal's answer */
 };
 
 /* The best way to a domain that spf.c has found so far */
@@ -141,23 +135,24 @@ struct fctcp_search {
 	bool done;
 };
 
-/* What a switch knows of each domain */
-struct fctcp_domain {
-	u64 name;			/* in the domain list */
+/* A domain in the principal's list */
+struct fctcp_grant {
+	u64 name;
 	unsigned long needed_at;	/* when it was last granted, or in reach */
-	u64 host_alias;			/* of the last of our host switches that had it */
-	u32 host_source;		/* a hash of that host switch's address */
+	u64 host_alias;			/* of the last of our hosts that had it */
+	u32 host_source;		/* a hash of that host's address */
+};
 
+/* A domain in FSPF's database */
+struct fctcp_link_state {
 	struct swils_lsr *lsr;
 	unsigned long lsr_at;
-
 	struct fctcp_search search;
-	struct fctcp_isl __rcu *route;
 	u32 path;			/* a hash of the links on the way */
-	bool is_host;			/* may be read without the lock */
-	u64 host_name;			/* of its one port, if it is; also without */
-	unsigned int flows;
+};
 
+/* Our exchanges with another domain's controller */
+struct fctcp_controller {
 	bool list_is_stale;		/* of its ports */
 	bool listed;
 	u32 news;			/* for SW_RSCN's affected address, or zero */
@@ -168,21 +163,55 @@ struct fctcp_domain {
 	struct fctcp_assembly assembly;
 };
 
-static inline u32 fctcp_controller_id(u8 domain)
+/* A change of the one zone set that all gateways of a fabric have */
+struct fctcp_zoning {
+
+	u8 holder;			/* the domain that is changing them, or zero */
+	unsigned long held_until;
+	bool has_staged;
+	struct fctcp_zones *staged;
+
+	bool changing;			/* we are that domain */
+	DECLARE_BITMAP(unanswered, FCTCP_DOMAINS);
+	DECLARE_BITMAP(failed, FCTCP_DOMAINS);
+	int error;			/* of the first that has failed */
+};
+
+struct fctcp_eports {
+	struct fctcp_host_switch *host_switch;	/* if this is one */
+	struct list_head isls;		/* that have not ended */
+	struct list_head neighbours;
+	u32 last_isl_index;
+	bool domain_is_fixed;
+	bool routes_are_stale;
+	struct fctcp_selection selection;
+	struct fctcp_zoning zoning;
+	struct fctcp_grant grants[FCTCP_DOMAINS];
+	struct fctcp_link_state lsdb[FCTCP_DOMAINS];
+	struct fctcp_controller controllers[FCTCP_DOMAINS];
+};
+
+/* Under the lock, or RCU */
+static inline struct fctcp_isl *fctcp_route_isl(struct fctcp_switch *sw, u8 domain)
 {
-	return FC_FID_DOM_MGR | domain;
+	struct fctcp_link *link = fctcp_route(sw, domain);
+
+	return link ? link->priv : NULL;
 }
 
-/* isl.c */
+/* isl.c. The first three are without the lock. */
+int fctcp_eports_init(struct fctcp_switch *sw);
+void fctcp_eports_free(struct fctcp_switch *sw);
 int fctcp_isl_accept(struct fctcp_switch *sw, struct fctcp_link *link, bool has_ipsec);
 int fctcp_isl_dial(struct fctcp_switch *sw, struct fctcp_isl_owner *owner,
 		   struct fctcp_dial *dial, const struct fctcp_fcip_opts *opts);
 struct fctcp_isl *fctcp_isl_of(struct fctcp_switch *sw, const struct fctcp_isl_owner *owner);
-void fctcp_isl_disown(struct fctcp_switch *sw, struct fctcp_isl_owner *owner);
+void fctcp_isl_disown_unlocking(struct fctcp_switch *sw, struct fctcp_isl_owner *owner);
 void fctcp_isl_enter(struct fctcp_isl *isl, enum fctcp_isl_step step);
 const char *fctcp_isl_state(const struct fctcp_isl *isl);
 void fctcp_switch_update(struct fctcp_switch *sw);
-void fctcp_switch_tick(struct work_struct *work);
+bool fctcp_switch_is_idle(struct fctcp_switch *sw);
+u32 fctcp_eports_longest_ip_tov(struct fctcp_switch *sw);
 unsigned long fctcp_switch_patience(const struct fctcp_switch *sw);
 
 /* classf.c */
@@ -191,8 +220,6 @@ bool fctcp_request_close(struct fctcp_request *request, const struct fctcp_frame
 void fctcp_isl_request(struct fctcp_isl *isl, const struct fctcp_request *request,
 		       const void *payload, size_t len);
 void fctcp_isl_tell(struct fctcp_isl *isl, const void *payload, size_t len);
-void fctcp_domain_request(struct fctcp_switch *sw, u8 domain, u8 type, u16 ox_id,
-			  const void *payload, size_t len);
 void fctcp_ils_accept(const struct fctcp_frame *request, const void *acc, size_t len);
 void fctcp_ils_accept_plainly(const struct fctcp_frame *request);
 void fctcp_ils_reject(const struct fctcp_frame *request, int error);
@@ -243,19 +270,24 @@ static inline bool fctcp_lsr_is_hosts(const struct swils_lsr *lsr)
 
 /* spf.c */
 void fctcp_routes_update(struct fctcp_switch *sw);
-struct fctcp_isl *fctcp_route(struct fctcp_switch *sw, u8 domain);
 
 /* transit.c, without the lock */
 bool fctcp_transit_trusts(const struct fctcp_isl *isl, u8 source);
 void fctcp_transit(struct fctcp_isl *from, struct fctcp_frame *frame, u8 source, u8 destination);
-u8 fctcp_spread_conn(struct fctcp_spread *spread, const struct fctcp_link *link,
-		     const struct fctcp_frame *frame);
+
+/* zoning.c */
+int fctcp_zoning_activate_unlocking(struct fctcp_switch *sw, struct fctcp_zones *zones);
+void fctcp_zoning_update(struct fctcp_switch *sw);
+bool fctcp_zoning_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame);
+void fctcp_zoning_offer(struct fctcp_isl *isl);
+int fctcp_zoning_merge(struct fctcp_isl *isl, const struct fctcp_frame *frame);
+void fctcp_zoning_answer(const struct fctcp_frame *request, int error);
+int fctcp_zoning_outcome(const struct fctcp_frame *reply);
 
 /* dist_ns.c */
+extern const struct fctcp_switch_listener fctcp_eport_listener;
 void fctcp_dist_ns_update(struct fctcp_switch *sw);
 void fctcp_dist_ns_reach(struct fctcp_switch *sw, u8 domain, bool reachable);
-void fctcp_dist_ns_announce(const struct fctcp_fport *fport, u32 id, u8 event);
-void fctcp_dist_ns_tell(struct fctcp_switch *sw, u8 domain, u32 news);
 bool fctcp_dist_ns_is_complete(struct fctcp_switch *sw);
 void fctcp_dist_ns_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame);
 
@@ -280,7 +312,7 @@ struct fctcp_neighbour {
 
 /* neighbour.c */
 void fctcp_neighbour_enable(struct fctcp_switch *sw, struct fctcp_neighbour *n, struct net *net);
-void fctcp_neighbour_disable(struct fctcp_switch *sw, struct fctcp_neighbour *n);
+void fctcp_neighbour_disable_unlocking(struct fctcp_switch *sw, struct fctcp_neighbour *n);
 struct fctcp_neighbour *fctcp_neighbour_at(struct fctcp_switch *sw,
 					   const struct sockaddr_storage *address);
 const char *fctcp_neighbour_state(struct fctcp_switch *sw, struct fctcp_neighbour *n);
@@ -290,7 +322,6 @@ void fctcp_neighbours_update(struct fctcp_switch *sw);
 int fctcp_pipe_create(struct fctcp_link *ends[2]);
 
 /* host_switch.c */
-u64 fctcp_host_switch_port_name(const struct fctcp_host_switch *host_switch);
-void fctcp_host_switch_update(struct fctcp_host_switch *host_switch);
+void fctcp_host_switch_update(struct fctcp_host_switch *hs);
 
 #endif

@@ -7,7 +7,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "eport.h"
 
 /* Seconds */
 #define HELLO_INTERVAL		20
@@ -19,7 +19,7 @@
 #define RESEND_DELAY		(5 * HZ)
 #define FIRST_INCARNATION	0x80000001
 
-static u16 record_age(const struct fctcp_domain *domain)
+static u16 record_age(const struct fctcp_link_state *domain)
 {
 	return min_t(unsigned long, MAX_AGE,
 		     be16_to_cpu(domain->lsr->head.age) + (jiffies - domain->lsr_at) / HZ);
@@ -28,13 +28,13 @@ static u16 record_age(const struct fctcp_domain *domain)
 /* NULL unless the domain has a record that counts */
 const struct swils_lsr *fctcp_fspf_record(const struct fctcp_switch *sw, u8 d)
 {
-	const struct fctcp_domain *domain = &sw->domains[d];
+	const struct fctcp_link_state *domain = &sw->eports->lsdb[d];
 
 	return domain->lsr && record_age(domain) < MAX_AGE ? domain->lsr : NULL;
 }
 
 /* Positive if @head is newer than the domain's record, and zero if it is that record */
-static int compare(const struct swils_lsr_header *head, const struct fctcp_domain *domain)
+static int compare(const struct swils_lsr_header *head, const struct fctcp_link_state *domain)
 {
 	const struct swils_lsr_header *ours;
 
@@ -50,10 +50,10 @@ static int compare(const struct swils_lsr_header *head, const struct fctcp_domai
 
 static void offer(struct fctcp_isl *isl, u8 d)
 {
-	const struct swils_lsr *lsr = isl->sw->domains[d].lsr;
+	const struct swils_lsr *lsr = isl->sw->eports->lsdb[d].lsr;
 
 	if (lsr && !(fctcp_isl_is_host(isl) && d != isl->sw->domain && fctcp_lsr_is_hosts(lsr)))
-		__set_bit(d, isl->unsent);
+		__set_bit(d, isl->fspf.unsent);
 }
 
 /* Consumes the record. */
@@ -62,13 +62,13 @@ static void install(struct fctcp_switch *sw, struct swils_lsr *lsr, const struct
 	u8 d = be32_to_cpu(lsr->head.domain);
 	struct fctcp_isl *isl;
 
-	kfree(sw->domains[d].lsr);
-	sw->domains[d].lsr = lsr;
-	sw->domains[d].lsr_at = jiffies;
-	sw->routes_are_stale = true;
+	kfree(sw->eports->lsdb[d].lsr);
+	sw->eports->lsdb[d].lsr = lsr;
+	sw->eports->lsdb[d].lsr_at = jiffies;
+	sw->eports->routes_are_stale = true;
 	fctcp_for_each_isl(sw, isl) {
-		__clear_bit(d, isl->unsent);
-		__clear_bit(d, isl->unacked);
+		__clear_bit(d, isl->fspf.unsent);
+		__clear_bit(d, isl->fspf.unacked);
 		if (isl != from && isl->step >= ISL_EXCHANGE)
 			offer(isl, d);
 	}
@@ -82,11 +82,11 @@ static void forget_distant(struct fctcp_switch *sw)
 	fctcp_for_each_domain(d) {
 		if (d == sw->domain || fctcp_route(sw, d))
 			continue;
-		kfree(sw->domains[d].lsr);
-		sw->domains[d].lsr = NULL;
+		kfree(sw->eports->lsdb[d].lsr);
+		sw->eports->lsdb[d].lsr = NULL;
 		fctcp_for_each_isl(sw, isl) {
-			__clear_bit(d, isl->unsent);
-			__clear_bit(d, isl->unacked);
+			__clear_bit(d, isl->fspf.unsent);
+			__clear_bit(d, isl->fspf.unacked);
 		}
 	}
 }
@@ -105,12 +105,12 @@ static struct swils_link describe(u8 domain, u32 port, u32 neighbour_port, u16 c
 /* Unless the domain's record has just these links, and is young, issue one that does. */
 static void originate(struct fctcp_switch *sw, u8 d, const struct swils_link *links, u16 count)
 {
-	const struct swils_lsr *old = sw->domains[d].lsr;
+	const struct swils_lsr *old = sw->eports->lsdb[d].lsr;
 	size_t size = array_size(count, sizeof(*links));
 	struct swils_lsr *lsr;
 
 	if (old && old->count == cpu_to_be16(count) && !memcmp(old->links, links, size) &&
-	    record_age(&sw->domains[d]) < REFRESH_AGE)
+	    record_age(&sw->eports->lsdb[d]) < REFRESH_AGE)
 		return;
 	lsr = kzalloc(struct_size(lsr, links, count), GFP_KERNEL);
 	if (!lsr)
@@ -142,12 +142,12 @@ static void originate_all(struct fctcp_switch *sw)
 	fctcp_for_each_isl(sw, isl) {
 		if (isl->step != ISL_UP)
 			continue;
-		links[count++] = describe(isl->peer_domain, isl->index, isl->peer_index,
+		links[count++] = describe(isl->peer_domain, isl->index, isl->fspf.peer_index,
 					  FCTCP_COST_PEER);
 		/* While the domain is in doubt, two gateways could outbid each other for it. */
-		if (!fctcp_isl_is_host(isl) || !isl->granted)
+		if (!fctcp_isl_is_host(isl) || !isl->rdi.granted)
 			continue;
-		back = describe(sw->domain, isl->peer_index, isl->index, FCTCP_COST_HOST);
+		back = describe(sw->domain, isl->fspf.peer_index, isl->index, FCTCP_COST_HOST);
 		originate(sw, isl->peer_domain, &back, 1);
 	}
 	originate(sw, sw->domain, links, count);
@@ -173,8 +173,9 @@ static void send_hlo(struct fctcp_isl *isl, u32 recipient)
 		.port = cpu_to_be32(isl->index),
 	};
 
-	isl->hello_at = jiffies + (isl->step == ISL_UP ? HELLO_INTERVAL * HZ : EARLY_HELLO_DELAY);
-	isl->greeted = recipient != SWILS_NO_RECIPIENT;
+	isl->fspf.hello_at = jiffies + (isl->step == ISL_UP ? HELLO_INTERVAL * HZ :
+					EARLY_HELLO_DELAY);
+	isl->fspf.greeted = recipient != SWILS_NO_RECIPIENT;
 	fctcp_isl_tell(isl, &hlo, sizeof(hlo));
 }
 
@@ -199,12 +200,12 @@ static bool send_items(struct fctcp_isl *isl, u8 command, u32 flags, u32 count, 
 /* It ages by a second on its way. */
 static void send_record(struct fctcp_isl *isl, u8 d)
 {
-	struct fctcp_domain *domain = &isl->sw->domains[d];
+	struct fctcp_link_state *domain = &isl->sw->eports->lsdb[d];
 	struct swils_lsr *lsr = domain->lsr;
 	__be16 age = lsr->head.age;
 
 	lsr->head.age = cpu_to_be16(min(record_age(domain) + 1, MAX_AGE));
-	send_items(isl, SWILS_LSU, isl->has_ours ? 0 : SWILS_LSU_EXCHANGE, 1, lsr,
+	send_items(isl, SWILS_LSU, isl->fspf.has_ours ? 0 : SWILS_LSU_EXCHANGE, 1, lsr,
 		   be16_to_cpu(lsr->head.len));
 	lsr->head.age = age;
 }
@@ -213,27 +214,29 @@ static void update_isl(struct fctcp_isl *isl)
 {
 	unsigned long d;
 
-	if (time_after_eq(jiffies, isl->hello_at))
+	if (time_after_eq(jiffies, isl->fspf.hello_at))
 		send_hlo(isl, isl->step > ISL_HELLO ? isl->peer_domain : SWILS_NO_RECIPIENT);
 	if (isl->step < ISL_EXCHANGE || fctcp_link_is_crowded(isl->link))
 		return;
 
-	if (time_after_eq(jiffies, isl->resend_at)) {
-		bitmap_or(isl->unsent, isl->unsent, isl->unacked, FCTCP_DOMAINS);
-		isl->end_due = !isl->has_ours;
+	if (time_after_eq(jiffies, isl->fspf.resend_at)) {
+		bitmap_or(isl->fspf.unsent, isl->fspf.unsent, isl->fspf.unacked, FCTCP_DOMAINS);
+		isl->fspf.end_due = !isl->fspf.has_ours;
 	}
-	if (bitmap_empty(isl->unacked, FCTCP_DOMAINS) ? isl->has_ours || isl->end_due :
-							time_after_eq(jiffies, isl->resend_at))
-		isl->resend_at = jiffies + RESEND_DELAY;
+	if (bitmap_empty(isl->fspf.unacked, FCTCP_DOMAINS) ? isl->fspf.has_ours ||
+	    isl->fspf.end_due :
+							 time_after_eq(jiffies,
+								       isl->fspf.resend_at))
+		isl->fspf.resend_at = jiffies + RESEND_DELAY;
 
-	for_each_set_bit(d, isl->unsent, FCTCP_DOMAINS) {
+	for_each_set_bit(d, isl->fspf.unsent, FCTCP_DOMAINS) {
 		send_record(isl, d);
-		__clear_bit(d, isl->unsent);
-		__set_bit(d, isl->unacked);
+		__clear_bit(d, isl->fspf.unsent);
+		__set_bit(d, isl->fspf.unacked);
 	}
-	if (isl->end_due)
+	if (isl->fspf.end_due)
 		send_items(isl, SWILS_LSU, SWILS_LSU_EXCHANGE | SWILS_LSU_COMPLETE, 0, NULL, 0);
-	isl->end_due = false;
+	isl->fspf.end_due = false;
 }
 
 void fctcp_fspf_update(struct fctcp_switch *sw)
@@ -241,7 +244,7 @@ void fctcp_fspf_update(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl) {
-		if (isl->step == ISL_EXCHANGE && isl->has_ours && isl->has_theirs) {
+		if (isl->step == ISL_EXCHANGE && isl->fspf.has_ours && isl->fspf.has_theirs) {
 			fctcp_isl_enter(isl, ISL_UP);
 			isl->deadline = jiffies + DEAD_INTERVAL * HZ;
 		}
@@ -269,12 +272,12 @@ static void begin_exchange(struct fctcp_isl *isl)
 	if (!fctcp_isl_is_host(isl) && !routes_with_peers(isl->sw))
 		forget_distant(isl->sw);
 	fctcp_isl_enter(isl, ISL_EXCHANGE);
-	isl->has_ours = false;
-	isl->has_theirs = false;
-	isl->end_due = true;
-	isl->resend_at = jiffies + RESEND_DELAY;
-	bitmap_zero(isl->unsent, FCTCP_DOMAINS);
-	bitmap_zero(isl->unacked, FCTCP_DOMAINS);
+	isl->fspf.has_ours = false;
+	isl->fspf.has_theirs = false;
+	isl->fspf.end_due = true;
+	isl->fspf.resend_at = jiffies + RESEND_DELAY;
+	bitmap_zero(isl->fspf.unsent, FCTCP_DOMAINS);
+	bitmap_zero(isl->fspf.unacked, FCTCP_DOMAINS);
 	fctcp_for_each_domain(d)
 		offer(isl, d);
 }
@@ -298,7 +301,7 @@ void fctcp_fspf_recv_hlo(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	}
 
 	if (isl->step > ISL_HELLO &&
-	    (!knows_us || origin != isl->peer_domain || index != isl->peer_index)) {
+	    (!knows_us || origin != isl->peer_domain || index != isl->fspf.peer_index)) {
 		/* Otherwise a host could keep the whole fabric busy with its comings and goings. */
 		if (fctcp_isl_is_host(isl) && isl->step == ISL_UP) {
 			fctcp_isl_isolate(isl, frame, -EPROTO);
@@ -312,8 +315,8 @@ void fctcp_fspf_recv_hlo(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 		return;
 
 	WRITE_ONCE(isl->peer_domain, origin);
-	isl->peer_index = index;
-	if (!knows_us || !isl->greeted)
+	isl->fspf.peer_index = index;
+	if (!knows_us || !isl->fspf.greeted)
 		send_hlo(isl, origin);
 	if (knows_us)
 		begin_exchange(isl);
@@ -328,14 +331,14 @@ static bool take_record(struct fctcp_isl *isl, const struct swils_lsr *lsr)
 
 	if (lsr->head.type != SWILS_LSR_SWITCH || fctcp_isl_is_host(isl))
 		return true;
-	newer = compare(&lsr->head, &isl->sw->domains[d]);
+	newer = compare(&lsr->head, &isl->sw->eports->lsdb[d]);
 	/* Nobody would outbid what a host remembers from before a switch restarted. */
-	if (newer < 0 && (!isl->sw->host_switch || d == isl->sw->domain)) {
+	if (newer < 0 && (!isl->sw->own_host || d == isl->sw->domain)) {
 		offer(isl, d);
 		return false;
 	}
 	if (!newer) {
-		__clear_bit(d, isl->unacked);
+		__clear_bit(d, isl->fspf.unacked);
 		return true;
 	}
 
@@ -373,7 +376,7 @@ void fctcp_fspf_recv_lsu(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	if (len < 0)
 		fctcp_isl_isolate(isl, frame, len);
 	else if (send_items(isl, SWILS_LSA, flags, acked, acks, acked * sizeof(*acks)))
-		isl->has_theirs |= flags & SWILS_LSU_COMPLETE;
+		isl->fspf.has_theirs |= flags & SWILS_LSU_COMPLETE;
 	kvfree(acks);
 }
 
@@ -390,8 +393,8 @@ void fctcp_fspf_recv_lsa(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	for (; count; count--, head++) {
 		u32 d = be32_to_cpu(head->domain);
 
-		if (d <= SWILS_DOMAIN_MAX && compare(head, &isl->sw->domains[d]) >= 0)
-			__clear_bit(d, isl->unacked);
+		if (d <= SWILS_DOMAIN_MAX && compare(head, &isl->sw->eports->lsdb[d]) >= 0)
+			__clear_bit(d, isl->fspf.unacked);
 	}
-	isl->has_ours |= be32_to_cpu(lsa->flags) & SWILS_LSU_COMPLETE;
+	isl->fspf.has_ours |= be32_to_cpu(lsa->flags) & SWILS_LSU_COMPLETE;
 }

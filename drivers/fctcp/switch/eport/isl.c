@@ -2,10 +2,60 @@
 /* The life of an ISL, and the round in which a switch brings all of them up to date. */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "eport.h"
 
 /* A peer passes on the requests of all its hosts. */
 #define PEER_BACKLOG_MAX	SZ_8M
+
+int fctcp_eports_init(struct fctcp_switch *sw)
+{
+	sw->eports = kvzalloc(sizeof(*sw->eports), GFP_KERNEL);
+	if (!sw->eports)
+		return -ENOMEM;
+	INIT_LIST_HEAD(&sw->eports->isls);
+	INIT_LIST_HEAD(&sw->eports->neighbours);
+	mutex_lock(&sw->lock);
+	fctcp_principal_init(sw);
+	mutex_unlock(&sw->lock);
+	return 0;
+}
+
+void fctcp_eports_free(struct fctcp_switch *sw)
+{
+	if (!sw->eports)
+		return;
+	fctcp_for_each_domain(d) {
+		kfree(sw->eports->lsdb[d].lsr);
+		fctcp_assembly_clear(&sw->eports->controllers[d].assembly);
+	}
+	fctcp_zones_free(sw->eports->zoning.staged);
+	kvfree(sw->eports);
+}
+
+/* No host or device would notice a change. */
+bool fctcp_switch_is_idle(struct fctcp_switch *sw)
+{
+	struct fctcp_isl *isl;
+
+	fctcp_for_each_isl(sw, isl)
+		if (fctcp_isl_is_host(isl) && isl->step >= ISL_DOMAINS)
+			return false;
+	return !sw->hosts && !sw->open_links;
+}
+
+u32 fctcp_eports_longest_ip_tov(struct fctcp_switch *sw)
+{
+	struct fctcp_neighbour *n;
+	struct fctcp_isl *isl;
+	u32 longest = 0;
+
+	list_for_each_entry(n, &sw->eports->neighbours, node)
+		longest = max(longest, n->opts.link.ip_tov);
+	fctcp_for_each_isl(sw, isl)
+		if (!fctcp_isl_is_host(isl))
+			longest = max(longest, isl->link->ip_tov);
+	return longest;
+}
 
 /* How long a link may take to come up, which includes a rebuild of the fabric */
 unsigned long fctcp_switch_patience(const struct fctcp_switch *sw)
@@ -18,7 +68,7 @@ void fctcp_isl_enter(struct fctcp_isl *isl, enum fctcp_isl_step step)
 	if (step == ISL_ELP || (step < isl->step && !fctcp_isl_is_host(isl)))
 		isl->deadline = jiffies + fctcp_switch_patience(isl->sw);
 	if (step == ISL_UP || isl->step == ISL_UP)
-		isl->sw->routes_are_stale = true;
+		isl->sw->eports->routes_are_stale = true;
 	isl->request.tries = 0;
 	WRITE_ONCE(isl->step, step);
 }
@@ -48,7 +98,7 @@ static bool end_failed_isls(struct fctcp_switch *sw)
 	struct fctcp_isl *isl, *next;
 	bool any = false;
 
-	list_for_each_entry_safe(isl, next, &sw->isls, node) {
+	list_for_each_entry_safe(isl, next, &sw->eports->isls, node) {
 		if (isl->step > ISL_CONNECTING && time_after(jiffies, isl->deadline))
 			fctcp_link_close(isl->link, isl->refusal ?: -ETIMEDOUT);
 		if (READ_ONCE(isl->link->error)) {
@@ -78,27 +128,16 @@ void fctcp_switch_update(struct fctcp_switch *sw)
 		fctcp_ns_update(sw);
 		fctcp_controller_update(sw);
 		fctcp_dist_ns_update(sw);
-		if (sw->host_switch)
-			fctcp_host_switch_update(sw->host_switch);
+		if (sw->own_host)
+			fctcp_host_switch_update(sw->eports->host_switch);
 		fctcp_neighbours_update(sw);
 	} while (end_failed_isls(sw));
 
 	if (delay < HZ)
 		mod_delayed_work(fctcp_wq, &sw->tick, delay);
-	else if (!list_empty(&sw->isls) || !list_empty(&sw->neighbours) || sw->registering ||
-		 sw->owes_rscns)
+	else if (!list_empty(&sw->eports->isls) || !list_empty(&sw->eports->neighbours) ||
+		 sw->registering || sw->owes_rscns)
 		queue_delayed_work(fctcp_wq, &sw->tick, HZ);
-}
-
-void fctcp_switch_tick(struct work_struct *work)
-{
-	struct fctcp_switch *sw = container_of(work, struct fctcp_switch, tick.work);
-	unsigned int flags = fctcp_memalloc_save(sw->host_switch);
-
-	mutex_lock(&sw->lock);
-	fctcp_switch_update(sw);
-	mutex_unlock(&sw->lock);
-	fctcp_memalloc_restore(flags);
 }
 
 /* The end that has accepted speaks first, as on real switches. */
@@ -146,7 +185,7 @@ static void isl_down(struct fctcp_link *link)
 {
 	struct fctcp_isl *isl = link->priv;
 	struct fctcp_switch *sw = isl->sw;
-	unsigned int flags = fctcp_memalloc_save(sw->host_switch);
+	unsigned int flags = fctcp_memalloc_save(sw->own_host);
 
 	mutex_lock(&sw->lock);
 	if (isl->owner)
@@ -179,13 +218,13 @@ static void isl_add(struct fctcp_isl *isl, struct fctcp_link *link, struct fctcp
 	isl->link = link;
 	isl->owner = owner;
 	isl->step = ISL_CONNECTING;
-	isl->index = ++sw->last_isl_index & 0xffffff;
+	isl->index = ++sw->eports->last_isl_index & 0xffffff;
 	if (owner) {
 		owner->links++;
-		link->shared = !sw->host_switch;
+		link->shared = !sw->own_host;
 		link->backlog_max = PEER_BACKLOG_MAX;
 	}
-	list_add_tail(&isl->node, &sw->isls);
+	list_add_tail(&isl->node, &sw->eports->isls);
 }
 
 /* Without the lock. Whoever is not a configured neighbour counts as a host switch. */
@@ -248,7 +287,7 @@ struct fctcp_isl *fctcp_isl_of(struct fctcp_switch *sw, const struct fctcp_isl_o
 }
 
 /* Close the owner's ISLs, and wait for a bounded time until they are gone. */
-void fctcp_isl_disown(struct fctcp_switch *sw, struct fctcp_isl_owner *owner)
+void fctcp_isl_disown_unlocking(struct fctcp_switch *sw, struct fctcp_isl_owner *owner)
 {
 	struct fctcp_isl *isl;
 
@@ -256,5 +295,5 @@ void fctcp_isl_disown(struct fctcp_switch *sw, struct fctcp_isl_owner *owner)
 		if (isl->owner == owner)
 			fctcp_link_close(isl->link, -ECANCELED);
 	fctcp_switch_update(sw);
-	fctcp_switch_wait(sw, !owner->links);
+	fctcp_switch_wait_unlocking(sw, !owner->links);
 }

@@ -2,7 +2,7 @@
 /* The switches that an administrator has named: dialling them, and knowing their calls. */
 #include <linux/random.h>
 
-#include "../core/switch.h"
+#include "eport.h"
 
 /* The wait between attempts doubles from one second, this often. */
 #define DIAL_DOUBLINGS	3U
@@ -13,15 +13,15 @@ void fctcp_neighbour_enable(struct fctcp_switch *sw, struct fctcp_neighbour *n, 
 	n->owner.error = 0;
 	n->failures = 0;
 	n->dial_at = jiffies;
-	list_add_tail(&n->node, &sw->neighbours);
+	list_add_tail(&n->node, &sw->eports->neighbours);
 	fctcp_switch_update(sw);
 }
 
 /* Returns when its sockets are gone. */
-void fctcp_neighbour_disable(struct fctcp_switch *sw, struct fctcp_neighbour *n)
+void fctcp_neighbour_disable_unlocking(struct fctcp_switch *sw, struct fctcp_neighbour *n)
 {
 	list_del(&n->node);
-	fctcp_isl_disown(sw, &n->owner);
+	fctcp_isl_disown_unlocking(sw, &n->owner);
 	n->net = NULL;
 	n->owner.error = 0;
 }
@@ -32,7 +32,7 @@ struct fctcp_neighbour *fctcp_neighbour_at(struct fctcp_switch *sw,
 {
 	struct fctcp_neighbour *n;
 
-	list_for_each_entry(n, &sw->neighbours, node)
+	list_for_each_entry(n, &sw->eports->neighbours, node)
 		if (fctcp_addr_same_host(&n->address, address))
 			return n;
 	return NULL;
@@ -80,11 +80,12 @@ void fctcp_neighbours_update(struct fctcp_switch *sw)
 {
 	struct fctcp_neighbour *n;
 
-	list_for_each_entry(n, &sw->neighbours, node) {
+	list_for_each_entry(n, &sw->eports->neighbours, node) {
 		struct fctcp_isl *isl = fctcp_isl_of(sw, &n->owner);
 
 		/* It works once the ports behind it are known. */
-		n->works = isl && isl->step == ISL_UP && sw->domains[isl->peer_domain].listed;
+		n->works = isl && isl->step == ISL_UP &&
+			   sw->eports->controllers[isl->peer_domain].listed;
 		if (n->works)
 			n->failures = 0;
 		if (isl && isl->step >= ISL_MERGE)

@@ -5,7 +5,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "eport.h"
 
 struct pipe_end {
 	struct fctcp_link link;

@@ -12,7 +12,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "eport.h"
 
 static bool takes_part(const struct fctcp_isl *isl)
 {
@@ -31,23 +31,23 @@ static bool has_peers(struct fctcp_switch *sw)
 
 static bool may_move(struct fctcp_switch *sw)
 {
-	if (sw->host_switch)
+	if (sw->own_host)
 		return true;
-	if (sw->domain_is_fixed)
+	if (sw->eports->domain_is_fixed)
 		return false;
-	return sw->selection.disruptive || fctcp_switch_is_idle(sw);
+	return sw->eports->selection.disruptive || fctcp_switch_is_idle(sw);
 }
 
 static void enter_phase(struct fctcp_switch *sw, enum fctcp_phase phase)
 {
-	sw->selection.phase = phase;
-	sw->selection.since = jiffies;
+	sw->eports->selection.phase = phase;
+	sw->eports->selection.since = jiffies;
 }
 
 /* Forget the principal. Of two equals, the one that can move lets the other win. */
 static void start_over(struct fctcp_switch *sw, enum fctcp_phase phase)
 {
-	struct fctcp_principal *e = &sw->selection;
+	struct fctcp_selection *e = &sw->eports->selection;
 	struct fctcp_isl *isl;
 
 	enter_phase(sw, phase);
@@ -59,32 +59,32 @@ static void start_over(struct fctcp_switch *sw, enum fctcp_phase phase)
 	e->rdi.tries = 0;
 	fctcp_rdi_drop(sw, NULL);
 	fctcp_for_each_domain(d)
-		sw->domains[d].name = 0;
+		sw->eports->grants[d].name = 0;
 
 	fctcp_for_each_isl(sw, isl) {
-		isl->granted = false;
-		isl->rdi.tries = 0;
+		isl->rdi.granted = false;
+		isl->rdi.request.tries = 0;
 		if (fctcp_isl_is_host(isl))
 			continue;
-		isl->efp.tries = 0;
-		isl->dia.tries = 0;
-		isl->efp_due = true;
-		isl->agreed = false;
-		isl->dia_sent = false;
-		isl->dia_heard = false;
+		isl->sel.efp.tries = 0;
+		isl->sel.dia.tries = 0;
+		isl->sel.efp_due = true;
+		isl->sel.agreed = false;
+		isl->sel.dia_sent = false;
+		isl->sel.dia_heard = false;
 	}
 }
 
 static void become_stable(struct fctcp_switch *sw)
 {
-	sw->domains[sw->domain].name = sw->name;
-	sw->selection.disruptive = false;
+	sw->eports->grants[sw->domain].name = sw->name;
+	sw->eports->selection.disruptive = false;
 	enter_phase(sw, FCTCP_STABLE);
 }
 
 static void become_principal(struct fctcp_switch *sw)
 {
-	sw->selection.priority = min_t(u32, sw->priority, SWILS_PRIORITY_PRINCIPAL);
+	sw->eports->selection.priority = min_t(u32, sw->priority, SWILS_PRIORITY_PRINCIPAL);
 	become_stable(sw);
 }
 
@@ -92,13 +92,13 @@ static void become_principal(struct fctcp_switch *sw)
 static void stand_alone(struct fctcp_switch *sw)
 {
 	start_over(sw, FCTCP_SELECTING);
-	if (!sw->host_switch)
+	if (!sw->own_host)
 		become_principal(sw);
 }
 
 void fctcp_principal_init(struct fctcp_switch *sw)
 {
-	INIT_LIST_HEAD(&sw->selection.relayed);
+	INIT_LIST_HEAD(&sw->eports->selection.relayed);
 	stand_alone(sw);
 }
 
@@ -108,17 +108,17 @@ void fctcp_principal_flood(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (!fctcp_isl_is_host(isl) && isl != sw->selection.upstream)
-			isl->efp_due = true;
+		if (!fctcp_isl_is_host(isl) && isl != sw->eports->selection.upstream)
+			isl->sel.efp_due = true;
 }
 
 /* After a rebuild, the list fills only as the gateways request their domains again. */
 static bool list_is_whole(struct fctcp_switch *sw)
 {
 	fctcp_for_each_domain(d)
-		if (fctcp_route(sw, d) && !sw->domains[d].is_host && !sw->domains[d].name)
+		if (fctcp_route(sw, d) && !sw->domains[d].is_host && !sw->eports->grants[d].name)
 			return false;
-	return sw->selection.phase == FCTCP_STABLE;
+	return sw->eports->selection.phase == FCTCP_STABLE;
 }
 
 /*
@@ -127,13 +127,13 @@ static bool list_is_whole(struct fctcp_switch *sw)
  */
 bool fctcp_principal_join(struct fctcp_isl *isl)
 {
-	isl->efp_due = true;
+	isl->sel.efp_due = true;
 	if (fctcp_isl_is_host(isl))
 		return true;
 	if (has_peers(isl->sw))
 		return list_is_whole(isl->sw);
 	start_over(isl->sw, FCTCP_SELECTING);
-	isl->sw->selection.alone = true;
+	isl->sw->eports->selection.alone = true;
 	return true;
 }
 
@@ -152,16 +152,17 @@ void fctcp_principal_rebuild(struct fctcp_switch *sw, u8 command, const struct f
 	bool disruptive = command == SWILS_RCF;
 	struct fctcp_isl *isl;
 
-	if (sw->selection.phase == FCTCP_QUIET && disruptive <= sw->selection.disruptive)
+	if (sw->eports->selection.phase == FCTCP_QUIET &&
+	    disruptive <= sw->eports->selection.disruptive)
 		return;
-	sw->selection.alone = false;
-	sw->selection.disruptive = disruptive;
+	sw->eports->selection.alone = false;
+	sw->eports->selection.disruptive = disruptive;
 	start_over(sw, FCTCP_QUIET);
 	if (disruptive)
 		restart_routing(sw);
 	fctcp_for_each_isl(sw, isl) {
-		isl->rebuild_due = takes_part(isl) && isl != from ? command : 0;
-		isl->rebuild.tries = 0;
+		isl->sel.rebuild_due = takes_part(isl) && isl != from ? command : 0;
+		isl->sel.rebuild.tries = 0;
 	}
 }
 
@@ -171,7 +172,7 @@ void fctcp_principal_leave(struct fctcp_isl *isl)
 	struct fctcp_switch *sw = isl->sw;
 
 	fctcp_rdi_drop(sw, isl);
-	if (isl != sw->selection.upstream)
+	if (isl != sw->eports->selection.upstream)
 		return;
 	if (has_peers(sw))
 		fctcp_principal_rebuild(sw, SWILS_BF, NULL);
@@ -191,6 +192,7 @@ static void move(struct fctcp_switch *sw, u8 domain)
 	/* Our new addresses must not meet those of a switch that had the domain before. */
 	fctcp_routes_update(sw);
 	fctcp_switch_readdress(sw, domain);
+	sw->eports->routes_are_stale = true;
 }
 
 /* At an administrator's word. The peers will be met anew. */
@@ -198,7 +200,7 @@ void fctcp_principal_move(struct fctcp_switch *sw, u8 domain)
 {
 	struct fctcp_isl *isl;
 
-	sw->domain_is_fixed = true;
+	sw->eports->domain_is_fixed = true;
 	if (domain == sw->domain)
 		return;
 	move(sw, domain);
@@ -211,13 +213,13 @@ void fctcp_principal_move(struct fctcp_switch *sw, u8 domain)
 /* A host switch is shown the gateways, and itself under its own name. */
 static u64 listed_name(const struct fctcp_isl *isl, u8 d)
 {
-	const struct fctcp_domain *domain = &isl->sw->domains[d];
+	u64 name = isl->sw->eports->grants[d].name;
 
 	if (!fctcp_isl_is_host(isl))
-		return domain->name;
-	if (domain->name == isl->alias)
+		return name;
+	if (name == isl->rdi.alias)
 		return isl->peer_name;
-	return domain->is_host ? 0 : domain->name;
+	return isl->sw->domains[d].is_host ? 0 : name;
 }
 
 /* As the reply to @request, if there is one */
@@ -240,19 +242,19 @@ static void send_efp(struct fctcp_isl *isl, const struct fctcp_frame *request)
 	efp->command = request ? SWILS_ACC : SWILS_EFP;
 	efp->record_len = sizeof(*efp->records);
 	efp->len = cpu_to_be16(len);
-	efp->priority = isl->sw->selection.priority;
-	efp->principal = cpu_to_be64(isl->sw->selection.principal);
+	efp->priority = isl->sw->eports->selection.priority;
+	efp->principal = cpu_to_be64(isl->sw->eports->selection.principal);
 	if (request)
 		fctcp_ils_accept(request, efp, len);
 	else
-		fctcp_isl_request(isl, &isl->efp, efp, len);
+		fctcp_isl_request(isl, &isl->sel.efp, efp, len);
 	kfree(efp);
 }
 
 /* The principal has answered our own RDI. */
 void fctcp_principal_granted(struct fctcp_switch *sw, u8 domain)
 {
-	struct fctcp_isl *upstream = sw->selection.upstream;
+	struct fctcp_isl *upstream = sw->eports->selection.upstream;
 
 	if (domain == sw->domain || may_move(sw)) {
 		if (domain != sw->domain)
@@ -263,7 +265,7 @@ void fctcp_principal_granted(struct fctcp_switch *sw, u8 domain)
 
 	/* Shown a fabric of us alone, the peer finds the same conflict. */
 	stand_alone(sw);
-	fctcp_request_is_due(sw, &upstream->efp);
+	fctcp_request_is_due(sw, &upstream->sel.efp);
 	send_efp(upstream, NULL);
 	fctcp_isl_isolate(upstream, NULL, -ENOTUNIQ);
 	if (has_peers(sw))
@@ -280,7 +282,7 @@ static bool conflicts(struct fctcp_switch *sw, const struct swils_efp *efp, int 
 		if (efp->records[i].type != SWILS_RECORD_DOMAIN ||
 		    (d != sw->domain && (!fctcp_route(sw, d) || sw->domains[d].is_host)))
 			continue;
-		ours = sw->domains[d].name;
+		ours = sw->eports->grants[d].name;
 		if (ours && ours != be64_to_cpu(efp->records[i].name))
 			return true;
 	}
@@ -289,7 +291,7 @@ static bool conflicts(struct fctcp_switch *sw, const struct swils_efp *efp, int 
 
 static void follow(struct fctcp_isl *isl, const struct swils_efp *efp, int count)
 {
-	struct fctcp_principal *e = &isl->sw->selection;
+	struct fctcp_selection *e = &isl->sw->eports->selection;
 	struct fctcp_switch *sw = isl->sw;
 
 	if (e->upstream != isl)
@@ -301,17 +303,17 @@ static void follow(struct fctcp_isl *isl, const struct swils_efp *efp, int count
 		enter_phase(sw, FCTCP_JOINING);
 
 	fctcp_for_each_domain(d)
-		sw->domains[d].name = 0;
+		sw->eports->grants[d].name = 0;
 	for (int i = 0; i < count; i++)
 		if (efp->records[i].type == SWILS_RECORD_DOMAIN)
-			sw->domains[efp->records[i].domain].name =
+			sw->eports->grants[efp->records[i].domain].name =
 				be64_to_cpu(efp->records[i].name);
 	if (e->phase == FCTCP_STABLE)
-		sw->domains[sw->domain].name = sw->name;
+		sw->eports->grants[sw->domain].name = sw->name;
 	fctcp_principal_flood(sw);
 }
 
-static bool is_better(const struct swils_efp *efp, const struct fctcp_principal *e)
+static bool is_better(const struct swils_efp *efp, const struct fctcp_selection *e)
 {
 	if (efp->priority != e->priority)
 		return efp->priority < e->priority;
@@ -321,7 +323,7 @@ static bool is_better(const struct swils_efp *efp, const struct fctcp_principal 
 /* Take in what a peer says of its fabric, in a request or in a reply. */
 static int compare_fabrics(struct fctcp_isl *isl, const struct swils_efp *efp, int count)
 {
-	struct fctcp_principal *e = &isl->sw->selection;
+	struct fctcp_selection *e = &isl->sw->eports->selection;
 	bool same = be64_to_cpu(efp->principal) == e->principal;
 
 	if (e->phase == FCTCP_SELECTING) {
@@ -336,7 +338,7 @@ static int compare_fabrics(struct fctcp_isl *isl, const struct swils_efp *efp, i
 		fctcp_principal_rebuild(isl->sw, SWILS_BF, NULL);
 		return -EBUSY;
 	}
-	isl->agreed = be64_to_cpu(efp->principal) == e->principal;
+	isl->sel.agreed = be64_to_cpu(efp->principal) == e->principal;
 	return 0;
 }
 
@@ -348,14 +350,14 @@ static int take_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	if (count < 0)
 		return count;
 	if (!fctcp_isl_is_host(isl))
-		return isl->sw->selection.phase == FCTCP_QUIET ? -EBUSY :
+		return isl->sw->eports->selection.phase == FCTCP_QUIET ? -EBUSY :
 		       compare_fabrics(isl, efp, count);
 
 	/* A host must begin by bringing no fabric, and wanting to lead none. The rest is moot. */
-	if (!isl->agreed && (count || efp->priority != SWILS_PRIORITY_NEVER ||
-			     be64_to_cpu(efp->principal) != isl->peer_name))
+	if (!isl->sel.agreed && (count || efp->priority != SWILS_PRIORITY_NEVER ||
+			      be64_to_cpu(efp->principal) != isl->peer_name))
 		return -EACCES;
-	isl->agreed = true;
+	isl->sel.agreed = true;
 	return 0;
 }
 
@@ -380,11 +382,11 @@ void fctcp_principal_recv_dia(struct fctcp_isl *isl, const struct fctcp_frame *f
 {
 	struct swils_rdi acc = dia_build(isl->sw, SWILS_ACC);
 
-	if (isl->sw->selection.phase == FCTCP_QUIET) {
+	if (isl->sw->eports->selection.phase == FCTCP_QUIET) {
 		fctcp_ils_reject(frame, -EBUSY);
 		return;
 	}
-	isl->dia_heard = true;
+	isl->sel.dia_heard = true;
 	fctcp_ils_accept(frame, &acc, sizeof(acc));
 }
 
@@ -404,12 +406,12 @@ void fctcp_principal_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame 
 
 	if (err == -EBUSY)
 		return;
-	if (fctcp_request_close(&isl->efp, frame))
+	if (fctcp_request_close(&isl->sel.efp, frame))
 		err = err ?: take_efp(isl, frame);
-	else if (fctcp_request_close(&isl->dia, frame))
-		isl->dia_sent = true;
-	else if (fctcp_request_close(&isl->rebuild, frame))
-		isl->rebuild_due = 0;
+	else if (fctcp_request_close(&isl->sel.dia, frame))
+		isl->sel.dia_sent = true;
+	else if (fctcp_request_close(&isl->sel.rebuild, frame))
+		isl->sel.rebuild_due = 0;
 	else
 		return;
 	if (err && err != -EBUSY)
@@ -421,7 +423,7 @@ static bool all_peers_agree(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (takes_part(isl) && (!isl->agreed || isl->efp.tries || isl->efp_due))
+		if (takes_part(isl) && (!isl->sel.agreed || isl->sel.efp.tries || isl->sel.efp_due))
 			return false;
 	return true;
 }
@@ -429,7 +431,7 @@ static bool all_peers_agree(struct fctcp_switch *sw)
 /* Returns the jiffies until the phase must end. */
 static unsigned long advance_phase(struct fctcp_switch *sw)
 {
-	struct fctcp_principal *e = &sw->selection;
+	struct fctcp_selection *e = &sw->eports->selection;
 	unsigned long f_s_tov = sw->f_s_tov * HZ, end;
 
 	if (e->phase != FCTCP_STABLE && !has_peers(sw))
@@ -438,12 +440,12 @@ static unsigned long advance_phase(struct fctcp_switch *sw)
 		struct fctcp_isl *isl;
 
 		fctcp_for_each_isl(sw, isl)
-			isl->rebuild_due = 0;
+			isl->sel.rebuild_due = 0;
 		enter_phase(sw, FCTCP_SELECTING);
 	}
 	if (e->phase == FCTCP_QUIET)
 		return max_t(long, e->since + f_s_tov - jiffies, 0);
-	if (e->phase == FCTCP_STABLE || sw->host_switch)
+	if (e->phase == FCTCP_STABLE || sw->own_host)
 		return HZ;
 
 	end = e->since + (e->upstream ? 6 : 2) * f_s_tov;
@@ -456,39 +458,39 @@ static unsigned long advance_phase(struct fctcp_switch *sw)
 
 static bool has_its_domain(const struct fctcp_isl *isl)
 {
-	return fctcp_isl_is_host(isl) ? isl->granted :
-	       isl->agreed && fctcp_domain_of(isl->sw, isl->peer_name);
+	return fctcp_isl_is_host(isl) ? isl->rdi.granted :
+	       isl->sel.agreed && fctcp_domain_of(isl->sw, isl->peer_name);
 }
 
 static void update_isl(struct fctcp_isl *isl)
 {
 	struct fctcp_switch *sw = isl->sw;
-	struct fctcp_principal *e = &sw->selection;
+	struct fctcp_selection *e = &sw->eports->selection;
 
-	if (isl->rebuild_due && fctcp_request_is_due(sw, &isl->rebuild)) {
-		u8 rebuild[4] = { isl->rebuild_due };
+	if (isl->sel.rebuild_due && fctcp_request_is_due(sw, &isl->sel.rebuild)) {
+		u8 rebuild[4] = { isl->sel.rebuild_due };
 
-		fctcp_isl_request(isl, &isl->rebuild, rebuild, sizeof(rebuild));
+		fctcp_isl_request(isl, &isl->sel.rebuild, rebuild, sizeof(rebuild));
 	}
 	if (e->phase == FCTCP_QUIET)
 		return;
 	/* It may be a gateway that is about to be refused, and would rebuild its fabric for us. */
-	if (fctcp_isl_is_host(isl) && (!isl->agreed || e->phase != FCTCP_STABLE))
+	if (fctcp_isl_is_host(isl) && (!isl->sel.agreed || e->phase != FCTCP_STABLE))
 		return;
 
 	/* Only the answer to the latest counts. */
-	if (isl->efp_due)
-		isl->efp.tries = 0;
-	if ((isl->efp_due || isl->efp.tries) && fctcp_request_is_due(sw, &isl->efp))
+	if (isl->sel.efp_due)
+		isl->sel.efp.tries = 0;
+	if ((isl->sel.efp_due || isl->sel.efp.tries) && fctcp_request_is_due(sw, &isl->sel.efp))
 		send_efp(isl, NULL);
-	isl->efp_due = false;
+	isl->sel.efp_due = false;
 
-	if (e->phase != FCTCP_STABLE || isl->efp.tries)
+	if (e->phase != FCTCP_STABLE || isl->sel.efp.tries)
 		return;
-	if (isl != e->upstream && !isl->dia_sent && fctcp_request_is_due(sw, &isl->dia)) {
+	if (isl != e->upstream && !isl->sel.dia_sent && fctcp_request_is_due(sw, &isl->sel.dia)) {
 		struct swils_rdi dia = dia_build(sw, SWILS_DIA);
 
-		fctcp_isl_request(isl, &isl->dia, &dia, sizeof(dia));
+		fctcp_isl_request(isl, &isl->sel.dia, &dia, sizeof(dia));
 	}
 	if (isl->step == ISL_DOMAINS && has_its_domain(isl)) {
 		fctcp_isl_enter(isl, ISL_MERGE);

@@ -5,7 +5,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "eport.h"
 
 /* Hosts get domains from here up while there are any, and leave the low ones to gateways. */
 #define FIRST_HOST_DOMAIN	144
@@ -23,27 +23,28 @@ struct relayed {
 u8 fctcp_domain_of(const struct fctcp_switch *sw, u64 name)
 {
 	fctcp_for_each_domain(d)
-		if (sw->domains[d].name == name)
+		if (sw->eports->grants[d].name == name)
 			return d;
 	return 0;
 }
 
 static bool is_principal(const struct fctcp_switch *sw)
 {
-	return sw->selection.phase == FCTCP_STABLE && !sw->selection.upstream;
+	return sw->eports->selection.phase == FCTCP_STABLE && !sw->eports->selection.upstream;
 }
 
 /* After a rebuild, a domain that is in reach has yet to be requested again. */
 static bool is_free(struct fctcp_switch *sw, u8 d)
 {
-	return !sw->domains[d].name && !fctcp_route(sw, d) && !fctcp_remotes_use_domain(sw, d);
+	return !sw->eports->grants[d].name && !fctcp_route(sw, d) &&
+	       !fctcp_remotes_use_domain(sw, d);
 }
 
 static u8 find_free(struct fctcp_switch *sw, u8 wanted)
 {
 	u8 start = !wanted || wanted >= FIRST_HOST_DOMAIN ? FIRST_HOST_DOMAIN : 1;
 
-	if (wanted && wanted <= SWILS_DOMAIN_MAX && !sw->domains[wanted].name &&
+	if (wanted && wanted <= SWILS_DOMAIN_MAX && !sw->eports->grants[wanted].name &&
 	    !fctcp_remotes_use_domain(sw, wanted))
 		return wanted;
 	for (u8 d = start; d <= SWILS_DOMAIN_MAX; d++)
@@ -64,13 +65,13 @@ static u8 grant(struct fctcp_switch *sw, u64 name, u8 wanted)
 		return 0;
 	/* It has moved, or did not take what it was given. */
 	if (d && wanted && d != wanted && find_free(sw, wanted) == wanted) {
-		sw->domains[d].name = 0;
+		sw->eports->grants[d].name = 0;
 		d = 0;
 	}
 	d = d ?: find_free(sw, wanted);
 	if (d) {
-		sw->domains[d].name = name;
-		sw->domains[d].needed_at = jiffies;
+		sw->eports->grants[d].name = name;
+		sw->eports->grants[d].needed_at = jiffies;
 		fctcp_principal_flood(sw);
 	}
 	return d;
@@ -80,7 +81,7 @@ static u8 grant(struct fctcp_switch *sw, u64 name, u8 wanted)
 static void reclaim(struct fctcp_switch *sw)
 {
 	fctcp_for_each_domain(d) {
-		struct fctcp_domain *domain = &sw->domains[d];
+		struct fctcp_grant *domain = &sw->eports->grants[d];
 
 		if (!domain->name || d == sw->domain || fctcp_route(sw, d)) {
 			domain->needed_at = jiffies;
@@ -107,7 +108,7 @@ static void ask_upstream(struct fctcp_switch *sw, struct fctcp_request *request,
 	struct swils_rdi rdi = rdi_build(SWILS_RDI, name, wanted);
 
 	if (fctcp_request_is_due(sw, request))
-		fctcp_isl_request(sw->selection.upstream, request, &rdi, sizeof(rdi));
+		fctcp_isl_request(sw->eports->selection.upstream, request, &rdi, sizeof(rdi));
 }
 
 static void answer(struct fctcp_isl *isl, const struct fc_frame_header *fh, u64 name, u8 domain)
@@ -134,21 +135,23 @@ static void host_granted(struct fctcp_isl *host_isl, u8 domain)
 		return;
 	}
 	if (!host_isl->peer_domain) {
-		answer(host_isl, &host_isl->rdi_header, host_isl->peer_name, domain);
-		host_isl->efp_due = true;
+		answer(host_isl, &host_isl->rdi.header, host_isl->peer_name, domain);
+		host_isl->sel.efp_due = true;
 	}
 	if (!domain)
 		fctcp_link_close(host_isl->link, -ENOSPC);
 	host_isl->peer_domain = domain;
-	host_isl->granted = domain;
-	host_isl->sw->domains[domain].host_alias = host_isl->alias;
-	host_isl->sw->domains[domain].host_source = fctcp_addr_hash(host_isl->link->peer_address);
+	host_isl->rdi.granted = domain;
+	host_isl->sw->eports->grants[domain].host_alias = host_isl->rdi.alias;
+	host_isl->sw->eports->grants[domain].host_source =
+		fctcp_addr_hash(host_isl->link->peer_address);
 }
 
 static u8 choose_for(const struct fctcp_isl *host_isl)
 {
-	u32 range = FCTCP_DOMAINS - FIRST_HOST_DOMAIN, start = (u32)(host_isl->alias >> 8) % range;
-	u8 d = host_isl->peer_domain ?: fctcp_domain_of(host_isl->sw, host_isl->alias);
+	u32 range = FCTCP_DOMAINS - FIRST_HOST_DOMAIN,
+		    start = (u32)(host_isl->rdi.alias >> 8) % range;
+	u8 d = host_isl->peer_domain ?: fctcp_domain_of(host_isl->sw, host_isl->rdi.alias);
 
 	for (u32 n = 0; !d && n < range; n++)
 		if (is_free(host_isl->sw, FIRST_HOST_DOMAIN + (start + n) % range))
@@ -161,23 +164,23 @@ static void request_for_host(struct fctcp_isl *host_isl)
 	u8 wanted = choose_for(host_isl);
 
 	if (is_principal(host_isl->sw))
-		host_granted(host_isl, grant(host_isl->sw, host_isl->alias, wanted));
+		host_granted(host_isl, grant(host_isl->sw, host_isl->rdi.alias, wanted));
 	else
-		ask_upstream(host_isl->sw, &host_isl->rdi, host_isl->alias, wanted);
+		ask_upstream(host_isl->sw, &host_isl->rdi.request, host_isl->rdi.alias, wanted);
 }
 
 void fctcp_rdi_update(struct fctcp_switch *sw)
 {
-	struct fctcp_principal *e = &sw->selection;
+	struct fctcp_selection *e = &sw->eports->selection;
 	struct fctcp_isl *isl;
 
 	if (e->phase != FCTCP_STABLE) {
-		if (e->upstream && e->upstream->dia_heard)
+		if (e->upstream && e->upstream->sel.dia_heard)
 			ask_upstream(sw, &e->rdi, sw->name, sw->domain);
 		return;
 	}
 	fctcp_for_each_isl(sw, isl)
-		if (isl->asked && !isl->granted && !READ_ONCE(isl->link->error))
+		if (isl->rdi.asked && !isl->rdi.granted && !READ_ONCE(isl->link->error))
 			request_for_host(isl);
 	if (is_principal(sw))
 		reclaim(sw);
@@ -188,7 +191,7 @@ void fctcp_rdi_drop(struct fctcp_switch *sw, const struct fctcp_isl *from)
 {
 	struct relayed *rdi, *next;
 
-	list_for_each_entry_safe(rdi, next, &sw->selection.relayed, node) {
+	list_for_each_entry_safe(rdi, next, &sw->eports->selection.relayed, node) {
 		if (!from || rdi->from == from) {
 			list_del(&rdi->node);
 			kfree(rdi);
@@ -199,7 +202,7 @@ void fctcp_rdi_drop(struct fctcp_switch *sw, const struct fctcp_isl *from)
 /* The sender repeats its request, and with that ours. */
 static void relay(struct fctcp_isl *from, const struct fctcp_frame *frame, u64 name, u8 wanted)
 {
-	struct list_head *relayed = &from->sw->selection.relayed;
+	struct list_head *relayed = &from->sw->eports->selection.relayed;
 	unsigned int count = 0;
 	struct relayed *rdi;
 
@@ -226,14 +229,15 @@ void fctcp_rdi_recv(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	u64 name = be64_to_cpu(rdi->name);
 	struct fctcp_switch *sw = isl->sw;
 
-	if (!name || (fctcp_isl_is_host(isl) && (name != isl->peer_name || !isl->agreed))) {
+	if (!name || (fctcp_isl_is_host(isl) && (name != isl->peer_name || !isl->sel.agreed))) {
 		fctcp_isl_isolate(isl, frame, -EACCES);
 	} else if (fctcp_isl_is_host(isl)) {
-		isl->asked = true;
-		isl->rdi_header = frame->fh;
+		isl->rdi.asked = true;
+		isl->rdi.header = frame->fh;
 		if (isl->peer_domain)
 			answer(isl, &frame->fh, name, isl->peer_domain);
-	} else if (sw->selection.phase != FCTCP_STABLE || isl == sw->selection.upstream) {
+	} else if (sw->eports->selection.phase != FCTCP_STABLE ||
+		   isl == sw->eports->selection.upstream) {
 		fctcp_ils_reject(frame, -EBUSY);
 	} else if (is_principal(sw)) {
 		answer(isl, &frame->fh, name, grant(sw, name, rdi->domain));
@@ -258,9 +262,9 @@ void fctcp_rdi_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame
 	struct fctcp_isl *host_isl;
 	u8 domain;
 
-	if (isl != sw->selection.upstream || fctcp_ils_outcome(frame) == -EBUSY)
+	if (isl != sw->eports->selection.upstream || fctcp_ils_outcome(frame) == -EBUSY)
 		return;
-	if (fctcp_request_close(&sw->selection.rdi, frame)) {
+	if (fctcp_request_close(&sw->eports->selection.rdi, frame)) {
 		domain = granted(frame, sw->name);
 		if (domain)
 			fctcp_principal_granted(sw, domain);
@@ -270,14 +274,14 @@ void fctcp_rdi_recv_reply(struct fctcp_isl *isl, const struct fctcp_frame *frame
 	}
 
 	fctcp_for_each_isl(sw, host_isl) {
-		if (!fctcp_request_close(&host_isl->rdi, frame))
+		if (!fctcp_request_close(&host_isl->rdi.request, frame))
 			continue;
-		domain = granted(frame, host_isl->alias);
+		domain = granted(frame, host_isl->rdi.alias);
 		host_granted(host_isl, domain == sw->domain ? 0 : domain);
-		if (host_isl->granted)
-			sw->domains[domain].name = host_isl->alias;
+		if (host_isl->rdi.granted)
+			sw->eports->grants[domain].name = host_isl->rdi.alias;
 	}
-	list_for_each_entry_safe(rdi, next, &sw->selection.relayed, node) {
+	list_for_each_entry_safe(rdi, next, &sw->eports->selection.relayed, node) {
 		if (!fctcp_request_close(&rdi->request, frame))
 			continue;
 		answer(rdi->from, &rdi->fh, rdi->name, granted(frame, rdi->name));

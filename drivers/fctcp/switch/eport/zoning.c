@@ -9,7 +9,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "eport.h"
 
 #define ROUND_TIMEOUT		(15 * HZ)
 #define HOLD_TIMEOUT		(4 * ROUND_TIMEOUT)
@@ -87,7 +87,7 @@ static u8 *request_build(const struct fctcp_zones *zones, u8 command, u8 operati
 
 static bool is_held(struct fctcp_switch *sw)
 {
-	const struct fctcp_zoning *z = &sw->zoning;
+	const struct fctcp_zoning *z = &sw->eports->zoning;
 
 	return z->changing ||
 	       (z->holder && fctcp_route(sw, z->holder) && time_before(jiffies, z->held_until));
@@ -102,7 +102,7 @@ void fctcp_zoning_offer(struct fctcp_isl *isl)
 
 	if (!is_host && is_held(isl->sw))
 		return;
-	mr = request_build(is_host ? NULL : isl->sw->zoning.active, SWILS_MR, 0, &len);
+	mr = request_build(is_host ? NULL : isl->sw->rules.zones, SWILS_MR, 0, &len);
 	if (mr)
 		fctcp_isl_request(isl, &isl->request, mr, len);
 	kvfree(mr);
@@ -114,7 +114,7 @@ static bool may_adopt(const struct fctcp_isl *from)
 	struct fctcp_switch *sw = from->sw;
 	struct fctcp_isl *isl;
 
-	if (sw->host_switch || fctcp_isl_is_host(from) || sw->zoning.active ||
+	if (sw->own_host || fctcp_isl_is_host(from) || sw->rules.zones ||
 	    !fctcp_switch_is_idle(sw))
 		return false;
 	fctcp_for_each_isl(sw, isl)
@@ -136,10 +136,10 @@ int fctcp_zoning_merge(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 	if (IS_ERR_OR_NULL(zones))
 		return PTR_ERR(zones) == -ENOMEM ? -EBUSY : PTR_ERR(zones);
 	if (may_adopt(isl)) {
-		fctcp_access_set_zones(sw, zones);
+		fctcp_access_set(sw, &sw->rules.zones, zones);
 		return 0;
 	}
-	same = !fctcp_isl_is_host(isl) && fctcp_zones_equal(zones, sw->zoning.active);
+	same = !fctcp_isl_is_host(isl) && fctcp_zones_equal(zones, sw->rules.zones);
 	fctcp_zones_free(zones);
 	return same ? 0 : -EDOM;
 }
@@ -175,12 +175,12 @@ static bool is_settled(struct fctcp_switch *sw)
 		if (!fctcp_isl_is_host(isl) && isl->step >= ISL_MERGE &&
 		    (isl->step != ISL_UP || !fctcp_route(sw, isl->peer_domain)))
 			return false;
-	return sw->selection.phase == FCTCP_STABLE;
+	return sw->eports->selection.phase == FCTCP_STABLE;
 }
 
 static void hold(struct fctcp_switch *sw, u8 holder)
 {
-	struct fctcp_zoning *z = &sw->zoning;
+	struct fctcp_zoning *z = &sw->eports->zoning;
 
 	fctcp_zones_free(z->staged);
 	z->staged = NULL;
@@ -195,14 +195,14 @@ static void lapse(struct fctcp_switch *sw)
 	struct fctcp_isl *isl;
 
 	fctcp_for_each_isl(sw, isl)
-		if (sw->zoning.has_staged && !fctcp_isl_is_host(isl))
+		if (sw->eports->zoning.has_staged && !fctcp_isl_is_host(isl))
 			fctcp_link_close(isl->link, -ECANCELED);
 	hold(sw, 0);
 }
 
 void fctcp_zoning_update(struct fctcp_switch *sw)
 {
-	if (sw->zoning.holder && !is_held(sw))
+	if (sw->eports->zoning.holder && !is_held(sw))
 		lapse(sw);
 }
 
@@ -214,7 +214,7 @@ static void commit(struct fctcp_switch *sw, struct fctcp_zones *zones)
 	fctcp_for_each_isl(sw, isl)
 		if (!fctcp_isl_is_host(isl) && isl->step >= ISL_DOMAINS && isl->step < ISL_UP)
 			fctcp_link_close(isl->link, -ECANCELED);
-	fctcp_access_set_zones(sw, zones);
+	fctcp_access_set(sw, &sw->rules.zones, zones);
 }
 
 /* The sender must know every gateway that we do. */
@@ -225,9 +225,9 @@ static int recv_aca(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *
 
 	if (!aca || be16_to_cpu(aca->len) > frame->len - sizeof(*aca))
 		return -EPROTO;
-	if (is_held(sw) && sw->zoning.holder != from)
+	if (is_held(sw) && sw->eports->zoning.holder != from)
 		return -EBUSY;
-	if (sw->zoning.has_staged) {
+	if (sw->eports->zoning.has_staged) {
 		lapse(sw);
 		return -EAGAIN;
 	}
@@ -254,18 +254,18 @@ static int recv_sfc(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *
 	if (IS_ERR(zones))
 		return PTR_ERR(zones);
 	hold(sw, from);
-	sw->zoning.staged = zones;
-	sw->zoning.has_staged = true;
+	sw->eports->zoning.staged = zones;
+	sw->eports->zoning.has_staged = true;
 	return 0;
 }
 
 /* Each may come twice. */
 static int recv_request(struct fctcp_switch *sw, u8 from, const struct fctcp_frame *frame)
 {
-	struct fctcp_zoning *z = &sw->zoning;
+	struct fctcp_zoning *z = &sw->eports->zoning;
 	bool holds = is_held(sw) && z->holder == from;
 
-	if (sw->host_switch || !is_other_gateway(sw, from))
+	if (sw->own_host || !is_other_gateway(sw, from))
 		return -EPERM;
 	switch (fctcp_frame_op(frame)) {
 	case SWILS_ACA:
@@ -289,10 +289,10 @@ static int recv_request(struct fctcp_switch *sw, u8 from, const struct fctcp_fra
 
 static void note_answer(struct fctcp_switch *sw, u8 d, int error)
 {
-	sw->domains[d].zoning.tries = 0;
-	__clear_bit(d, sw->zoning.unanswered);
-	__assign_bit(d, sw->zoning.failed, error);
-	sw->zoning.error = sw->zoning.error ?: error;
+	sw->eports->controllers[d].zoning.tries = 0;
+	__clear_bit(d, sw->eports->zoning.unanswered);
+	__assign_bit(d, sw->eports->zoning.failed, error);
+	sw->eports->zoning.error = sw->eports->zoning.error ?: error;
 	wake_up(&sw->gone);
 }
 
@@ -302,7 +302,7 @@ bool fctcp_zoning_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_fram
 	u8 op = fctcp_frame_op(frame);
 
 	if (frame->fh.fh_r_ctl == FC_RCTL_ILS_REP) {
-		if (!fctcp_request_close(&sw->domains[from].zoning, frame))
+		if (!fctcp_request_close(&sw->eports->controllers[from].zoning, frame))
 			return false;
 		note_answer(sw, from, fctcp_zoning_outcome(frame));
 		return true;
@@ -313,18 +313,18 @@ bool fctcp_zoning_recv(struct fctcp_switch *sw, u8 from, const struct fctcp_fram
 	return true;
 }
 
-/* Ask all of @gateways, and wait for their answers without the lock. */
-static int ask_all(struct fctcp_switch *sw, const unsigned long *gateways, const void *request,
-		   size_t len)
+/* Ask all of @gateways, and wait for their answers. */
+static int ask_all_unlocking(struct fctcp_switch *sw, const unsigned long *gateways,
+			     const void *request, size_t len)
 {
 	unsigned long deadline = jiffies + ROUND_TIMEOUT, d;
-	struct fctcp_zoning *z = &sw->zoning;
+	struct fctcp_zoning *z = &sw->eports->zoning;
 
 	bitmap_copy(z->unanswered, gateways, FCTCP_DOMAINS);
 	z->error = 0;
 	while (!bitmap_empty(z->unanswered, FCTCP_DOMAINS)) {
 		for_each_set_bit(d, z->unanswered, FCTCP_DOMAINS) {
-			struct fctcp_request *open = &sw->domains[d].zoning;
+			struct fctcp_request *open = &sw->eports->controllers[d].zoning;
 
 			if (!fctcp_route(sw, d) || time_after(jiffies, deadline))
 				note_answer(sw, d, -ETIMEDOUT);
@@ -338,8 +338,8 @@ static int ask_all(struct fctcp_switch *sw, const unsigned long *gateways, const
 	return z->error;
 }
 
-static int stage_all(struct fctcp_switch *sw, const unsigned long *gateways,
-		     const struct fctcp_zones *zones)
+static int stage_all_unlocking(struct fctcp_switch *sw, const unsigned long *gateways,
+			       const struct fctcp_zones *zones)
 {
 	size_t aca_len, sfc_len;
 	struct aca *aca = aca_build(sw, &aca_len);
@@ -347,21 +347,22 @@ static int stage_all(struct fctcp_switch *sw, const unsigned long *gateways,
 	int err = -ENOMEM;
 
 	if (aca && sfc)
-		err = ask_all(sw, gateways, aca, aca_len) ?: ask_all(sw, gateways, sfc, sfc_len);
+		err = ask_all_unlocking(sw, gateways, aca, aca_len) ?:
+		      ask_all_unlocking(sw, gateways, sfc, sfc_len);
 	kfree(aca);
 	kvfree(sfc);
 	return err;
 }
 
 /**
- * fctcp_zoning_activate() - give the whole fabric a zone set
- * @sw: One of its gateways. Its lock is dropped while others are waited for.
+ * fctcp_zoning_activate_unlocking() - give the whole fabric a zone set
+ * @sw: One of its gateways.
  * @zones: The set, which this takes over, or NULL for none.
  *
  * Return: Zero; -EBUSY to try again; -ECOMM if the set is active here, and some
  * gateway has not confirmed it. After any other error nothing has changed.
  */
-int fctcp_zoning_activate(struct fctcp_switch *sw, struct fctcp_zones *zones)
+int fctcp_zoning_activate_unlocking(struct fctcp_switch *sw, struct fctcp_zones *zones)
 {
 	static const u8 ufc[4] = { SWILS_UFC }, rca[4] = { SWILS_RCA };
 	DECLARE_BITMAP(gateways, FCTCP_DOMAINS) = {};
@@ -369,25 +370,25 @@ int fctcp_zoning_activate(struct fctcp_switch *sw, struct fctcp_zones *zones)
 
 	lockdep_assert_held(&sw->lock);
 
-	if (sw->zoning.holder || is_held(sw) || !is_settled(sw)) {
+	if (sw->eports->zoning.holder || is_held(sw) || !is_settled(sw)) {
 		fctcp_zones_free(zones);
 		return -EBUSY;
 	}
 	fctcp_for_each_domain(d)
 		__assign_bit(d, gateways, is_other_gateway(sw, d));
 	hold(sw, 0);
-	sw->zoning.changing = true;
+	sw->eports->zoning.changing = true;
 
-	err = stage_all(sw, gateways, zones);
+	err = stage_all_unlocking(sw, gateways, zones);
 	if (err) {
 		fctcp_zones_free(zones);
 	} else {
 		commit(sw, zones);
-		err = ask_all(sw, gateways, ufc, sizeof(ufc)) ? -ECOMM : 0;
+		err = ask_all_unlocking(sw, gateways, ufc, sizeof(ufc)) ? -ECOMM : 0;
 		/* RCA would tell them that the change is off. */
-		bitmap_andnot(gateways, gateways, sw->zoning.failed, FCTCP_DOMAINS);
+		bitmap_andnot(gateways, gateways, sw->eports->zoning.failed, FCTCP_DOMAINS);
 	}
-	ask_all(sw, gateways, rca, sizeof(rca));
-	sw->zoning.changing = false;
+	ask_all_unlocking(sw, gateways, rca, sizeof(rca));
+	sw->eports->zoning.changing = false;
 	return err;
 }

@@ -5,11 +5,12 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "forward.h"
 
 struct local_binding {
 	struct fctcp_link *link;
 	struct fctcp_fport *local;
+	struct fctcp_local_port *port;	/* that it stands for */
 	struct fctcp_fport *host;	/* for a session, until it logs out */
 	u32 local_id;
 	u32 host_id;
@@ -30,7 +31,7 @@ void fctcp_bindings_close(struct fctcp_fport *fport)
 
 	lockdep_assert_held(&fport->sw->lock);
 
-	if (fport->ops)
+	if (fctcp_fport_is(fport, LOCAL))
 		list_for_each_entry(binding, &fport->bindings, at_local)
 			binding_close(binding);
 	else
@@ -81,7 +82,7 @@ static void binding_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 	struct local_binding *binding = link->priv;
 
 	if (fctcp_binding_admits(frame, binding->host_id, binding->local_id))
-		binding->local->ops->recv(binding->local, frame);
+		binding->port->ops->recv(binding->port, frame);
 }
 
 /* The wrong address mode resets every session with the peer (RFC 4172, 4.5.2). */
@@ -101,7 +102,7 @@ static void binding_down(struct fctcp_link *link)
 	struct local_binding *binding = link->priv;
 	struct fctcp_switch *sw = binding->local->sw;
 
-	binding->local->ops->link_down(binding->local, link, binding->host_id);
+	binding->port->ops->link_down(binding->port, link, binding->host_id);
 
 	mutex_lock(&sw->lock);
 	fctcp_bindings_check_mode(binding->host, link);
@@ -145,6 +146,7 @@ int fctcp_binding_create(struct fctcp_link *link, struct fctcp_fport *local,
 	*binding = (struct local_binding){
 		.link = link,
 		.local = local,
+		.port = local->local,
 		.host = host,
 		.local_id = local->id,
 		.host_id = host_id,

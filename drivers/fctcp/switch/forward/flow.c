@@ -11,7 +11,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "forward.h"
 
 /* To the ports of one switch, from one host's domain */
 #define MAX_HOST_FLOWS	256
@@ -108,14 +108,12 @@ static u64 spent_bit(u32 local_id, u32 remote_id)
 static struct fctcp_link *carrier_to(struct fctcp_switch *sw, u32 id)
 {
 	struct fctcp_fport *fport = fctcp_switch_find_id(sw, id);
-	struct fctcp_isl *route = fctcp_route(sw, fctcp_id_domain(id));
 
 	if (fport && fctcp_fport_is_device(fport))
 		return fport->link;
-	return route ? route->link : NULL;
+	return fctcp_route(sw, fctcp_id_domain(id));
 }
 
-/* A device that gets LOGO logs in again only when it has news of the port. */
 static void flow_say_farewell(struct nport_flow *f, struct fctcp_fport *local)
 {
 	struct fctcp_fport *remote = fctcp_switch_find_id(f->sw, f->remote_id);
@@ -125,8 +123,8 @@ static void flow_say_farewell(struct nport_flow *f, struct fctcp_fport *local)
 	if (!carrier || (!to_device && fctcp_id_domain(f->local_id) != f->sw->domain))
 		return;
 	send_logo(carrier, f->local_id, f->remote_id, f->link.local_name);
-	if (to_device && local && fctcp_fport_lists(remote, local))
-		fctcp_controller_rscn(remote, local->id);
+	if (to_device && local)
+		fctcp_switch_notify(f->sw, login_ended, remote, local);
 }
 
 static void flow_unlist(struct nport_flow *f)
@@ -144,7 +142,7 @@ static void flow_down(struct work_struct *work)
 {
 	struct nport_flow *f = container_of(work, struct nport_flow, down_work);
 	struct fctcp_switch *sw = f->sw;
-	unsigned int flags = fctcp_memalloc_save(sw->host_switch);
+	unsigned int flags = fctcp_memalloc_save(sw->own_host);
 
 	/* Every sender has now either queued its message or seen the error. */
 	synchronize_rcu();
@@ -159,7 +157,7 @@ static void flow_down(struct work_struct *work)
 	mutex_lock(&sw->lock);
 	sw->domains[fctcp_id_domain(f->remote_id)].flows--;
 	f->carrier->flows--;
-	sw->flow_count--;
+	sw->open_links--;
 	wake_up(&sw->gone);
 	mutex_unlock(&sw->lock);
 	fctcp_link_put(&f->link);
@@ -292,7 +290,7 @@ static void flow_add(struct nport_flow *f)
 {
 	f->sw->domains[fctcp_id_domain(f->remote_id)].flows++;
 	f->carrier->flows++;
-	f->sw->flow_count++;
+	f->sw->open_links++;
 	hash_add_rcu(f->sw->flows, &f->node, flow_key(f->local_id, f->remote_id));
 }
 
@@ -337,7 +335,7 @@ struct fctcp_link *fctcp_flow_open(struct fctcp_fport *host, u32 remote_id, u64 
 
 	if (flows_replace(host->sw, host->id, remote_id))
 		host->spent |= spent_bit(host->id, remote_id);
-	if (!host->is_remote && host->spent & spent_bit(host->id, remote_id)) {
+	if (!fctcp_fport_is(host, REMOTE) && host->spent & spent_bit(host->id, remote_id)) {
 		fctcp_link_close(host->link, -EREMCHG);
 		return ERR_PTR(-EREMCHG);
 	}
@@ -345,7 +343,7 @@ struct fctcp_link *fctcp_flow_open(struct fctcp_fport *host, u32 remote_id, u64 
 	f = flow_alloc(host->sw, host->id, host->ns.port_name, remote_id, remote_name);
 	if (IS_ERR(f))
 		return ERR_CAST(f);
-	f->is_abroad = host->is_remote;
+	f->is_abroad = fctcp_fport_is(host, REMOTE);
 	f->link.user = user;
 	f->link.priv = priv;
 	fctcp_link_get(&f->link);
@@ -381,14 +379,14 @@ static int flow_extend(struct nport_flow *f)
 
 static int flow_lead_on(struct nport_flow *f, struct fctcp_fport *from, struct fctcp_fport *to)
 {
-	if (to->ops)
+	if (fctcp_fport_is(to, LOCAL))
 		return fctcp_binding_create(&f->link, to, NULL, f->remote_id);
-	if (!to->is_remote)
+	if (!fctcp_fport_is(to, REMOTE))
 		return flow_extend(f);
 	if (!from || !fctcp_fport_is_device(from))
 		return -ENODEV;
 	f->is_abroad = true;
-	return fctcp_gw_session_relay(&f->link, from, to_remote(to));
+	return f->sw->ops->relay_to_remote(&f->link, from, to);
 }
 
 /* Make the flow that a request asks for. A port that its sender may not reach is not there. */
@@ -408,7 +406,7 @@ static int flow_accept(struct fctcp_switch *sw, const struct fctcp_frame *frame)
 		return -ENODEV;
 	if (fctcp_frame_op(frame) == ELS_PLOGI ? !plogi : !from)
 		return -ENODEV;
-	name = from && (!from->elsewhere || !plogi) ? from->ns.port_name :
+	name = from && (!fctcp_fport_is(from, COPY) || !plogi) ? from->ns.port_name :
 						       be64_to_cpu(plogi->fl_wwpn);
 	if (!fctcp_may_talk(sw, s_id, name, d_id, to->ns.port_name))
 		return -ENODEV;
@@ -571,18 +569,6 @@ void fctcp_flows_end(struct fctcp_switch *sw, u32 id, u32 mask, int error)
 	rcu_read_unlock();
 }
 
-/* End those that the rules no longer allow. */
-void fctcp_flows_review(struct fctcp_switch *sw)
-{
-	struct nport_flow *f;
-	int bucket;
-
-	hash_for_each(sw->flows, bucket, f, node)
-		if (!fctcp_may_talk(sw, f->local_id, f->link.local_name, f->remote_id,
-				    f->link.remote_name))
-			flow_close(&f->link, -EACCES);
-}
-
 /* End those that use this link. Never sleeps. */
 void fctcp_flows_end_on(struct fctcp_switch *sw, const struct fctcp_link *link, int error)
 {
@@ -595,3 +581,30 @@ void fctcp_flows_end_on(struct fctcp_switch *sw, const struct fctcp_link *link, 
 			flow_close(&f->link, error);
 	rcu_read_unlock();
 }
+
+static void forward_port_down(struct fctcp_fport *fport, u32 id)
+{
+	fctcp_bindings_close(fport);
+	fctcp_flows_end(fport->sw, id, 0xffffff, -ECANCELED);
+}
+
+static void forward_rules_changed(struct fctcp_switch *sw, const struct fctcp_rules *old)
+{
+	struct fctcp_fport *fport;
+	struct nport_flow *f;
+	unsigned long id;
+	int bucket;
+
+	hash_for_each(sw->flows, bucket, f, node)
+		if (!fctcp_may_talk(sw, f->local_id, f->link.local_name, f->remote_id,
+				    f->link.remote_name))
+			flow_close(&f->link, -EACCES);
+	fctcp_for_each_port_of(sw, sw->domain, id, fport)
+		if (fctcp_fport_is(fport, LOCAL))
+			fctcp_bindings_review(fport);
+}
+
+const struct fctcp_switch_listener fctcp_forward_listener = {
+	.port_down	= forward_port_down,
+	.rules_changed	= forward_rules_changed,
+};

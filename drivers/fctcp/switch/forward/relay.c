@@ -5,7 +5,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "forward.h"
 
 struct relay_end {
 	struct fctcp_link *link;

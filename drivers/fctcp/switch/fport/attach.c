@@ -5,13 +5,12 @@
  * A host binds one session to the fabric, which makes it a port of the switch,
  * and then one to each port that it wants: a binding if that port is local, and else
  * a relay. A device has one link for everything, on which flows tell its
- * partners apart. A session for a name that is not logged in here is another gateway's.
+ * partners apart.
  */
 #include <linux/export.h>
 #include <linux/slab.h>
 
-#include <fctcp/ifcp.h>
-#include "../core/switch.h"
+#include "fport.h"
 
 /*
  * After a short loss of its link, qedf repeats FLOGI but keeps its old address, and
@@ -41,9 +40,9 @@ static void port_recv(struct fctcp_link *link, struct fctcp_frame *frame)
 	} else {
 		mutex_lock(&fport->sw->lock);
 		/* The first list that a host gets should have the ports of other regions. */
-		if (fport->is_new && frame->fh.fh_type == FC_TYPE_CT) {
-			fport->is_new = false;
-			fctcp_directory_wait(fport->sw);
+		if (to_attached(fport)->is_new && frame->fh.fh_type == FC_TYPE_CT) {
+			to_attached(fport)->is_new = false;
+			fport->sw->ops->await_directory_unlocking(fport->sw);
 		}
 		if (hash_hashed(&fport->by_name))
 			fctcp_services_recv(fport, frame);
@@ -58,10 +57,10 @@ static void port_down(struct fctcp_link *link)
 	mutex_lock(&fport->sw->lock);
 	fctcp_bindings_check_mode(fport, link);
 	fctcp_switch_remove(fport);
-	if (fport->sw->host_switch)
-		fctcp_switch_update(fport->sw);
+	if (fport->sw->own_host)
+		fport->sw->ops->update(fport->sw);
 	mutex_unlock(&fport->sw->lock);
-	kfree(fport);
+	kfree(to_attached(fport));
 }
 
 /* Class 3 would wait for its commands to time out. A new login takes a few round trips. */
@@ -83,12 +82,6 @@ static const struct fctcp_link_user device_user = {
 	.down	= port_down,
 };
 
-void fctcp_attach_expel(struct fctcp_fport *fport, int error)
-{
-	fctcp_switch_remove(fport);
-	fctcp_link_close(fport->link, error);
-}
-
 /*
  * A host that comes back, or has rebooted and takes the same path, replaces its
  * session. Anyone else with that name waits until the session has died, or two
@@ -109,7 +102,7 @@ static bool has_room_for(struct fctcp_switch *sw, const struct fctcp_link *link)
 	int bucket;
 
 	hash_for_each(sw->names, bucket, fport, by_name)
-		neighbours += fport->link &&
+		neighbours += fctcp_fport_is(fport, ATTACHED) &&
 			      fctcp_addr_same_host(fport->link->peer_address, link->peer_address);
 	return sw->hosts < sw->max_hosts &&
 	       neighbours < DIV_ROUND_UP(sw->max_hosts, FCTCP_PORTAL_SHARE);
@@ -119,19 +112,22 @@ static bool has_room_for(struct fctcp_switch *sw, const struct fctcp_link *link)
 static int attach(struct fctcp_switch *sw, struct fctcp_link *link, struct fctcp_fport *old,
 		  bool is_host)
 {
+	struct fctcp_attached *attached;
 	struct fctcp_fport *fport;
 
 	if (!link->remote_name)
 		return -EINVAL;
 	if (link->remote_name == fctcp_broadcast_name(sw))
 		return -EADDRINUSE;
-	if (fctcp_fault_is_down(sw, link->remote_name))
+	if (fctcp_switch_keeps_down(sw, link->remote_name))
 		return -ENETDOWN;
-	fport = kzalloc(sizeof(*fport), GFP_KERNEL);
-	if (!fport)
+	attached = kzalloc(sizeof(*attached), GFP_KERNEL);
+	if (!attached)
 		return -ENOMEM;
 	if (old)
-		fctcp_attach_expel(old, -ECANCELED);
+		fctcp_switch_expel(old, -ECANCELED);
+	fport = &attached->fport;
+	fport->kind = FCTCP_FPORT_ATTACHED;
 	fport->ns.port_name = link->remote_name;
 	fport->link = link;
 	fport->is_host = is_host;
@@ -185,12 +181,12 @@ int fctcp_device_attach(struct fctcp_switch *sw, const struct fctcp_frame *login
 }
 EXPORT_SYMBOL_GPL(fctcp_device_attach);
 
-static int bind_session(struct fctcp_switch *sw, struct fctcp_link *link)
+/* Become the user of a session from that port of ours to another. */
+int fctcp_attach_session(struct fctcp_fport *host, struct fctcp_link *link)
 {
-	struct fctcp_fport *host = fctcp_switch_find_name(sw, link->remote_name), *port;
+	struct fctcp_switch *sw = host->sw;
+	struct fctcp_fport *port;
 
-	if (!host)
-		return fctcp_gw_session_accept(sw, link);
 	if (!host->is_host || !host->id ||
 	    !fctcp_addr_same_host(host->link->peer_address, link->peer_address))
 		return -EACCES;
@@ -200,22 +196,8 @@ static int bind_session(struct fctcp_switch *sw, struct fctcp_link *link)
 	link->place = sw->name;
 	link->local_id = port->id;
 	link->remote_id = host->id;
-	if (port->is_remote)
-		return fctcp_gw_session_relay(link, host, to_remote(port));
-	return port->ops ? fctcp_binding_create(link, port, host, host->id) :
-			   fctcp_relay_create(link, host, port);
-}
-
-/* Without the lock */
-int fctcp_attach_bind(struct fctcp_switch *sw, struct fctcp_link *link)
-{
-	int err;
-
-	mutex_lock(&sw->lock);
-	if (link->local_name == IFCP_NAME_FABRIC || link->local_name == sw->name)
-		err = fctcp_attach_host(sw, link);
-	else
-		err = bind_session(sw, link);
-	mutex_unlock(&sw->lock);
-	return err;
+	if (fctcp_fport_is(port, REMOTE))
+		return sw->ops->relay_to_remote(link, host, port);
+	return fctcp_fport_is(port, LOCAL) ? fctcp_binding_create(link, port, host, host->id) :
+					 fctcp_relay_create(link, host, port);
 }

@@ -3,7 +3,7 @@
 #include <linux/slab.h>
 
 #include <fctcp/compat.h>
-#include "../core/switch.h"
+#include "fport.h"
 
 #define RSCNS_PER_SECOND	32U
 #define ECHO_TIMEOUT		(2 * HZ)
@@ -41,17 +41,24 @@ static void send_rscn(struct fctcp_fport *to, enum fc_els_rscn_addr_fmt format, 
 	send_els(to, &rscn, sizeof(rscn));
 }
 
-/* If the port has asked for them. A storm would cost it its link, so that is summed up later. */
-void fctcp_controller_rscn(struct fctcp_fport *to, u32 id)
+static bool wants_rscn(const struct fctcp_fport *fport)
 {
-	if (!to->wants_rscn)
+	return fctcp_fport_is(fport, ATTACHED) && to_attached(fport)->wants_rscn;
+}
+
+/* If the port has asked for them. A storm would cost it its link, so that is summed up later. */
+static void offer_rscn(struct fctcp_fport *to, u32 id)
+{
+	struct fctcp_attached *a = to_attached(to);
+
+	if (!wants_rscn(to))
 		return;
-	if (to->rscns <= RSCNS_PER_SECOND && jiffies - to->rscns_since > HZ) {
-		to->rscns = 0;
-		to->rscns_since = jiffies;
+	if (a->rscns <= RSCNS_PER_SECOND && jiffies - a->rscns_since > HZ) {
+		a->rscns = 0;
+		a->rscns_since = jiffies;
 	}
-	to->rscns = min(to->rscns + 1, RSCNS_PER_SECOND + 1);
-	if (to->rscns <= RSCNS_PER_SECOND) {
+	a->rscns = min(a->rscns + 1, RSCNS_PER_SECOND + 1);
+	if (a->rscns <= RSCNS_PER_SECOND) {
 		send_rscn(to, ELS_ADDR_FMT_PORT, id);
 	} else {
 		to->sw->owes_rscns = true;
@@ -68,41 +75,70 @@ void fctcp_controller_update(struct fctcp_switch *sw)
 		return;
 	sw->owes_rscns = false;
 	fctcp_for_each_port_of(sw, sw->domain, id, fport) {
-		if (fport->rscns <= RSCNS_PER_SECOND)
+		struct fctcp_attached *a = to_attached(fport);
+
+		if (!a || a->rscns <= RSCNS_PER_SECOND)
 			continue;
-		if (jiffies - fport->rscns_since < HZ) {
+		if (jiffies - a->rscns_since < HZ) {
 			sw->owes_rscns = true;
 			continue;
 		}
-		fport->rscns = 0;
+		a->rscns = 0;
 		send_rscn(fport, ELS_ADDR_FMT_FAB, 0);
 	}
 }
 
-static void announce(struct fctcp_fport *changed, u32 id, u8 event)
+static void on_port_down(struct fctcp_fport *fport, u32 id)
 {
-	struct fctcp_switch *sw = changed->sw;
+	struct fctcp_attached *a = to_attached(fport);
+
+	if (!a)
+		return;
+	a->wants_rscn = false;
+	fctcp_assembly_clear(&a->request);
+	fctcp_fdmi_forget(&a->fdmi);
+}
+
+static void on_port_changed(struct fctcp_fport *changed, u32 id, u8 event)
+{
 	struct fctcp_fport *fport;
 	unsigned long index;
 
-	lockdep_assert_held(&sw->lock);
-
-	if (!changed->elsewhere && !changed->is_remote) {
-		fctcp_dist_ns_announce(changed, id, event);
-		fctcp_directory_ask(sw);
-	}
 	if (changed->is_host)
 		return;
-	fctcp_for_each_port_of(sw, sw->domain, index, fport)
+	fctcp_for_each_port_of(changed->sw, changed->sw->domain, index, fport)
 		if (fport != changed && fctcp_fport_lists(fport, changed))
-			fctcp_controller_rscn(fport, id);
+			offer_rscn(fport, id);
 }
 
-/* Tell other switches, and the ports that see it, that a port has come to @id or gone. */
-void fctcp_controller_change(struct fctcp_fport *changed, u32 id)
+/* A device that gets LOGO logs in again only when it has news of the port. */
+static void on_login_ended(struct fctcp_fport *device, struct fctcp_fport *partner)
 {
-	announce(changed, id, changed->id ? SWILS_RSCN_ONLINE : SWILS_RSCN_OFFLINE);
+	if (fctcp_fport_lists(device, partner))
+		offer_rscn(device, partner->id);
 }
+
+static void on_rules_changed(struct fctcp_switch *sw, const struct fctcp_rules *old)
+{
+	struct fctcp_fport *viewer, *fport;
+	unsigned long index, id;
+
+	fctcp_for_each_port_of(sw, sw->domain, index, viewer) {
+		if (!old || !wants_rscn(viewer))
+			continue;
+		xa_for_each(&sw->ports, id, fport)
+			if (fctcp_fport_view_differs(old, viewer, fport))
+				offer_rscn(viewer, id);
+		cond_resched();
+	}
+}
+
+const struct fctcp_switch_listener fctcp_fport_listener = {
+	.port_down	= on_port_down,
+	.port_changed	= on_port_changed,
+	.login_ended	= on_login_ended,
+	.rules_changed	= on_rules_changed,
+};
 
 /* A port that has logged in at this gateway, other than by a switch of its own */
 static struct fctcp_fport *find_own(struct fctcp_switch *sw, u64 port_name)
@@ -120,7 +156,7 @@ int fctcp_controller_force_rscn(struct fctcp_switch *sw, u64 port_name)
 		return -ENODEV;
 	if (fport->is_host)
 		return -EOPNOTSUPP;
-	announce(fport, fport->id, 0);
+	fctcp_switch_notify(sw, port_changed, fport, fport->id, 0);
 	return 0;
 }
 
@@ -226,14 +262,13 @@ static bool fpin_is_for(const struct fpin *fpin, bool is_subject, bool lists_sub
 static void fpin_pass_on(struct fctcp_switch *sw, u8 domain, const struct fpin *fpin, size_t len)
 {
 	if (fctcp_route(sw, domain))
-		fctcp_domain_request(sw, domain, FC_TYPE_ELS, sw->next_ox_id++ % FCTCP_XID_LINK,
-				     fpin, len);
+		fctcp_domain_request(sw, domain, FC_TYPE_ELS, fctcp_class_f_ox_id(sw), fpin, len);
 }
 
 /* To a port of this switch, or to the switch of an FCIP host */
 static void fpin_send(struct fctcp_fport *to, const struct fpin *fpin, size_t len)
 {
-	if (to->elsewhere)
+	if (fctcp_fport_is(to, COPY))
 		fpin_pass_on(to->sw, fctcp_id_domain(to->id), fpin, len);
 	else
 		send_els(to, fpin, len);
@@ -245,14 +280,15 @@ static void fpin_send(struct fctcp_fport *to, const struct fpin *fpin, size_t le
  */
 static int fpin_tell_subject(struct fctcp_fport *subject, const struct fpin *model, size_t len)
 {
-	u32 room = subject->link ? min_t(u32, subject->link->max_payload, FPIN_MAX) : FPIN_MAX;
+	u32 room = to_attached(subject) ? min_t(u32, subject->link->max_payload, FPIN_MAX) :
+					  FPIN_MAX;
 	u32 count = 1, most = (room - offsetof(struct fpin, port_name)) / sizeof(__be64);
 	struct fctcp_fport *fport;
 	struct fpin *fpin;
 	unsigned long id;
 	__be64 *names;
 
-	if (!subject->elsewhere && !subject->wants_rscn)
+	if (!fctcp_fport_is(subject, COPY) && !wants_rscn(subject))
 		return 0;
 	if (model->tag != cpu_to_be32(ELS_DTAG_LNK_INTEGRITY)) {
 		fpin_send(subject, model, len);
@@ -287,7 +323,7 @@ static void fpin_deliver(const struct fctcp_fport *subject, const struct fctcp_f
 	unsigned long id;
 
 	fctcp_for_each_port_of(sw, sw->domain, id, fport)
-		if (fport->wants_rscn && fport != except &&
+		if (wants_rscn(fport) && fport != except &&
 		    fpin_is_for(fpin, fport == subject, fctcp_fport_lists(fport, subject)))
 			send_els(fport, fpin, len);
 }
@@ -315,8 +351,8 @@ int fctcp_controller_fpin(struct fctcp_switch *sw, u64 port_name, const char *ev
 			return -EINVAL;
 	if (!subject)
 		return -ENODEV;
-	if (subject->is_remote ||
-	    (subject->elsewhere && !sw->domains[fctcp_id_domain(subject->id)].is_host))
+	if (fctcp_fport_is(subject, REMOTE) ||
+	    (fctcp_fport_is(subject, COPY) && !sw->domains[fctcp_id_domain(subject->id)].is_host))
 		return -EREMOTE;
 
 	len = fpin_build(&fpin, kind, sw->name, port_name);
@@ -345,8 +381,8 @@ void fctcp_controller_recv_els(struct fctcp_switch *sw, u8 from, const struct fc
 	if (!fctcp_route(sw, from) || sw->domains[from].is_host || frame->len > FC_MAX_PAYLOAD)
 		return;
 
-	if (sw->host_switch) {
-		fport = find_own(sw, fctcp_host_switch_port_name(sw->host_switch));
+	if (sw->own_host) {
+		fport = find_own(sw, sw->own_host);
 		if (fport)
 			send_els(fport, fpin, frame->len);
 	} else if (frame->len >= offsetofend(struct fpin, attached)) {
@@ -363,25 +399,25 @@ void fctcp_controller_recv_reply(struct fctcp_fport *from, const struct fctcp_fr
 	bool intact = frame->len == sizeof(echo) && fctcp_frame_op(frame) == ELS_LS_ACC &&
 		      !memcmp(frame->payload + 4, echo + 4, sizeof(echo) - 4);
 
-	if (from->echo != (ECHO_SENT | fctcp_frame_oxid(frame)))
+	if (to_attached(from)->echo != (ECHO_SENT | fctcp_frame_oxid(frame)))
 		return;
-	from->echo = intact ? ECHO_ACCEPTED : ECHO_REJECTED;
+	to_attached(from)->echo = intact ? ECHO_ACCEPTED : ECHO_REJECTED;
 	wake_up(&from->sw->gone);
 }
 
 static int echo_outcome(struct fctcp_switch *sw, u64 port_name)
 {
-	struct fctcp_fport *fport = find_own(sw, port_name);
+	struct fctcp_attached *a = to_attached(find_own(sw, port_name));
 
-	if (!fport)
+	if (!a)
 		return -ENODEV;
-	if (fport->echo == ECHO_ACCEPTED)
+	if (a->echo == ECHO_ACCEPTED)
 		return 0;
-	return fport->echo == ECHO_REJECTED ? -EREMOTEIO : -ETIMEDOUT;
+	return a->echo == ECHO_REJECTED ? -EREMOTEIO : -ETIMEDOUT;
 }
 
-/* The lock is dropped while it waits. Two callers at once share the later answer. */
-int fctcp_controller_echo(struct fctcp_switch *sw, u64 port_name)
+/* Two callers at once share the later answer. */
+int fctcp_controller_echo_unlocking(struct fctcp_switch *sw, u64 port_name)
 {
 	struct fctcp_fport *fport = find_own(sw, port_name);
 	DEFINE_WAIT_FUNC(wait, woken_wake_function);
@@ -390,9 +426,9 @@ int fctcp_controller_echo(struct fctcp_switch *sw, u64 port_name)
 
 	if (!fport)
 		return -ENODEV;
-	if (!fport->link)
+	if (!to_attached(fport))
 		return -EOPNOTSUPP;
-	fport->echo = ECHO_SENT | send_els(fport, echo, sizeof(echo));
+	to_attached(fport)->echo = ECHO_SENT | send_els(fport, echo, sizeof(echo));
 
 	add_wait_queue(&sw->gone, &wait);
 	while ((err = echo_outcome(sw, port_name)) == -ETIMEDOUT && left) {

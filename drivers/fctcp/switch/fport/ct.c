@@ -3,7 +3,7 @@
 #include <linux/slab.h>
 #include <scsi/fc/fc_ms.h>
 
-#include "../core/switch.h"
+#include "fport.h"
 
 #define REQUEST_MAX	SZ_8K
 
@@ -78,7 +78,7 @@ void fctcp_ct_recv(struct fctcp_fport *fport, const struct fctcp_frame *received
 	struct fctcp_assembly whole = {};
 
 	if ((last && !fctcp_sof_continues(frame.sof)) ||
-	    fctcp_assemble(&fport->request, &frame, REQUEST_MAX, &whole))
+	    fctcp_assemble(&to_attached(fport)->request, &frame, REQUEST_MAX, &whole))
 		recv_whole(fport, &frame);
 	else if (last)
 		fctcp_link_count_invalid(frame.link);

@@ -11,7 +11,7 @@
 
 #include <fctcp/compat.h>
 #include <fctcp/fdmi.h>
-#include "../core/switch.h"
+#include "fport.h"
 
 #define NAME_LEN	sizeof(__be64)
 #define COUNT_LEN	sizeof(__be32)
@@ -30,6 +30,11 @@ enum explanation {
 	PORT_BAD_LENGTH		= 0x23,
 	PORT_EXISTS		= 0x24,
 };
+
+static struct fctcp_fdmi_entry *fdmi_of(const struct fctcp_fport *fport)
+{
+	return &to_attached(fport)->fdmi;
+}
 
 static u64 name_at(const struct ct_request *req, size_t offset)
 {
@@ -78,7 +83,7 @@ static int attributes_add(struct fctcp_fdmi_attributes *kept, const u8 *bytes, s
 static int take_block(const struct ct_request *req, size_t offset,
 		      struct fctcp_fdmi_attributes *kept)
 {
-	bool of_hba = kept == &req->from->fdmi.hba;
+	bool of_hba = kept == &fdmi_of(req->from)->hba;
 
 	switch (attributes_add(kept, req->args + offset, req->len - offset)) {
 	case 0:
@@ -101,14 +106,14 @@ static struct fctcp_fport *find_hba(const struct ct_request *req)
 {
 	struct fctcp_fport *owner = fctcp_switch_find_name(req->from->sw, name_at(req, 0));
 
-	return owner && owner->fdmi.is_hba ? owner : NULL;
+	return to_attached(owner) && fdmi_of(owner)->is_hba ? owner : NULL;
 }
 
 /* The adapter's name, a list of ports, and a block */
 static int rhba(const struct ct_request *req)
 {
 	u32 count = get_unaligned_be32(req->args + NAME_LEN);
-	struct fctcp_fdmi_entry *own = &req->from->fdmi;
+	struct fctcp_fdmi_entry *own = fdmi_of(req->from);
 	size_t at = NAME_LEN + COUNT_LEN;
 	bool listed = false;
 	int reject;
@@ -133,7 +138,7 @@ static int rhba(const struct ct_request *req)
 
 static int rhat(const struct ct_request *req)
 {
-	return take_block(req, NAME_LEN, &req->from->fdmi.hba) ?: accept(req);
+	return take_block(req, NAME_LEN, &fdmi_of(req->from)->hba) ?: accept(req);
 }
 
 /* Hosts at one IP address, or the ports of one ENode */
@@ -148,7 +153,7 @@ static bool are_siblings(const struct fctcp_fport *a, const struct fctcp_fport *
 /* The adapter's name, the port's, and a block */
 static int rprt(const struct ct_request *req)
 {
-	struct fctcp_fdmi_entry *own = &req->from->fdmi;
+	struct fctcp_fdmi_entry *own = fdmi_of(req->from);
 	struct fctcp_fport *owner = find_hba(req);
 	int reject;
 
@@ -167,41 +172,42 @@ static int rprt(const struct ct_request *req)
 
 static int rpa(const struct ct_request *req)
 {
-	return take_block(req, NAME_LEN, &req->from->fdmi.port) ?: accept(req);
+	return take_block(req, NAME_LEN, &fdmi_of(req->from)->port) ?: accept(req);
 }
 
-void fctcp_fdmi_forget(struct fctcp_fport *fport)
+void fctcp_fdmi_forget(struct fctcp_fdmi_entry *entry)
 {
-	attributes_clear(&fport->fdmi.hba);
-	attributes_clear(&fport->fdmi.port);
-	fport->fdmi = (struct fctcp_fdmi_entry){};
+	attributes_clear(&entry->hba);
+	attributes_clear(&entry->port);
+	*entry = (struct fctcp_fdmi_entry){};
 }
 
 static int dhba(const struct ct_request *req)
 {
-	fctcp_fdmi_forget(req->from);
+	fctcp_fdmi_forget(fdmi_of(req->from));
 	return accept(req);
 }
 
 static int dhat(const struct ct_request *req)
 {
-	attributes_clear(&req->from->fdmi.hba);
+	attributes_clear(&fdmi_of(req->from)->hba);
 	return accept(req);
 }
 
 /* DPRT and DPA */
 static int deregister_port(const struct ct_request *req)
 {
-	attributes_clear(&req->from->fdmi.port);
+	attributes_clear(&fdmi_of(req->from)->port);
 	if (req->command == FC_FDMI_DPRT)
-		req->from->fdmi.hba_name = 0;
+		fdmi_of(req->from)->hba_name = 0;
 	return accept(req);
 }
 
 /* @hba_name is zero for a list of adapters. */
 static bool is_listed(const struct ct_request *req, const struct fctcp_fport *fport, u64 hba_name)
 {
-	return (hba_name ? fport->fdmi.hba_name == hba_name : fport->fdmi.is_hba) &&
+	return to_attached(fport) &&
+	       (hba_name ? fdmi_of(fport)->hba_name == hba_name : fdmi_of(fport)->is_hba) &&
 	       fctcp_fport_sees(req->from, fport);
 }
 
@@ -250,20 +256,20 @@ static int get_hba(const struct ct_request *req)
 		return CT_UNABLE(NO_SUCH_HBA);
 	if (req->command == FC_FDMI_GRPL)
 		return list(req, owner->ns.port_name, NULL, 0);
-	if (!owner->fdmi.hba.bytes)
+	if (!fdmi_of(owner)->hba.bytes)
 		return CT_UNABLE(HBA_HAS_NO_ATTRIBUTES);
-	return list(req, owner->ns.port_name, owner->fdmi.hba.bytes, owner->fdmi.hba.len);
+	return list(req, owner->ns.port_name, fdmi_of(owner)->hba.bytes, fdmi_of(owner)->hba.len);
 }
 
 static int gpat(const struct ct_request *req)
 {
 	struct fctcp_fport *fport = fctcp_switch_find_name(req->from->sw, name_at(req, 0));
 
-	if (!fport || !fport->fdmi.hba_name || !fctcp_fport_sees(req->from, fport))
+	if (!to_attached(fport) || !fdmi_of(fport)->hba_name || !fctcp_fport_sees(req->from, fport))
 		return CT_UNABLE(NO_SUCH_PORT);
-	if (!fport->fdmi.port.bytes)
+	if (!fdmi_of(fport)->port.bytes)
 		return CT_UNABLE(PORT_HAS_NO_ATTRIBUTES);
-	return fctcp_ct_accept(req, fport->fdmi.port.bytes, fport->fdmi.port.len);
+	return fctcp_ct_accept(req, fdmi_of(fport)->port.bytes, fdmi_of(fport)->port.len);
 }
 
 /* What the name at the start of the arguments must be */
@@ -291,7 +297,7 @@ static const struct fdmi_command {
 
 int fctcp_fdmi_serve(const struct ct_request *req)
 {
-	const struct fctcp_fdmi_entry *own = &req->from->fdmi;
+	const struct fctcp_fdmi_entry *own = fdmi_of(req->from);
 	const struct fdmi_command *command;
 
 	for (command = commands; command < commands + ARRAY_SIZE(commands); command++) {

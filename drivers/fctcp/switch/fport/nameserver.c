@@ -3,7 +3,7 @@
 #include <linux/slab.h>
 
 #include <fctcp/compat.h>
-#include "../core/switch.h"
+#include "fport.h"
 
 #define FC_NS_GFT_ID		0x0117
 #define FC_NS_GFF_ID		0x011f
@@ -85,7 +85,7 @@ static int rft_id(const struct ct_request *req)
 
 	if (memcmp(&req->from->ns.fc4_types, &args->fr_fts, sizeof(args->fr_fts))) {
 		req->from->ns.fc4_types = args->fr_fts;
-		fctcp_controller_change(req->from, req->from->id);
+		fctcp_switch_announce(req->from, req->from->id);
 	}
 	return fctcp_ct_accept(req, NULL, 0);
 }
@@ -95,7 +95,7 @@ static void publish(struct fctcp_fport *fport)
 {
 	fport->sw->registering -= fport->registering;
 	fport->registering = false;
-	fctcp_controller_change(fport, fport->id);
+	fctcp_switch_announce(fport, fport->id);
 	if (!fport->is_host)
 		fctcp_access_review(fport->sw);
 }
@@ -109,7 +109,7 @@ static int rff_id(const struct ct_request *req)
 		return CT_UNABLE(FC_FS_EXP_FTNR);
 	if (fctcp_ns_features(&fport->ns, args->fr_type) != (args->fr_feat & 0xf)) {
 		/* Those who will see it may not be those who do. */
-		fctcp_controller_change(fport, fport->id);
+		fctcp_switch_announce(fport, fport->id);
 		fctcp_ns_set_features(&fport->ns, args->fr_type, args->fr_feat);
 		if (!fport->registering || args->fr_type == FC_TYPE_FCP)
 			publish(fport);
@@ -363,6 +363,6 @@ void fctcp_ns_update(struct fctcp_switch *sw)
 	if (!sw->registering)
 		return;
 	fctcp_for_each_port_of(sw, sw->domain, id, fport)
-		if (fport->registering && time_after_eq(jiffies, fport->registered_at))
+		if (fport->registering && time_after_eq(jiffies, to_attached(fport)->registered_at))
 			publish(fport);
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The F_Port server and the fabric controller (RFC 4172, 9.1 and 9.2). */
-#include "../core/switch.h"
+#include "fport.h"
 
 /* F_Ports have no identity of their own here, so one name serves them all. */
 #define F_PORT_NUMBER	0xfe
@@ -46,10 +46,10 @@ static void recv_flogi(struct fctcp_fport *fport, const struct fctcp_frame *fram
 		fctcp_els_reject(frame, ELS_RJT_UNAB, ELS_EXPL_INSUF_RES);
 		return;
 	}
-	fport->is_new = fport->is_host;
+	to_attached(fport)->is_new = fport->is_host && !fport->sw->own_host;
 	if (!fport->is_host) {
 		fport->registering = true;
-		fport->registered_at = jiffies + REGISTRATION_TIME;
+		to_attached(fport)->registered_at = jiffies + REGISTRATION_TIME;
 		fport->sw->registering++;
 		queue_delayed_work(fctcp_wq, &fport->sw->tick, HZ);
 	}
@@ -90,7 +90,7 @@ static void recv_scr(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 	case ELS_SCRF_NPORT:
 	case ELS_SCRF_FULL:
 	case ELS_SCRF_CLEAR:
-		fport->wants_rscn = scr->scr_reg_func != ELS_SCRF_CLEAR;
+		to_attached(fport)->wants_rscn = scr->scr_reg_func != ELS_SCRF_CLEAR;
 		fctcp_els_accept(frame);
 		break;
 	default:
@@ -190,6 +190,13 @@ static void recv_els(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 	fctcp_els_reject(frame, ELS_RJT_UNSUP, ELS_EXPL_NONE);
 }
 
+/* A host's own switch has nobody to pass it to. */
+static void recv_broadcast(struct fctcp_fport *fport, const struct fctcp_frame *frame)
+{
+	if (!fport->sw->own_host)
+		fport->sw->ops->broadcast(fport, frame);
+}
+
 /* A frame from a remote port to the fabric itself */
 void fctcp_services_recv(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 {
@@ -203,7 +210,7 @@ void fctcp_services_recv(struct fctcp_fport *fport, const struct fctcp_frame *fr
 	     (!fport->id || fctcp_frame_sid(frame) != fport->id)))
 		fctcp_link_count_invalid(frame->link);
 	else if (fctcp_frame_did(frame) == FC_FID_BCAST && op != ELS_FLOGI && op != ELS_FDISC)
-		fctcp_broadcast(fport, frame);
+		recv_broadcast(fport, frame);
 	else if (is_request)
 		recv_els(fport, frame);
 	else if (fctcp_frame_is_els(frame, FC_RCTL_ELS_REP))

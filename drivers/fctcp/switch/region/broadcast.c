@@ -7,17 +7,12 @@
  * name. When that one leaves, the next takes over.
  */
 #include <fctcp/compat.h>
-#include "../core/switch.h"
-
-u64 fctcp_broadcast_name(const struct fctcp_switch *sw)
-{
-	return sw->name | (FC_FID_BCAST & 0xff);
-}
+#include "region.h"
 
 bool fctcp_broadcast_admits(struct fctcp_switch *sw, const struct fctcp_remote *server)
 {
 	return server->spec.role == FCTCP_ROLE_BROADCAST &&
-	       fctcp_access_discovers(sw, fctcp_broadcast_name(sw), server);
+	       fctcp_access_discovers(fctcp_broadcast_name(sw), &server->fport);
 }
 
 static void send_copy(struct fctcp_link *link, const struct fctcp_frame *frame, u32 s_id)
@@ -40,7 +35,7 @@ static void deliver(struct fctcp_switch *sw, const struct fctcp_fport *from,
 
 	fctcp_for_each_port_of(sw, sw->domain, id, fport)
 		if (fport != from && fctcp_fport_is_device(fport) &&
-		    (from ? fctcp_fports_may_talk(from, fport) : !sw->zoning.active))
+		    (from ? fctcp_fports_may_talk(from, fport) : !sw->rules.zones))
 			send_copy(fport->link, frame, from ? from->id : FC_FID_BCAST);
 }
 
@@ -114,7 +109,7 @@ static bool may_speak_for(struct fctcp_switch *sw, const struct fctcp_link *link
 {
 	struct fctcp_remote *global = global_server(sw);
 
-	return from->is_remote &&
+	return fctcp_fport_is(from, REMOTE) &&
 	       ((global && global->spec.port_name == link->remote_name) ||
 		fctcp_addr_same_host(&to_remote(from)->spec.address, link->peer_address));
 }

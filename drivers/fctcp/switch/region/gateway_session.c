@@ -11,7 +11,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "region.h"
 
 #define MAX_HELD	8
 
@@ -134,7 +134,7 @@ static const struct fctcp_link_ops gw_session_ops = {
 	.free	= gw_session_free,
 };
 
-#define for_each_gw_session(sw, gs)	list_for_each_entry(gs, &(sw)->region.gw_sessions, node)
+#define for_each_gw_session(sw, gs)	list_for_each_entry(gs, &(sw)->region->gw_sessions, node)
 
 static struct gateway_session *gw_session_find(struct fctcp_switch *sw, u64 local_name,
 					       u64 remote_name)
@@ -153,7 +153,7 @@ static bool admits(struct fctcp_switch *sw, u64 local_name, const struct fctcp_r
 {
 	struct fctcp_fport *local;
 
-	if (!remote || !sw->region.egress_portal)
+	if (!remote || !sw->region->egress_portal)
 		return false;
 	if (remote->spec.role == FCTCP_ROLE_BROADCAST)
 		return local_name == fctcp_broadcast_name(sw) && fctcp_broadcast_admits(sw, remote);
@@ -179,8 +179,9 @@ static int lead_to_port(struct gateway_session *gs, const struct fctcp_frame *fi
 			return err;
 		gs->link.remote_id = remote->fport.id;
 	}
-	err = local->ops ? fctcp_binding_create(&gs->link, local, NULL, remote->fport.id) :
-			   fctcp_relay_create(&gs->link, &remote->fport, local);
+	err = fctcp_fport_is(local, LOCAL) ?
+	      fctcp_binding_create(&gs->link, local, NULL, remote->fport.id) :
+					 fctcp_relay_create(&gs->link, &remote->fport, local);
 	if (!err)
 		user_is_set(gs);
 	return err;
@@ -308,7 +309,7 @@ static void call(struct gateway_session *gs)
 		.user = &session_user,
 		.priv = gs,
 	};
-	struct fctcp_link *session = fctcp_ifcp_call(gs->sw->region.egress_portal, &dial);
+	struct fctcp_link *session = fctcp_ifcp_call(gs->sw->region->egress_portal, &dial);
 
 	gs->called = true;
 	gs->called_at = jiffies;
@@ -365,7 +366,7 @@ static bool casts_doubt(struct gateway_session *gs)
 {
 	struct fctcp_remote *remote = fctcp_remote_find(gs->sw, gs->link.remote_name);
 
-	return remote && !remote->is_static &&
+	return remote && !remote->fport.is_static &&
 	       (gs->link.error == -ENODEV ||
 		(!gs->link.translates && remote->fport.id && remote->fport.id != remote->spec.id));
 }
@@ -409,6 +410,7 @@ static void gw_session_work(struct work_struct *work)
 			fctcp_directory_ask(sw);
 		gs->is_over = true;
 		list_del(&gs->node);
+		sw->open_links--;
 		wake_up(&sw->gone);
 		fctcp_link_put(&gs->link);
 	}
@@ -435,12 +437,13 @@ static struct gateway_session *gw_session_create(struct fctcp_switch *sw, u64 lo
 	gs->link.peer_address = &gs->address;
 	gs->link.local_name = local_name;
 	gs->link.remote_name = remote->spec.port_name;
-	gs->link.translates = sw->region.translates;
-	gs->link.ip_tov = sw->region.egress_portal->opts.link.ip_tov;
+	gs->link.translates = sw->region->translates;
+	gs->link.ip_tov = sw->region->egress_portal->opts.link.ip_tov;
 	INIT_DELAYED_WORK(&gs->work, gw_session_work);
 	spin_lock_init(&gs->lock);
 	INIT_LIST_HEAD(&gs->held);
-	list_add_tail(&gs->node, &sw->region.gw_sessions);
+	list_add_tail(&gs->node, &sw->region->gw_sessions);
+	sw->open_links++;
 
 	if (remote->spec.role == FCTCP_ROLE_BROADCAST) {
 		gs->link.local_id = FC_FID_BCAST;
@@ -455,10 +458,10 @@ static struct gateway_session *gw_session_create(struct fctcp_switch *sw, u64 lo
 	return gs;
 }
 
-/* Become the user of @near, which leads to @local and receives nothing yet. */
 int fctcp_gw_session_relay(struct fctcp_link *near, struct fctcp_fport *local,
-			   struct fctcp_remote *remote)
+			   struct fctcp_fport *far)
 {
+	struct fctcp_remote *remote = to_remote(far);
 	struct gateway_session *gs = gw_session_find(local->sw, local->ns.port_name,
 						     remote->spec.port_name);
 	int err;
@@ -497,7 +500,7 @@ struct fctcp_link *fctcp_gw_session_to_server(struct fctcp_switch *sw, struct fc
  */
 static bool outranks_call(const struct gateway_session *gs)
 {
-	unsigned long patience = gs->sw->region.egress_portal->opts.link.login_timeout * HZ;
+	unsigned long patience = gs->sw->region->egress_portal->opts.link.login_timeout * HZ;
 
 	return gs->called && !gs->expects_call && gs->link.local_name > gs->link.remote_name &&
 	       time_before(jiffies, gs->called_at + patience);
@@ -512,20 +515,20 @@ static int check_call(struct fctcp_switch *sw, const struct fctcp_link *session)
 		return -EACCES;
 	if (!admits(sw, session->local_name, remote) || (local && local->is_host))
 		return -ENODEV;
-	if (session->translates != sw->region.translates)
+	if (session->translates != sw->region->translates)
 		return -EPROTOTYPE;
 	return local && session->translates && !remote->fport.id ? -EUSERS : 0;
 }
 
-/* Become the user of a session that another gateway asks for. May drop the lock. */
-int fctcp_gw_session_accept(struct fctcp_switch *sw, struct fctcp_link *session)
+/* Become the user of a session that another gateway asks for. */
+int fctcp_gw_session_accept_unlocking(struct fctcp_switch *sw, struct fctcp_link *session)
 {
 	int err = check_call(sw, session);
 	struct gateway_session *gs;
 
 	if (err == -EACCES || err == -ENODEV) {
 		fctcp_directory_ask(sw);
-		if (fctcp_directory_wait(sw))
+		if (fctcp_directory_wait_unlocking(sw))
 			err = check_call(sw, session);
 	}
 	if (err)
@@ -563,7 +566,7 @@ void fctcp_gw_sessions_review(struct fctcp_switch *sw)
 
 		if (!admits(sw, gs->link.local_name, remote) ||
 		    !fctcp_addr_equal(&gs->address, &remote->spec.address) ||
-		    gs->link.translates != sw->region.translates)
+		    gs->link.translates != sw->region->translates)
 			gw_session_close(&gs->link, -EACCES);
 	}
 }

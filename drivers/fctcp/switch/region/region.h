@@ -4,15 +4,12 @@
  * gateways but sessions, one for each pair of ports.
  *
  * A remote is another region's port, which an administrator or the directory daemon has
- * named. A gateway session is the link from one of our own ports to a remote. Unless noted,
- * everything here needs the switch's lock.
+ * named. A gateway session is the link from one of our own ports to a remote.
  */
 #ifndef _FCTCP_SWITCH_REGION_H
 #define _FCTCP_SWITCH_REGION_H
 
-#include <fctcp/fabric.h>
-
-struct fctcp_zones;
+#include "../fport/fport.h"
 
 /* The first four are FCP's features. */
 enum fctcp_remote_role {
@@ -40,7 +37,6 @@ struct fctcp_remote_spec {
 struct fctcp_remote {
 	struct fctcp_fport fport;
 	struct fctcp_remote_spec spec;
-	bool is_static;
 	bool listed;			/* in the directory's last table */
 	bool in_use;			/* see fctcp_gw_sessions_mark() */
 };
@@ -50,9 +46,8 @@ struct fctcp_region {
 	bool translates;		/* as the egress portal does */
 	DECLARE_HASHTABLE(remotes, 8);
 	struct list_head gw_sessions;
-	struct fctcp_zones *domains;	/* discovery domains; NULL for none */
 
-	/* directory.c */
+	/* Questions for the directory daemon */
 	bool has_directory;
 	u32 asked;
 	u32 answered;
@@ -65,7 +60,7 @@ static inline struct fctcp_remote *to_remote(const struct fctcp_fport *fport)
 }
 
 #define fctcp_for_each_remote(sw, bucket, next, remote) \
-	hash_for_each_safe((sw)->region.remotes, bucket, next, remote, fport.by_name)
+	hash_for_each_safe((sw)->region->remotes, bucket, next, remote, fport.by_name)
 
 /* remote.c */
 struct fctcp_remote *fctcp_remote_find(struct fctcp_switch *sw, u64 port_name);
@@ -73,16 +68,12 @@ int fctcp_remote_set(struct fctcp_switch *sw, const struct fctcp_remote_spec *sp
 void fctcp_remote_drop(struct fctcp_remote *remote);
 int fctcp_remote_claim_id(struct fctcp_remote *remote, u32 id);
 void fctcp_remotes_place(struct fctcp_switch *sw);
-void fctcp_remotes_evict(struct fctcp_switch *sw, u8 domain);
-bool fctcp_remotes_use_domain(struct fctcp_switch *sw, u8 domain);
-void fctcp_region_set_egress_portal(struct fctcp_switch *sw, struct fctcp_portal *egress);
-void fctcp_region_free(struct fctcp_switch *sw);
 
 /* gateway_session.c */
 int fctcp_gw_session_relay(struct fctcp_link *near, struct fctcp_fport *local,
-			   struct fctcp_remote *remote);
+			   struct fctcp_fport *far);
 struct fctcp_link *fctcp_gw_session_to_server(struct fctcp_switch *sw, struct fctcp_remote *server);
-int fctcp_gw_session_accept(struct fctcp_switch *sw, struct fctcp_link *session);
+int fctcp_gw_session_accept_unlocking(struct fctcp_switch *sw, struct fctcp_link *session);
 void fctcp_gw_sessions_review(struct fctcp_switch *sw);
 void fctcp_gw_sessions_end(struct fctcp_switch *sw, u32 id);
 void fctcp_gw_sessions_mark(struct fctcp_switch *sw);
@@ -90,12 +81,15 @@ void fctcp_gw_sessions_mark(struct fctcp_switch *sw);
 /* broadcast.c */
 extern const struct fctcp_link_user fctcp_broadcast_user;
 
-u64 fctcp_broadcast_name(const struct fctcp_switch *sw);
 bool fctcp_broadcast_admits(struct fctcp_switch *sw, const struct fctcp_remote *server);
 void fctcp_broadcast(struct fctcp_fport *from, const struct fctcp_frame *frame);
 
-/* directory.c */
+/* region.c. The first two are without the lock. */
+int fctcp_region_init(struct fctcp_switch *sw);
+void fctcp_region_free(struct fctcp_switch *sw);
+extern const struct fctcp_switch_listener fctcp_region_listener;
+void fctcp_region_set_egress_portal(struct fctcp_switch *sw, struct fctcp_portal *egress);
 void fctcp_directory_ask(struct fctcp_switch *sw);
-bool fctcp_directory_wait(struct fctcp_switch *sw);
+bool fctcp_directory_wait_unlocking(struct fctcp_switch *sw);
 
 #endif

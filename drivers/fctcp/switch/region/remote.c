@@ -5,7 +5,7 @@
  */
 #include <linux/slab.h>
 
-#include "../core/switch.h"
+#include "region.h"
 
 struct fctcp_remote *fctcp_remote_find(struct fctcp_switch *sw, u64 port_name)
 {
@@ -13,7 +13,7 @@ struct fctcp_remote *fctcp_remote_find(struct fctcp_switch *sw, u64 port_name)
 
 	lockdep_assert_held(&sw->lock);
 
-	hash_for_each_possible(sw->region.remotes, remote, fport.by_name, port_name)
+	hash_for_each_possible(sw->region->remotes, remote, fport.by_name, port_name)
 		if (remote->spec.port_name == port_name)
 			return remote;
 	return NULL;
@@ -47,7 +47,7 @@ static int take_listed_id(struct fctcp_remote *remote)
 {
 	struct fctcp_fport *holder = fctcp_switch_find_id(remote->fport.sw, remote->spec.id);
 
-	if (holder && holder->is_remote && to_remote(holder)->spec.id != holder->id &&
+	if (holder && fctcp_fport_is(holder, REMOTE) && to_remote(holder)->spec.id != holder->id &&
 	    !same_gateway(to_remote(holder), remote))
 		fctcp_switch_logout(holder);
 	return take_id(remote, remote->spec.id);
@@ -57,12 +57,12 @@ static int take_listed_id(struct fctcp_remote *remote)
 static void place(struct fctcp_remote *remote)
 {
 	struct fctcp_fport *fport = &remote->fport;
-	struct fctcp_region *region = &fport->sw->region;
+	struct fctcp_region *region = fport->sw->region;
 
 	if (fport->id || !region->egress_portal || remote->spec.role == FCTCP_ROLE_BROADCAST)
 		return;
 	if (!(region->translates ? fctcp_switch_login(fport) : take_listed_id(remote)))
-		fctcp_controller_change(fport, fport->id);
+		fctcp_switch_announce(fport, fport->id);
 }
 
 void fctcp_remotes_place(struct fctcp_switch *sw)
@@ -73,28 +73,6 @@ void fctcp_remotes_place(struct fctcp_switch *sw)
 
 	fctcp_for_each_remote(sw, bucket, next, remote)
 		place(remote);
-}
-
-/* Take away the addresses of that domain, or with zero of all. */
-void fctcp_remotes_evict(struct fctcp_switch *sw, u8 domain)
-{
-	struct fctcp_remote *remote;
-	struct hlist_node *next;
-	int bucket;
-
-	fctcp_for_each_remote(sw, bucket, next, remote)
-		if (!domain || fctcp_id_domain(remote->fport.id) == domain)
-			fctcp_switch_logout(&remote->fport);
-}
-
-bool fctcp_remotes_use_domain(struct fctcp_switch *sw, u8 domain)
-{
-	struct fctcp_fport *fport;
-	unsigned long id;
-
-	fctcp_for_each_port_of(sw, domain, id, fport)
-		return fport->is_remote;
-	return false;
 }
 
 /*
@@ -110,14 +88,15 @@ int fctcp_remote_claim_id(struct fctcp_remote *remote, u32 id)
 	if (holder == &remote->fport)
 		return 0;
 	if (!is_foreign(sw, id) ||
-	    (holder && !(holder->is_remote && same_gateway(to_remote(holder), remote))))
+	    (holder &&
+	     !(fctcp_fport_is(holder, REMOTE) && same_gateway(to_remote(holder), remote))))
 		return -EBUSY;
 	if (holder)
 		fctcp_switch_logout(holder);
 	fctcp_switch_logout(&remote->fport);
 	err = take_id(remote, id);
 	if (!err)
-		fctcp_controller_change(&remote->fport, id);
+		fctcp_switch_announce(&remote->fport, id);
 	return err;
 }
 
@@ -137,7 +116,7 @@ static bool has_moved(const struct fctcp_remote *remote, const struct fctcp_remo
 {
 	if (!fctcp_addr_equal(&remote->spec.address, &spec->address))
 		return true;
-	return !remote->fport.sw->region.translates && spec->id && spec->id != remote->fport.id &&
+	return !remote->fport.sw->region->translates && spec->id && spec->id != remote->fport.id &&
 	       !remote->in_use;
 }
 
@@ -151,11 +130,11 @@ static void update(struct fctcp_remote *remote, const struct fctcp_remote_spec *
 		fctcp_switch_logout(fport);
 	/* Those who will see it may not be those who do. */
 	if (differs && fport->id)
-		fctcp_controller_change(fport, fport->id);
+		fctcp_switch_announce(fport, fport->id);
 	remote->spec = *spec;
 	describe(remote);
 	if (differs && fport->id)
-		fctcp_controller_change(fport, fport->id);
+		fctcp_switch_announce(fport, fport->id);
 }
 
 /*
@@ -166,7 +145,7 @@ int fctcp_remote_set(struct fctcp_switch *sw, const struct fctcp_remote_spec *sp
 {
 	struct fctcp_remote *remote = fctcp_remote_find(sw, spec->port_name);
 
-	if (remote && remote->is_static)
+	if (remote && remote->fport.is_static)
 		return is_static ? -EEXIST : 0;
 	if (remote && is_static)
 		fctcp_switch_logout(&remote->fport);
@@ -175,13 +154,13 @@ int fctcp_remote_set(struct fctcp_switch *sw, const struct fctcp_remote_spec *sp
 		if (!remote)
 			return -ENOMEM;
 		remote->fport.sw = sw;
-		remote->fport.is_remote = true;
+		remote->fport.kind = FCTCP_FPORT_REMOTE;
 		remote->fport.ns.port_name = spec->port_name;
 		INIT_LIST_HEAD(&remote->fport.bindings);
-		hash_add(sw->region.remotes, &remote->fport.by_name, spec->port_name);
+		hash_add(sw->region->remotes, &remote->fport.by_name, spec->port_name);
 	}
 	update(remote, spec);
-	remote->is_static = is_static;
+	remote->fport.is_static = is_static;
 	remote->listed = !is_static;
 	return 0;
 }
@@ -192,32 +171,4 @@ void fctcp_remote_drop(struct fctcp_remote *remote)
 	fctcp_switch_logout(&remote->fport);
 	hash_del(&remote->fport.by_name);
 	kfree(remote);
-}
-
-/* Before the old one closes, which ends its sessions */
-void fctcp_region_set_egress_portal(struct fctcp_switch *sw, struct fctcp_portal *egress)
-{
-	struct fctcp_region *region = &sw->region;
-
-	lockdep_assert_held(&sw->lock);
-
-	fctcp_remotes_evict(sw, 0);
-	region->egress_portal = egress;
-	region->translates = egress && egress->opts.link.translates;
-	fctcp_remotes_place(sw);
-	fctcp_gw_sessions_review(sw);
-	fctcp_directory_ask(sw);
-}
-
-/* For a switch without an egress portal */
-void fctcp_region_free(struct fctcp_switch *sw)
-{
-	struct fctcp_remote *remote;
-	struct hlist_node *next;
-	int bucket;
-
-	fctcp_switch_wait(sw, list_empty(&sw->region.gw_sessions));
-	fctcp_for_each_remote(sw, bucket, next, remote)
-		fctcp_remote_drop(remote);
-	fctcp_zones_free(sw->region.domains);
 }

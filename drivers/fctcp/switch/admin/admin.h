@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The folders of /sys/kernel/config/fctcp. See Documentation/ABI/configfs-fctcp. */
-#ifndef _FCTCP_SWITCH_ADMIN_CONFIGFS_H
-#define _FCTCP_SWITCH_ADMIN_CONFIGFS_H
+/* A gateway, and its files in configfs and procfs. See Documentation/ABI. */
+#ifndef _FCTCP_SWITCH_ADMIN_H
+#define _FCTCP_SWITCH_ADMIN_H
 
 #include <linux/configfs.h>
 #include <linux/module.h>
 #include <linux/nsproxy.h>
 #include <net/net_namespace.h>
 
-#include "../core/switch.h"
+#include "../eport/eport.h"
+#include "../region/region.h"
 
 #define SETTING_ATTR(kind, name)							\
 static ssize_t kind##_##name##_show(struct config_item *item, char *buf)		\
@@ -21,7 +22,17 @@ static ssize_t kind##_##name##_store(struct config_item *item, const char *buf, 
 }											\
 CONFIGFS_ATTR(kind##_, name)
 
+extern const struct proc_ops fctcp_capture_ops, fctcp_directory_ops;
+
+/* gateway.c, without the lock */
+struct fctcp_switch *fctcp_gateway_create(const char *label);
+int fctcp_gateway_bind(struct fctcp_switch *sw, struct fctcp_link *link);
+
+/* fdmi_table.c */
+void fctcp_fdmi_show(struct fctcp_switch *sw, struct seq_file *m);
+
 /* configfs_portal.c */
+int fctcp_portals_show(struct seq_file *m, void *unused);
 struct config_item *fctcp_portal_item_make(struct fctcp_switch *sw, const char *name);
 void fctcp_portal_item_drop(struct config_item *item);
 void fctcp_portal_items_net_exit(struct net *net);
