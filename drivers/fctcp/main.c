@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The fctcp module: starts the layers, and stops them with a namespace or the machine. */
+/* The fctcp module: starts the layers, and stops them with a namespace. */
 #include <linux/module.h>
 #include <linux/proc_fs.h>
-#include <linux/reboot.h>
 #include <net/net_namespace.h>
 
 #include <fctcp/crc.h>
@@ -39,18 +38,6 @@ static struct pernet_operations fctcp_net_ops = {
 	.pre_exit = fctcp_net_exit,
 };
 
-/* Left to the SCSI layer, a dead gateway would hold up power-off for dev_loss_tmo. */
-static int fctcp_reboot(struct notifier_block *block, unsigned long event, void *unused)
-{
-	fctcp_hosts_remove(NULL);
-	return NOTIFY_DONE;
-}
-
-static struct notifier_block fctcp_reboot_block = {
-	.notifier_call	= fctcp_reboot,
-	.priority	= INT_MIN,	/* after whatever is stacked on our disks */
-};
-
 static int fctcp_proc_init(void)
 {
 	struct proc_dir_entry *dir = proc_mkdir("fctcp", NULL);
@@ -67,7 +54,7 @@ static int fctcp_proc_init(void)
 static int fctcp_connect_all(void)
 {
 	for (unsigned int i = 0; i < connect_count; i++) {
-		int err = fctcp_host_connect(connect_requests[i]);
+		int err = fctcp_host_connect(connect_requests[i], false);
 
 		if (err)
 			return err;
@@ -103,7 +90,6 @@ static int __init fctcp_init(void)
 	err = fctcp_connect_all() ?: fctcp_fabric_init();
 	if (err)
 		goto exit_hosts;
-	register_reboot_notifier(&fctcp_reboot_block);
 	return 0;
 
 exit_hosts:
@@ -123,7 +109,6 @@ module_init(fctcp_init);
 
 static void __exit fctcp_exit(void)
 {
-	unregister_reboot_notifier(&fctcp_reboot_block);
 	fctcp_fabric_exit();
 	fctcp_hosts_exit();
 	remove_proc_subtree("fctcp", NULL);

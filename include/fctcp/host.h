@@ -9,7 +9,7 @@ struct seq_file;
 
 int fctcp_hosts_init(const struct fctcp_host_switch_ops *ops);
 void fctcp_hosts_exit(void);
-int fctcp_host_connect(const char *request);
+int fctcp_host_connect(const char *request, bool check_only);
 void fctcp_hosts_wait_for_scans(void);
 void fctcp_hosts_remove(struct net *net);
 int fctcp_hosts_show_ports(struct seq_file *m, void *unused);

@@ -36,11 +36,11 @@ struct fctcp_recovery_opts {
 #define FCTCP_RECOVERY_DEFAULTS \
 	{ .e_d_tov = FC_DEF_E_D_TOV, .sequence_retries = 16, .resume_timeout = 60 }
 
-/* The rows for the struct fctcp_recovery_opts that is member @recovery of @type */
-#define FCTCP_RECOVERY_SETTINGS(type, recovery)						\
-	FCTCP_SETTING(type, recovery.e_d_tov, "e_d_tov", 100, 60 * MSEC_PER_SEC, 1),	\
-	FCTCP_SETTING(type, recovery.sequence_retries, "sequence_retries", 1, 100, 1),	\
-	FCTCP_SETTING(type, recovery.resume_timeout, "resume_timeout", 0, 3600, 1)
+/* The rows for the struct fctcp_recovery_opts that is member @recovery */
+#define FCTCP_RECOVERY_SETTINGS(X, k, recovery)					\
+	X(k, e_d_tov, recovery.e_d_tov, 100, 60 * MSEC_PER_SEC)			\
+	X(k, sequence_retries, recovery.sequence_retries, 1, 100)		\
+	X(k, resume_timeout, recovery.resume_timeout, 0, 3600)
 
 /* An information unit: FCP_DATA if it has @sgl */
 struct fctcp_iu {

@@ -13,7 +13,7 @@ struct fctcp_text {
 
 extern const struct fctcp_text fctcp_congestion_text;
 
-/* Unless it has @text, a u32 from @min to @max that is a multiple of @step */
+/* Unless it has @text, a u32 from @min to @max that is a multiple of @step, if that is set */
 struct fctcp_setting {
 	const char *name;
 	size_t offset;
@@ -23,11 +23,14 @@ struct fctcp_setting {
 	const struct fctcp_text *text;
 };
 
-#define FCTCP_SETTING(type, field, _name, _min, _max, _step) \
-	{ .name = _name, .offset = offsetof(type, field), .min = _min, .max = _max, .step = _step }
+/*
+ * A list of settings is a macro LIST(X, k). It has a row X(k, NAME, MEMBER, MIN, MAX[, STEP]) or
+ * X(k, NAME, MEMBER, .text = KIND) for each, from which come both the table and the files.
+ */
+#define FCTCP_SETTING_ROW(type, name, member, ...) { #name, offsetof(type, member), __VA_ARGS__ },
 
-#define FCTCP_TEXT_SETTING(type, field, _name, _text) \
-	{ .name = _name, .offset = offsetof(type, field), .text = _text }
+#define FCTCP_SETTINGS(table, type, LIST) \
+static const struct fctcp_setting table[] = { LIST(FCTCP_SETTING_ROW, type) {} }
 
 /* A value that is one of some words, in the order of its enum */
 #define FCTCP_CHOICES(name, ...)							\
@@ -49,14 +52,13 @@ static ssize_t show_##name(const void *value, char *buf)				\
 FCTCP_CHOICES(name, __VA_ARGS__)							\
 static const struct fctcp_text name##_text = { store_##name, show_##name }
 
-/* The rows for the struct fctcp_sock_opts that is member @sock of @type */
-#define FCTCP_SOCK_SETTINGS(type, sock)							\
-	FCTCP_SETTING(type, sock.send_buffer, "send_buffer", 0, SZ_512M, 1),		\
-	FCTCP_SETTING(type, sock.receive_buffer, "receive_buffer", 0, SZ_512M, 1),	\
-	FCTCP_SETTING(type, sock.dscp, "dscp", 0, 63, 1),				\
-	FCTCP_SETTING(type, sock.ipsec, "ipsec", 0, 1, 1),				\
-	FCTCP_TEXT_SETTING(type, sock.congestion_control, "congestion_control",		\
-			   &fctcp_congestion_text)
+/* The rows for the struct fctcp_sock_opts that is member @sock */
+#define FCTCP_SOCK_SETTINGS(X, k, sock)						\
+	X(k, send_buffer, sock.send_buffer, 0, SZ_512M)				\
+	X(k, receive_buffer, sock.receive_buffer, 0, SZ_512M)			\
+	X(k, dscp, sock.dscp, 0, 63)						\
+	X(k, ipsec, sock.ipsec, 0, 1)						\
+	X(k, congestion_control, sock.congestion_control, .text = &fctcp_congestion_text)
 
 /* A table ends with an empty row. */
 int fctcp_setting_store(const struct fctcp_setting *table, void *values, const char *name,

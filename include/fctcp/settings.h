@@ -22,16 +22,16 @@ struct fctcp_link_opts {
 
 #define FCTCP_LINK_DEFAULTS { .liveness_interval = 5, .login_timeout = 10, .ip_tov = 5 }
 
-/* The rows for the struct fctcp_link_opts that is member @link of @type */
-#define FCTCP_LINK_SETTINGS(type, link)							\
-	FCTCP_SETTING(type, link.liveness_interval, "liveness_interval", 1, 3600, 1),	\
-	FCTCP_SETTING(type, link.login_timeout, "login_timeout", 1, 600, 1),		\
-	FCTCP_SETTING(type, link.ip_tov, "ip_tov", 1, 600, 1),				\
-	FCTCP_SOCK_SETTINGS(type, link.sock)
+/* The rows for the struct fctcp_link_opts that is member @link */
+#define FCTCP_LINK_SETTINGS(X, k, link)						\
+	X(k, liveness_interval, link.liveness_interval, 1, 3600)		\
+	X(k, login_timeout, link.login_timeout, 1, 600)				\
+	X(k, ip_tov, link.ip_tov, 1, 600)					\
+	FCTCP_SOCK_SETTINGS(X, k, link.sock)
 
-#define FCTCP_IFCP_SETTINGS(type, link)							\
-	FCTCP_TEXT_SETTING(type, link.translates, "address_mode", &fctcp_address_mode_text), \
-	FCTCP_SETTING(type, link.strict_time, "strict_time", 0, 1, 1)
+#define FCTCP_IFCP_SETTINGS(X, k, link)						\
+	X(k, address_mode, link.translates, .text = &fctcp_address_mode_text)	\
+	X(k, strict_time, link.strict_time, 0, 1)
 
 static inline bool fctcp_opts_need_ifcp(const struct fctcp_link_opts *opts)
 {
@@ -50,9 +50,9 @@ struct fctcp_fcip_opts {
 
 #define FCTCP_FCIP_DEFAULTS { .connections = 1, .special_frame = 1 }
 
-#define FCTCP_FCIP_SETTINGS(type, fcip)							\
-	FCTCP_SETTING(type, fcip.connections, "connections", 1, FCTCP_MAX_CONNS, 1),	\
-	FCTCP_TEXT_SETTING(type, fcip, "local_address", &fctcp_addresses_text),		\
-	FCTCP_TEXT_SETTING(type, fcip, "connection_dscp", &fctcp_dscps_text)
+#define FCTCP_FCIP_SETTINGS(X, k, fcip)						\
+	X(k, connections, fcip.connections, 1, FCTCP_MAX_CONNS)			\
+	X(k, local_address, fcip, .text = &fctcp_addresses_text)		\
+	X(k, connection_dscp, fcip, .text = &fctcp_dscps_text)
 
 #endif

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The fctcp_fcoe module: a folder for each forwarder. See Documentation/ABI/configfs-fctcp-fcoe. */
-#include <linux/configfs.h>
 #include <linux/module.h>
 #include <linux/nsproxy.h>
 #include <linux/proc_fs.h>
 
+#include <fctcp/configfs.h>
 #include "internal.h"
 
 struct forwarder {
-	struct config_item item;
+	struct config_item item;	/* must be first */
 	struct mutex lock;		/* for the rest */
 	char interface[IFNAMSIZ];
 	char fabric[FCTCP_FABRIC_NAME_LEN];
@@ -60,99 +60,56 @@ static const struct fctcp_text interface_text = { store_interface, show_word };
 static const struct fctcp_text fabric_text = { store_fabric, show_word };
 static const struct fctcp_text fc_map_text = { store_fc_map, show_fc_map };
 
-#define NUMBER(name, min, max)	FCTCP_SETTING(struct forwarder, fcf.opts.name, #name, min, max, 1)
-
-static const struct fctcp_setting settings[] = {
-	FCTCP_TEXT_SETTING(struct forwarder, interface, "interface", &interface_text),
-	FCTCP_TEXT_SETTING(struct forwarder, fabric, "fabric", &fabric_text),
-	FCTCP_TEXT_SETTING(struct forwarder, fcf.opts.fc_map, "fc_map", &fc_map_text),
-	NUMBER(keep_alive, 1, 90),
-	NUMBER(ip_tov, 1, 600),
-	NUMBER(priority, 0, 7),
-	NUMBER(without_fip, 0, 1),
-	NUMBER(max_ports, 1, 256),
-	NUMBER(max_queued, SZ_1M, SZ_1G),
-	{}
-};
+#define FCF_SETTINGS(X, k)							\
+	X(k, interface, interface, .text = &interface_text)			\
+	X(k, fabric, fabric, .text = &fabric_text)				\
+	X(k, fc_map, fcf.opts.fc_map, .text = &fc_map_text)			\
+	X(k, keep_alive, fcf.opts.keep_alive, 1, 90)				\
+	X(k, ip_tov, fcf.opts.ip_tov, 1, 600)					\
+	X(k, priority, fcf.opts.priority, 0, 7)					\
+	X(k, without_fip, fcf.opts.without_fip, 0, 1)				\
+	X(k, max_ports, fcf.opts.max_ports, 1, 256)				\
+	X(k, max_queued, fcf.opts.max_queued, SZ_1M, SZ_1G)
+FCTCP_CONFIGFS_SETTINGS(fcf, struct forwarder, FCF_SETTINGS);
 
 static struct forwarder *to_forwarder(struct config_item *item)
 {
 	return container_of(item, struct forwarder, item);
 }
 
-static ssize_t setting_show(struct forwarder *f, const char *name, char *buf)
+static ssize_t fcf_setting_show(struct config_item *item, const char *name, char *buf)
 {
+	struct forwarder *f = to_forwarder(item);
 	ssize_t len;
 
 	mutex_lock(&f->lock);
-	len = fctcp_setting_show(settings, f, name, buf);
+	len = fctcp_setting_show(fcf_settings, f, name, buf);
 	mutex_unlock(&f->lock);
 	return len;
 }
 
-static int setting_store(struct forwarder *f, const char *name, const char *text)
+static int fcf_setting_store(struct config_item *item, const char *name, const char *text)
 {
+	struct forwarder *f = to_forwarder(item);
 	int err = -EBUSY;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 
 	mutex_lock(&f->lock);
 	if (!READ_ONCE(f->fcf.plugged)) {
 		fcf_stop(&f->fcf);
-		err = fctcp_setting_store(settings, f, name, text);
+		err = fctcp_setting_store(fcf_settings, f, name, text);
 	}
 	mutex_unlock(&f->lock);
 	return err;
 }
 
-#define SETTING_ATTR(name)								\
-static ssize_t fcf_##name##_show(struct config_item *item, char *buf)			\
-{											\
-	return setting_show(to_forwarder(item), #name, buf);				\
-}											\
-static ssize_t fcf_##name##_store(struct config_item *item, const char *buf, size_t len) \
-{											\
-	return setting_store(to_forwarder(item), #name, buf) ?: len;			\
-}											\
-CONFIGFS_ATTR(fcf_, name)
+FCTCP_ATTR_RO(fcf, pauses, "%lu", atomic_long_read(&to_forwarder(item)->fcf.pauses));
+FCTCP_ATTR_RO(fcf, overflows, "%lu", atomic_long_read(&to_forwarder(item)->fcf.overflows));
+FCTCP_ATTR_RO(fcf, invalid, "%lu", atomic_long_read(&to_forwarder(item)->fcf.invalid));
 
-SETTING_ATTR(interface);
-SETTING_ATTR(fabric);
-SETTING_ATTR(fc_map);
-SETTING_ATTR(keep_alive);
-SETTING_ATTR(ip_tov);
-SETTING_ATTR(priority);
-SETTING_ATTR(without_fip);
-SETTING_ATTR(max_ports);
-SETTING_ATTR(max_queued);
-
-#define COUNTER_ATTR(name)								\
-static ssize_t fcf_##name##_show(struct config_item *item, char *buf)			\
-{											\
-	return sprintf(buf, "%lu\n", atomic_long_read(&to_forwarder(item)->fcf.name));	\
-}											\
-CONFIGFS_ATTR_RO(fcf_, name)
-
-COUNTER_ATTR(pauses);
-COUNTER_ATTR(overflows);
-COUNTER_ATTR(invalid);
-
-static ssize_t fcf_enable_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "%d\n", READ_ONCE(to_forwarder(item)->fcf.plugged));
-}
-
-static ssize_t fcf_enable_store(struct config_item *item, const char *buf, size_t len)
+static int forwarder_enable(struct config_item *item, bool enable)
 {
 	struct forwarder *f = to_forwarder(item);
-	bool enable;
 	int err = 0;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (kstrtobool(buf, &enable))
-		return -EINVAL;
 
 	mutex_lock(&f->lock);
 	if (!enable)
@@ -160,9 +117,10 @@ static ssize_t fcf_enable_store(struct config_item *item, const char *buf, size_
 	else if (!READ_ONCE(f->fcf.plugged))
 		err = fcf_start(&f->fcf, current->nsproxy->net_ns, f->interface, f->fabric);
 	mutex_unlock(&f->lock);
-	return err ?: len;
+	return err;
 }
-CONFIGFS_ATTR(fcf_, enable);
+
+FCTCP_ATTR_FLAG(fcf, enable, to_forwarder(item)->fcf.plugged, forwarder_enable);
 
 static ssize_t fcf_netns_show(struct config_item *item, char *buf)
 {
@@ -175,33 +133,15 @@ CONFIGFS_ATTR_RO(fcf_, netns);
 static struct configfs_attribute *forwarder_attrs[] = {
 	&fcf_attr_enable,
 	&fcf_attr_netns,
-	&fcf_attr_interface,
-	&fcf_attr_fabric,
-	&fcf_attr_fc_map,
-	&fcf_attr_keep_alive,
-	&fcf_attr_ip_tov,
-	&fcf_attr_priority,
-	&fcf_attr_without_fip,
-	&fcf_attr_max_ports,
-	&fcf_attr_max_queued,
 	&fcf_attr_pauses,
 	&fcf_attr_overflows,
 	&fcf_attr_invalid,
-	NULL
-};
-
-static void forwarder_release(struct config_item *item)
-{
-	kfree(to_forwarder(item));
-}
-
-static struct configfs_item_operations forwarder_item_ops = {
-	.release	= forwarder_release,
+	FCTCP_SETTING_ATTRS(fcf, FCF_SETTINGS)
 };
 
 static const struct config_item_type forwarder_type = {
 	.ct_owner	= THIS_MODULE,
-	.ct_item_ops	= &forwarder_item_ops,
+	.ct_item_ops	= &fctcp_kfree_item_ops,
 	.ct_attrs	= forwarder_attrs,
 };
 

@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Creating and removing hosts. */
-#include <linux/idr.h>
 #include <linux/nsproxy.h>
 #include <linux/seq_file.h>
 #include <net/net_namespace.h>
 
 #include <fctcp/name.h>
 #include "internal.h"
-
-/* A command starts over with each connection, so a disk keeps its own short unless told. */
-#define USUAL_TRANSFER	SZ_1M
 
 /* Runs commands that I/O waits for. They wait for fctcp_wq, so they cannot be on it. */
 struct workqueue_struct *fctcp_host_wq;
@@ -18,7 +14,6 @@ static const struct fctcp_host_switch_ops *switch_ops;
 
 static DEFINE_MUTEX(hosts_lock);
 static LIST_HEAD(hosts);
-static DEFINE_IDA(host_numbers);
 
 /* Removal is slow, and a namespace must not finish dying while one of its hosts is in it. */
 static DEFINE_MUTEX(removal_lock);
@@ -109,10 +104,7 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	if (!lport)
 		return NULL;
 	lport->host->transportt = fctcp_transport(spec->vport);
-	lport->host->max_lun = U64_MAX;
 	lport->host->max_id = 1024;
-	lport->host->max_cmd_len = FCTCP_CDB_MAX;
-	lport->host->opt_sectors = USUAL_TRANSFER / SECTOR_SIZE;
 
 	/* An OX_ID holds a tag, so the queues share theirs. */
 	lport->host->nr_hw_queues = min(opts->port.fcip.connections, num_possible_cpus());
@@ -136,33 +128,6 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	INIT_DELAYED_WORK(&host->release_work, fctcp_io_release_held);
 	INIT_DELAYED_WORK(&host->watch_work, fctcp_watch_tick);
 	return host;
-}
-
-/* udev names a disk by its path only if the host has a parent like this one. */
-static int host_register(struct fctcp_host *host)
-{
-	char name[sizeof("fctcp2147483647")];
-	int err;
-
-	host->number = ida_alloc(&host_numbers, GFP_KERNEL);
-	if (host->number < 0)
-		return host->number;
-	snprintf(name, sizeof(name), "fctcp%d", host->number);
-	host->root = __root_device_register(name, NULL);
-	err = PTR_ERR_OR_ZERO(host->root);
-	if (err)
-		goto free_number;
-	err = scsi_add_host(host_to_shost(host), host->root);
-	if (err)
-		goto unregister_root;
-	fc_host_max_npiv_vports(host_to_shost(host)) = FCTCP_MAX_VPORTS;
-	return 0;
-
-unregister_root:
-	root_device_unregister(host->root);
-free_number:
-	ida_free(&host_numbers, host->number);
-	return err;
 }
 
 static bool host_goes_to(const struct fctcp_host *host, const struct net *net,
@@ -200,12 +165,12 @@ int fctcp_host_create(const struct fctcp_host_spec *spec)
 	err = fctcp_port_init(&host->port, spec->port_name, spec->node_name);
 	if (err)
 		goto put;
-	err = spec->vport ? scsi_add_host(shost, &spec->vport->dev) : host_register(host);
+	err = fctcp_shost_add(shost, &fctcp_host_driver, spec->vport ? &spec->vport->dev : NULL);
 	if (err)
 		goto destroy_port;
 
-	/* The gateway schedules for its disks. A scheduler here would only break up batches. */
-	shost->tag_set.flags |= BLK_MQ_F_NO_SCHED_BY_DEFAULT;
+	if (!spec->vport)
+		fc_host_max_npiv_vports(shost) = FCTCP_MAX_VPORTS;
 	fctcp_port_disable(&host->port, spec->disabled);
 	fctcp_port_start(&host->port);
 	if (spec->vport) {
@@ -258,12 +223,10 @@ static void host_destroy(struct fctcp_host *host)
 	scsi_remove_host(shost);
 	fctcp_port_destroy(&host->port);
 
-	if (host->vport) {
+	if (host->vport)
 		fctcp_vport_orphan(host->vport);
-	} else {
-		root_device_unregister(host->root);
-		ida_free(&host_numbers, host->number);
-	}
+	else
+		fctcp_shost_drop_root(shost);
 	synchronize_rcu();
 	cancel_delayed_work_sync(&host->release_work);
 	cancel_delayed_work_sync(&host->watch_work);
@@ -462,7 +425,7 @@ int fctcp_hosts_init(const struct fctcp_host_switch_ops *ops)
 	err = fctcp_transports_attach();
 	if (err)
 		goto destroy_wq;
-	err = class_register(&fctcp_class);
+	err = fctcp_shost_driver_register(&fctcp_host_driver);
 	if (!err)
 		return 0;
 
@@ -474,8 +437,7 @@ destroy_wq:
 
 void fctcp_hosts_exit(void)
 {
-	class_unregister(&fctcp_class);
-	fctcp_hosts_remove(NULL);
+	fctcp_shost_driver_unregister(&fctcp_host_driver);
 	cancel_work_sync(&unwanted_work);
 	fctcp_transports_release();
 	destroy_workqueue(fctcp_host_wq);

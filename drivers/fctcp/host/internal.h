@@ -9,13 +9,13 @@
 #define _FCTCP_HOST_INTERNAL_H
 
 #include <scsi/scsi_cmnd.h>
-#include <scsi/scsi_host.h>
 
 #include <fctcp/compat.h>
 #include <fctcp/disk.h>
 #include <fctcp/fcp.h>
 #include <fctcp/host.h>
 #include <fctcp/port.h>
+#include <fctcp/shost.h>
 #include <fctcp/timer.h>
 
 /*
@@ -51,9 +51,7 @@ struct fctcp_host_opts {
 struct fctcp_host {
 	struct fctcp_port port;		/* must be first */
 	struct list_head node;
-	struct device *root;		/* unless it is a virtual port */
-	int number;
-	struct fc_vport *vport;		/* if it is */
+	struct fc_vport *vport;		/* if it is a virtual port */
 	bool unwanted;			/* see fctcp_host_remove_later() */
 	bool doomed;			/* it has left the list of hosts */
 	struct fctcp_host_opts opts;	/* under port.lock */
@@ -346,6 +344,7 @@ void fctcp_vports_wait(struct fctcp_host *parent);
 struct fctcp_host_spec {
 	struct net *net;
 	struct sockaddr_storage gateway;
+	u16 default_port;
 	u64 port_name;
 	u64 node_name;
 	struct fctcp_host_opts opts;
@@ -366,7 +365,7 @@ u64 fctcp_default_port_name(void);
 /* sysfs.c */
 extern const struct attribute_group *fctcp_host_groups[];
 extern const struct attribute_group *fctcp_sdev_groups[];
-extern struct class fctcp_class;
+extern struct fctcp_shost_driver fctcp_host_driver;
 const char *fctcp_host_state(struct fctcp_host *host);
 
 #endif

@@ -2,9 +2,10 @@
 /* Reading and writing the values that a table of settings describes. */
 #include <linux/export.h>
 #include <linux/kernel.h>
+#include <linux/slab.h>
 #include <linux/string.h>
 
-#include <fctcp/setting.h>
+#include <fctcp/configfs.h>
 
 static const struct fctcp_setting *setting_find(const struct fctcp_setting *table,
 						const char *name)
@@ -54,7 +55,7 @@ int fctcp_setting_store(const struct fctcp_setting *table, void *values, const c
 		return setting->text->store(values + setting->offset, text);
 
 	if (kstrtou32(text, 10, &value) || value < setting->min || value > setting->max ||
-	    value % setting->step)
+	    value % (setting->step ?: 1))
 		return -EINVAL;
 	*(u32 *)(values + setting->offset) = value;
 	return 0;
@@ -71,3 +72,11 @@ ssize_t fctcp_setting_show(const struct fctcp_setting *table, const void *values
 	return scnprintf(buf, PAGE_SIZE, "%u\n", *(const u32 *)(values + setting->offset));
 }
 EXPORT_SYMBOL_GPL(fctcp_setting_show);
+
+static void kfree_item(struct config_item *item)
+{
+	kfree(item);
+}
+
+struct configfs_item_operations fctcp_kfree_item_ops = { .release = kfree_item };
+EXPORT_SYMBOL_GPL(fctcp_kfree_item_ops);

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The fctcp_sep module: starts both ends, and stops them with a namespace or the machine. */
+/* The fctcp_sep module: starts both ends, and stops them with a namespace. */
 #include <linux/module.h>
 #include <linux/proc_fs.h>
-#include <linux/reboot.h>
 #include <net/net_namespace.h>
 
 #include "target/target.h"
@@ -19,18 +18,6 @@ static void sep_net_exit(struct net *net)
 
 static struct pernet_operations sep_net_ops = {
 	.pre_exit = sep_net_exit,
-};
-
-/* Left to the SCSI layer, a dead gateway would hold up power-off for dev_loss_tmo. */
-static int sep_reboot(struct notifier_block *block, unsigned long event, void *unused)
-{
-	sep_hosts_remove(NULL);
-	return NOTIFY_DONE;
-}
-
-static struct notifier_block sep_reboot_block = {
-	.notifier_call	= sep_reboot,
-	.priority	= INT_MIN,	/* after whatever is stacked on our disks */
 };
 
 static void destroy_queues(void)
@@ -63,17 +50,16 @@ static int __init sep_init(void)
 	err = register_pernet_subsys(&sep_net_ops);
 	if (err)
 		goto remove_proc;
-	err = class_register(&sep_class);
+	err = fctcp_shost_driver_register(&sep_host_driver);
 	if (err)
 		goto unregister_net;
 	err = target_register_template(&sep_fabric_ops);
 	if (err)
-		goto unregister_class;
-	register_reboot_notifier(&sep_reboot_block);
+		goto unregister_hosts;
 	return 0;
 
-unregister_class:
-	class_unregister(&sep_class);
+unregister_hosts:
+	fctcp_shost_driver_unregister(&sep_host_driver);
 unregister_net:
 	unregister_pernet_subsys(&sep_net_ops);
 remove_proc:
@@ -88,10 +74,8 @@ module_init(sep_init);
 
 static void __exit sep_exit(void)
 {
-	unregister_reboot_notifier(&sep_reboot_block);
 	target_unregister_template(&sep_fabric_ops);
-	class_unregister(&sep_class);
-	sep_hosts_remove(NULL);
+	fctcp_shost_driver_unregister(&sep_host_driver);
 	unregister_pernet_subsys(&sep_net_ops);
 	remove_proc_entry(PROC_FILE, NULL);
 	/* A stream's teardown may still be on its way out of our code. */

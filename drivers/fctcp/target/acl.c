@@ -52,14 +52,13 @@ static ssize_t acl_sources_show(struct config_item *item, char *buf)
 }
 CONFIGFS_ATTR(acl_, sources);
 
-static ssize_t acl_leaving_lun_store(struct config_item *item, const char *buf, size_t len)
+static int announce_leaving(struct se_node_acl *node, const char *text)
 {
 	u64 lun;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	return kstrtou64(buf, 10, &lun) ?: fctcp_lun_pre_unmap(attrib_to_nacl(item), lun) ?: len;
+	return kstrtou64(text, 10, &lun) ?: fctcp_lun_pre_unmap(node, lun);
 }
-CONFIGFS_ATTR_WO(acl_, leaving_lun);
+
+FCTCP_ATTR_WO(acl, leaving_lun, announce_leaving(attrib_to_nacl(item), buf));
 
 struct configfs_attribute *fctcp_acl_attrs[] = { &acl_attr_sources, &acl_attr_leaving_lun, NULL };

@@ -16,48 +16,28 @@ struct workqueue_struct *fctcp_drive_wq;
 static DEFINE_MUTEX(ports_lock);
 static LIST_HEAD(ports);
 
-#define PORT_SETTING(field, min, max, step) \
-	FCTCP_SETTING(struct fctcp_tport_opts, field, #field, min, max, step)
-
-static const struct fctcp_setting port_settings[] = {
-	PORT_SETTING(first_burst, 0, FCTCP_MAX_DATA_LEN, 512),
-	PORT_SETTING(max_logins, 1, 16384, 1),
-	PORT_SETTING(max_commands, 1, 16384, 1),
-	PORT_SETTING(max_buffered, SZ_64K, SZ_2G, 1),
-	FCTCP_RECOVERY_SETTINGS(struct fctcp_tport_opts, recovery),
-	{}
-};
+#define PORT_SETTINGS(X, k)							\
+	X(k, first_burst, first_burst, 0, FCTCP_MAX_DATA_LEN, 512)		\
+	X(k, max_logins, max_logins, 1, 16384)					\
+	X(k, max_commands, max_commands, 1, 16384)				\
+	X(k, max_buffered, max_buffered, SZ_64K, SZ_2G)				\
+	FCTCP_RECOVERY_SETTINGS(X, k, recovery)
+FCTCP_CONFIGFS_SETTINGS(port, struct fctcp_tport_opts, PORT_SETTINGS);
 
 static struct fctcp_tport *attrib_to_port(struct config_item *item)
 {
 	return tpg_to_port(attrib_to_tpg(item));
 }
 
-static int setting_store(struct fctcp_tport *port, const char *name, const char *text)
+static ssize_t port_setting_show(struct config_item *item, const char *name, char *buf)
 {
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	return fctcp_setting_store(port_settings, &port->opts, name, text);
+	return fctcp_setting_show(port_settings, &attrib_to_port(item)->opts, name, buf);
 }
 
-#define SETTING_ATTR(name)								\
-static ssize_t port_##name##_show(struct config_item *item, char *buf)			\
-{											\
-	return fctcp_setting_show(port_settings, &attrib_to_port(item)->opts, #name, buf); \
-}											\
-static ssize_t port_##name##_store(struct config_item *item, const char *buf, size_t len) \
-{											\
-	return setting_store(attrib_to_port(item), #name, buf) ?: len;			\
-}											\
-CONFIGFS_ATTR(port_, name)
-
-SETTING_ATTR(first_burst);
-SETTING_ATTR(max_logins);
-SETTING_ATTR(max_commands);
-SETTING_ATTR(max_buffered);
-SETTING_ATTR(e_d_tov);
-SETTING_ATTR(sequence_retries);
-SETTING_ATTR(resume_timeout);
+static int port_setting_store(struct config_item *item, const char *name, const char *text)
+{
+	return fctcp_setting_store(port_settings, &attrib_to_port(item)->opts, name, text);
+}
 
 static ssize_t port_fabric_show(struct config_item *item, char *buf)
 {
@@ -90,50 +70,28 @@ static ssize_t port_fabric_store(struct config_item *item, const char *buf, size
 }
 CONFIGFS_ATTR(port_, fabric);
 
-static ssize_t port_allow_any_show(struct config_item *item, char *buf)
+static int set_allow_any(struct config_item *item, bool allow)
 {
-	return sprintf(buf, "%d\n", READ_ONCE(attrib_to_port(item)->allow_any));
-}
-
-static ssize_t port_allow_any_store(struct config_item *item, const char *buf, size_t len)
-{
-	struct fctcp_tport *port = attrib_to_port(item);
-	bool allow;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (kstrtobool(buf, &allow))
-		return -EINVAL;
-	WRITE_ONCE(port->allow_any, allow);
+	WRITE_ONCE(attrib_to_port(item)->allow_any, allow);
 	if (!allow)
-		fctcp_tport_review(port);
-	return len;
+		fctcp_tport_review(attrib_to_port(item));
+	return 0;
 }
-CONFIGFS_ATTR(port_, allow_any);
+
+FCTCP_ATTR_FLAG(port, allow_any, attrib_to_port(item)->allow_any, set_allow_any);
 
 static struct configfs_attribute *port_attrib_attrs[] = {
 	&port_attr_fabric,
 	&port_attr_allow_any,
-	&port_attr_first_burst,
-	&port_attr_max_logins,
-	&port_attr_max_commands,
-	&port_attr_max_buffered,
-	&port_attr_e_d_tov,
-	&port_attr_sequence_retries,
-	&port_attr_resume_timeout,
-	NULL
+	FCTCP_SETTING_ATTRS(port, PORT_SETTINGS)
 };
 
-#define COUNTER_ATTR(name)								\
-static ssize_t port_##name##_show(struct config_item *item, char *buf)			\
-{											\
-	return sprintf(buf, "%lu\n", atomic_long_read(&tpg_to_port(to_tpg(item))->name)); \
-}											\
-CONFIGFS_ATTR_RO(port_, name)
-
-COUNTER_ATTR(denied_logins);
-COUNTER_ATTR(refused_logins);
-COUNTER_ATTR(refused_commands);
+FCTCP_ATTR_RO(port, denied_logins, "%lu",
+	      atomic_long_read(&tpg_to_port(to_tpg(item))->denied_logins));
+FCTCP_ATTR_RO(port, refused_logins, "%lu",
+	      atomic_long_read(&tpg_to_port(to_tpg(item))->refused_logins));
+FCTCP_ATTR_RO(port, refused_commands, "%lu",
+	      atomic_long_read(&tpg_to_port(to_tpg(item))->refused_commands));
 
 static struct configfs_attribute *port_base_attrs[] = {
 	&port_attr_denied_logins,

@@ -15,6 +15,7 @@
 
 #include <linux/xarray.h>
 
+#include <fctcp/configfs.h>
 #include <fctcp/fabric.h>
 #include <fctcp/lio.h>
 #include <fctcp/name.h>

@@ -24,12 +24,10 @@ struct sep_conn_opts {
 
 #define SEP_CONN_DEFAULTS { .liveness_interval = 5, .login_timeout = 10 }
 
-/* The rows for the struct sep_conn_opts that is member @conn of @type */
-#define SEP_CONN_SETTINGS(type, conn)							\
-	FCTCP_SETTING(type, conn.liveness_interval, "liveness_interval", 1,		\
-		      SEP_LIVENESS_MAX, 1),						\
-	FCTCP_SETTING(type, conn.login_timeout, "login_timeout", 1, 600, 1),		\
-	FCTCP_SOCK_SETTINGS(type, conn.sock)
+#define SEP_CONN_SETTINGS(X, k, conn)						\
+	X(k, liveness_interval, conn.liveness_interval, 1, SEP_LIVENESS_MAX)	\
+	X(k, login_timeout, conn.login_timeout, 1, 600)				\
+	FCTCP_SOCK_SETTINGS(X, k, conn.sock)
 
 /* Where one call of ->fill() puts its segments */
 struct sep_writer {

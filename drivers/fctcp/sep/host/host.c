@@ -1,14 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Creating and removing hosts. */
-#include <linux/idr.h>
 #include <linux/nsproxy.h>
 #include <linux/slab.h>
 
-#include <fctcp/unit.h>
 #include "host.h"
-
-/* A command starts over with each connection, so a disk keeps its own short unless told. */
-#define USUAL_TRANSFER	SZ_1M
 
 #define FLUSH_PATIENCE	(10 * HZ)
 
@@ -17,7 +12,6 @@ struct workqueue_struct *sep_host_wq;
 /* Held throughout a removal, since a namespace must not finish dying before its hosts. */
 static DEFINE_MUTEX(hosts_lock);
 static LIST_HEAD(hosts);
-static DEFINE_IDA(host_numbers);
 
 /* Removing a disk synchronises its cache, so do that while it is connected. */
 static void remove_devices(struct work_struct *work)
@@ -36,9 +30,6 @@ static struct sep_host *host_alloc(void)
 	if (!shost)
 		return NULL;
 	shost->max_id = 1;
-	shost->max_lun = U64_MAX;
-	shost->max_cmd_len = FCTCP_CDB_MAX;
-	shost->opt_sectors = USUAL_TRANSFER / SECTOR_SIZE;
 	shost->no_scsi2_lun_in_cdb = 1;
 
 	host = shost_to_host(shost);
@@ -51,28 +42,6 @@ static struct sep_host *host_alloc(void)
 	init_rwsem(&host->reset_lock);
 	sep_search_init(host);
 	return host;
-}
-
-static int host_register(struct sep_host *host)
-{
-	char name[sizeof("fctcp_sep2147483647")];
-	int err;
-
-	host->number = ida_alloc(&host_numbers, GFP_KERNEL);
-	if (host->number < 0)
-		return host->number;
-	snprintf(name, sizeof(name), "fctcp_sep%d", host->number);
-	host->root = __root_device_register(name, NULL);
-	err = PTR_ERR_OR_ZERO(host->root) ?: scsi_add_host(host->shost, host->root);
-	if (!err) {
-		/* The gateway schedules. A scheduler here would only break up batches. */
-		host->shost->tag_set.flags |= BLK_MQ_F_NO_SCHED_BY_DEFAULT;
-		return 0;
-	}
-	if (!IS_ERR(host->root))
-		root_device_unregister(host->root);
-	ida_free(&host_numbers, host->number);
-	return err;
 }
 
 static struct sep_host *find_by_gateway(struct net *net, const struct sockaddr_storage *gateway)
@@ -97,7 +66,7 @@ static int host_add(struct net *net, const struct sockaddr_storage *gateway,
 	host->gateway = *gateway;
 	host->opts = *opts;
 	host->searches_asked = 1;
-	err = host_register(host);
+	err = fctcp_shost_add(host->shost, &sep_host_driver, NULL);
 	if (err) {
 		scsi_host_put(host->shost);
 		return err;
@@ -171,8 +140,7 @@ static void host_destroy(struct sep_host *host, unsigned long deadline)
 		kfree(unit);
 	}
 	xa_destroy(&host->units);
-	root_device_unregister(host->root);
-	ida_free(&host_numbers, host->number);
+	fctcp_shost_drop_root(host->shost);
 	scsi_host_put(host->shost);
 }
 

@@ -13,9 +13,9 @@
 #include <linux/xarray.h>
 #include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_device.h>
-#include <scsi/scsi_host.h>
 
 #include <fctcp/compat.h>
+#include <fctcp/shost.h>
 #include "../core/session.h"
 
 #define SEP_QUEUE_DEPTH_MAX	512
@@ -35,8 +35,6 @@ struct sep_host_opts {
 struct sep_host {
 	struct list_head node;
 	struct Scsi_Host *shost;
-	struct device *root;
-	int number;
 	struct net *net;
 	struct sockaddr_storage gateway;
 	struct xarray units;		/* by LUN; they stay as long as the host */
@@ -106,7 +104,7 @@ extern struct workqueue_struct *sep_host_wq;	/* its items wait for the network *
 extern struct scsi_host_template sep_host_template;
 extern const struct attribute_group *sep_host_groups[];
 extern const struct attribute_group *sep_sdev_groups[];
-extern struct class sep_class;
+extern struct fctcp_shost_driver sep_host_driver;
 
 static inline struct sep_host *shost_to_host(struct Scsi_Host *shost)
 {

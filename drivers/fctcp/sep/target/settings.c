@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 #include <net/net_namespace.h>
 
+#include <fctcp/configfs.h>
 #include "target.h"
 
 static int peers_store(void *value, const char *text)
@@ -39,20 +40,16 @@ static ssize_t peers_show(const void *value, char *buf)
 
 static const struct fctcp_text peers_text = { peers_store, peers_show };
 
-#define PORTAL_SETTING(field, min, max) \
-	FCTCP_SETTING(struct sep_portal_opts, field, #field, min, max, 1)
-
-static const struct fctcp_setting portal_settings[] = {
-	SEP_CONN_SETTINGS(struct sep_portal_opts, conn),
-	PORTAL_SETTING(unlimited_writes, 0, 1),
-	PORTAL_SETTING(first_burst, 0, U16_MAX),
-	PORTAL_SETTING(max_unbound, 1, 16384),
-	PORTAL_SETTING(max_sessions, 1, 65536),
-	PORTAL_SETTING(max_commands, 1, 16384),
-	PORTAL_SETTING(max_buffered, SZ_64K, SZ_2G),
-	FCTCP_TEXT_SETTING(struct sep_portal_opts, peers, "third_party_peers", &peers_text),
-	{}
-};
+#define PORTAL_SETTINGS(X, k)							\
+	SEP_CONN_SETTINGS(X, k, conn)						\
+	X(k, unlimited_writes, unlimited_writes, 0, 1)				\
+	X(k, first_burst, first_burst, 0, U16_MAX)				\
+	X(k, max_unbound, max_unbound, 1, 16384)				\
+	X(k, max_sessions, max_sessions, 1, 65536)				\
+	X(k, max_commands, max_commands, 1, 16384)				\
+	X(k, max_buffered, max_buffered, SZ_64K, SZ_2G)				\
+	X(k, third_party_peers, peers, .text = &peers_text)
+FCTCP_CONFIGFS_SETTINGS(portal, struct sep_portal_opts, PORTAL_SETTINGS);
 
 const struct sep_portal_opts sep_portal_defaults = {
 	.conn = SEP_CONN_DEFAULTS,
@@ -69,8 +66,9 @@ static struct sep_portal *to_portal(struct config_item *item)
 	return container_of(to_config_group(item), struct sep_portal, group);
 }
 
-static ssize_t setting_show(struct sep_portal *portal, const char *name, char *buf)
+static ssize_t portal_setting_show(struct config_item *item, const char *name, char *buf)
 {
+	struct sep_portal *portal = to_portal(item);
 	ssize_t len;
 
 	mutex_lock(&portal->lock);
@@ -80,13 +78,12 @@ static ssize_t setting_show(struct sep_portal *portal, const char *name, char *b
 }
 
 /* The listener has its socket's settings for life. */
-static int setting_store(struct sep_portal *portal, const char *name, const char *text)
+static int portal_setting_store(struct config_item *item, const char *name, const char *text)
 {
+	struct sep_portal *portal = to_portal(item);
 	struct fctcp_sock_opts *sock = &portal->opts.conn.sock, old;
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 	mutex_lock(&portal->lock);
 	old = *sock;
 	err = fctcp_setting_store(portal_settings, &portal->opts, name, text);
@@ -98,62 +95,20 @@ static int setting_store(struct sep_portal *portal, const char *name, const char
 	return err;
 }
 
-#define SETTING_ATTR(name)								\
-static ssize_t portal_##name##_show(struct config_item *item, char *buf)		\
-{											\
-	return setting_show(to_portal(item), #name, buf);				\
-}											\
-static ssize_t portal_##name##_store(struct config_item *item, const char *buf, size_t len) \
-{											\
-	return setting_store(to_portal(item), #name, buf) ?: len;			\
-}											\
-CONFIGFS_ATTR(portal_, name)
+FCTCP_ATTR_RO(portal, denied_logins, "%lu", atomic_long_read(&to_portal(item)->denied_logins));
+FCTCP_ATTR_RO(portal, refused_logins, "%lu", atomic_long_read(&to_portal(item)->refused_logins));
+FCTCP_ATTR_RO(portal, refused_commands, "%lu",
+	      atomic_long_read(&to_portal(item)->refused_commands));
 
-SETTING_ATTR(liveness_interval);
-SETTING_ATTR(login_timeout);
-SETTING_ATTR(send_buffer);
-SETTING_ATTR(receive_buffer);
-SETTING_ATTR(dscp);
-SETTING_ATTR(ipsec);
-SETTING_ATTR(congestion_control);
-SETTING_ATTR(unlimited_writes);
-SETTING_ATTR(first_burst);
-SETTING_ATTR(max_unbound);
-SETTING_ATTR(max_sessions);
-SETTING_ATTR(max_commands);
-SETTING_ATTR(max_buffered);
-SETTING_ATTR(third_party_peers);
-
-#define COUNTER_ATTR(name)								\
-static ssize_t portal_##name##_show(struct config_item *item, char *buf)		\
-{											\
-	return sprintf(buf, "%lu\n", atomic_long_read(&to_portal(item)->name));		\
-}											\
-CONFIGFS_ATTR_RO(portal_, name)
-
-COUNTER_ATTR(denied_logins);
-COUNTER_ATTR(refused_logins);
-COUNTER_ATTR(refused_commands);
-
-static ssize_t portal_enable_show(struct config_item *item, char *buf)
+static int portal_enable(struct config_item *item, bool enable)
 {
-	return sprintf(buf, "%d\n", !!READ_ONCE(to_portal(item)->net));
-}
-
-static ssize_t portal_enable_store(struct config_item *item, const char *buf, size_t len)
-{
-	bool enable;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (kstrtobool(buf, &enable))
-		return -EINVAL;
 	if (enable)
-		return sep_portal_start(to_portal(item), current->nsproxy->net_ns) ?: len;
+		return sep_portal_start(to_portal(item), current->nsproxy->net_ns);
 	sep_portal_stop(to_portal(item), NULL);
-	return len;
+	return 0;
 }
-CONFIGFS_ATTR(portal_, enable);
+
+FCTCP_ATTR_FLAG(portal, enable, to_portal(item)->net, portal_enable);
 
 static ssize_t portal_netns_show(struct config_item *item, char *buf)
 {
@@ -173,27 +128,18 @@ static struct configfs_attribute *portal_attrs[] = {
 	&portal_attr_denied_logins,
 	&portal_attr_refused_logins,
 	&portal_attr_refused_commands,
-	&portal_attr_liveness_interval,
-	&portal_attr_login_timeout,
-	&portal_attr_send_buffer,
-	&portal_attr_receive_buffer,
-	&portal_attr_dscp,
-	&portal_attr_ipsec,
-	&portal_attr_congestion_control,
-	&portal_attr_unlimited_writes,
-	&portal_attr_first_burst,
-	&portal_attr_max_unbound,
-	&portal_attr_max_sessions,
-	&portal_attr_max_commands,
-	&portal_attr_max_buffered,
-	&portal_attr_third_party_peers,
-	NULL
+	FCTCP_SETTING_ATTRS(portal, PORTAL_SETTINGS)
 };
 
 const struct config_item_type sep_portal_type = {
 	.ct_attrs	= portal_attrs,
 	.ct_owner	= THIS_MODULE,
 };
+
+static struct sep_export *to_export(struct config_item *item)
+{
+	return tpg_to_export(attrib_to_tpg(item));
+}
 
 static ssize_t hosts_show(struct sep_export *export, const struct sep_hosts *hosts, char *buf)
 {
@@ -210,8 +156,6 @@ static int hosts_store(struct sep_export *export, struct sep_hosts *hosts, const
 	struct sep_hosts parsed = { .some = !sysfs_streq(text, "none") };
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 	err = parsed.some ? fctcp_sources_parse(&parsed.sources, text) : 0;
 	if (err)
 		return err;
@@ -223,20 +167,9 @@ static int hosts_store(struct sep_export *export, struct sep_hosts *hosts, const
 	return 0;
 }
 
-#define HOSTS_ATTR(name)								\
-static ssize_t export_##name##_show(struct config_item *item, char *buf)		\
-{											\
-	struct sep_export *export = tpg_to_export(attrib_to_tpg(item));			\
-											\
-	return hosts_show(export, &export->name, buf);					\
-}											\
-static ssize_t export_##name##_store(struct config_item *item, const char *buf, size_t len) \
-{											\
-	struct sep_export *export = tpg_to_export(attrib_to_tpg(item));			\
-											\
-	return hosts_store(export, &export->name, buf) ?: len;				\
-}											\
-CONFIGFS_ATTR(export_, name)
+#define HOSTS_ATTR(name)									\
+	FCTCP_ATTR_RW(export, name, hosts_show(to_export(item), &to_export(item)->name, buf),	\
+		      hosts_store(to_export(item), &to_export(item)->name, buf))
 
 HOSTS_ATTR(allow);
 HOSTS_ATTR(allow_read_only);

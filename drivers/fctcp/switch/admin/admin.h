@@ -3,24 +3,13 @@
 #ifndef _FCTCP_SWITCH_ADMIN_H
 #define _FCTCP_SWITCH_ADMIN_H
 
-#include <linux/configfs.h>
 #include <linux/module.h>
 #include <linux/nsproxy.h>
 #include <net/net_namespace.h>
 
+#include <fctcp/configfs.h>
 #include "../eport/eport.h"
 #include "../region/region.h"
-
-#define SETTING_ATTR(kind, name)							\
-static ssize_t kind##_##name##_show(struct config_item *item, char *buf)		\
-{											\
-	return kind##_setting_show(item, #name, buf);					\
-}											\
-static ssize_t kind##_##name##_store(struct config_item *item, const char *buf, size_t len) \
-{											\
-	return kind##_setting_store(item, #name, buf) ?: len;				\
-}											\
-CONFIGFS_ATTR(kind##_, name)
 
 extern const struct proc_ops fctcp_capture_ops, fctcp_directory_ops;
 

@@ -9,23 +9,16 @@ struct fabric {
 	struct fctcp_zones *next_zones;	/* or an error; under the switch's lock */
 };
 
-static const struct fctcp_setting fabric_settings[] = {
-	FCTCP_SETTING(struct fctcp_switch, max_hosts, "max_hosts", 1, 16384, 1),
-	FCTCP_SETTING(struct fctcp_switch, priority, "priority", 1, SWILS_PRIORITY_NEVER - 1, 1),
-	FCTCP_SETTING(struct fctcp_switch, f_s_tov, "f_s_tov", 1, 60, 1),
-	{}
-};
+#define FABRIC_SETTINGS(X, k)							\
+	X(k, max_hosts, max_hosts, 1, 16384)					\
+	X(k, priority, priority, 1, SWILS_PRIORITY_NEVER - 1)			\
+	X(k, f_s_tov, f_s_tov, 1, 60)
+FCTCP_CONFIGFS_SETTINGS(fabric, struct fctcp_switch, FABRIC_SETTINGS);
 
 static struct fabric *to_fabric(struct config_item *item)
 {
 	return container_of(item, struct fabric, group.cg_item);
 }
-
-static ssize_t fabric_name_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "0x%016llx\n", to_fabric(item)->sw->name);
-}
-CONFIGFS_ATTR_RO(fabric_, name);
 
 static ssize_t fabric_setting_show(struct config_item *item, const char *name, char *buf)
 {
@@ -37,26 +30,17 @@ static int fabric_setting_store(struct config_item *item, const char *name, cons
 	struct fctcp_switch *sw = to_fabric(item)->sw;
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-
 	mutex_lock(&sw->lock);
 	err = fctcp_setting_store(fabric_settings, sw, name, text);
 	mutex_unlock(&sw->lock);
 	return err;
 }
 
-SETTING_ATTR(fabric, max_hosts);
-SETTING_ATTR(fabric, priority);
-SETTING_ATTR(fabric, f_s_tov);
-
 static int set_domain(struct fctcp_switch *sw, const char *text, bool with_ports)
 {
 	int err = -EBUSY;
 	u8 domain;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 	if (kstrtou8(text, 10, &domain) || !domain || domain > SWILS_DOMAIN_MAX)
 		return -EINVAL;
 
@@ -68,35 +52,6 @@ static int set_domain(struct fctcp_switch *sw, const char *text, bool with_ports
 	mutex_unlock(&sw->lock);
 	return err;
 }
-
-static ssize_t fabric_domain_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "%u\n", READ_ONCE(to_fabric(item)->sw->domain));
-}
-
-static ssize_t fabric_domain_store(struct config_item *item, const char *buf, size_t len)
-{
-	return set_domain(to_fabric(item)->sw, buf, false) ?: len;
-}
-CONFIGFS_ATTR(fabric_, domain);
-
-static ssize_t fabric_domain_is_fixed_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "%d\n", READ_ONCE(to_fabric(item)->sw->eports->domain_is_fixed));
-}
-CONFIGFS_ATTR_RO(fabric_, domain_is_fixed);
-
-static ssize_t fabric_has_directory_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "%d\n", READ_ONCE(to_fabric(item)->sw->region->has_directory));
-}
-CONFIGFS_ATTR_RO(fabric_, has_directory);
-
-static ssize_t fabric_move_to_domain_store(struct config_item *item, const char *buf, size_t len)
-{
-	return set_domain(to_fabric(item)->sw, buf, true) ?: len;
-}
-CONFIGFS_ATTR_WO(fabric_, move_to_domain);
 
 static ssize_t fabric_principal_show(struct config_item *item, char *buf)
 {
@@ -110,13 +65,11 @@ static ssize_t fabric_principal_show(struct config_item *item, char *buf)
 }
 CONFIGFS_ATTR_RO(fabric_, principal);
 
-static ssize_t fabric_reconfigure_store(struct config_item *item, const char *buf, size_t len)
+static int reconfigure(struct config_item *item, const char *buf)
 {
 	struct fctcp_switch *sw = to_fabric(item)->sw;
 	bool disruptive = sysfs_streq(buf, "rcf");
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 	if (!disruptive && !sysfs_streq(buf, "bf"))
 		return -EINVAL;
 
@@ -124,9 +77,8 @@ static ssize_t fabric_reconfigure_store(struct config_item *item, const char *bu
 	fctcp_principal_rebuild(sw, disruptive ? SWILS_RCF : SWILS_BF, NULL);
 	fctcp_switch_update(sw);
 	mutex_unlock(&sw->lock);
-	return len;
+	return 0;
 }
-CONFIGFS_ATTR_WO(fabric_, reconfigure);
 
 /* The kernel ignores what this returns, so errors wait for the activation. */
 static ssize_t fabric_next_zones_write(struct config_item *item, const void *text, size_t len)
@@ -147,15 +99,13 @@ CONFIGFS_BIN_ATTR_WO(fabric_, next_zones, NULL, FCTCP_ZONE_TEXT_MAX);
 static struct configfs_bin_attribute *fabric_bin_attrs[] = { &fabric_attr_next_zones, NULL };
 
 /* An empty text is more likely a mistake than a wish to open the fabric. */
-static ssize_t fabric_activate_zones_store(struct config_item *item, const char *buf, size_t len)
+static int activate_zones(struct config_item *item, const char *buf)
 {
 	struct fabric *fabric = to_fabric(item);
 	struct fctcp_zones *zones = NULL;
 	bool activate;
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 	if (kstrtobool(buf, &activate))
 		return -EINVAL;
 
@@ -166,9 +116,8 @@ static ssize_t fabric_activate_zones_store(struct config_item *item, const char 
 	}
 	err = IS_ERR(zones) ? PTR_ERR(zones) : fctcp_zoning_activate_unlocking(fabric->sw, zones);
 	mutex_unlock(&fabric->sw->lock);
-	return err ?: len;
+	return err;
 }
-CONFIGFS_ATTR_WO(fabric_, activate_zones);
 
 static int act_on_port(struct config_item *item, const char *text,
 		       int (*act)(struct fctcp_switch *sw, u64 port_name))
@@ -177,44 +126,40 @@ static int act_on_port(struct config_item *item, const char *text,
 	u64 port_name = fctcp_name_parse(text);
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 	mutex_lock(&sw->lock);
 	err = port_name ? act(sw, port_name) : -EINVAL;
 	mutex_unlock(&sw->lock);
 	return err;
 }
 
-static ssize_t fabric_echo_store(struct config_item *item, const char *buf, size_t len)
-{
-	return act_on_port(item, buf, fctcp_controller_echo_unlocking) ?: len;
-}
-CONFIGFS_ATTR_WO(fabric_, echo);
-
-static ssize_t fabric_rscn_store(struct config_item *item, const char *buf, size_t len)
-{
-	return act_on_port(item, buf, fctcp_controller_force_rscn) ?: len;
-}
-CONFIGFS_ATTR_WO(fabric_, rscn);
-
 /* "WWPN EVENT" */
-static ssize_t fabric_fpin_store(struct config_item *item, const char *buf, size_t len)
+static int fpin(struct config_item *item, const char *buf)
 {
 	struct fctcp_switch *sw = to_fabric(item)->sw;
 	char port[32], event[32];
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
 	if (sscanf(buf, "%31s %31s", port, event) != 2 || !fctcp_name_parse(port))
 		return -EINVAL;
 
 	mutex_lock(&sw->lock);
 	err = fctcp_controller_fpin(sw, fctcp_name_parse(port), event);
 	mutex_unlock(&sw->lock);
-	return err ?: len;
+	return err;
 }
-CONFIGFS_ATTR_WO(fabric_, fpin);
+
+FCTCP_ATTR_RO(fabric, name, "0x%016llx", to_fabric(item)->sw->name);
+FCTCP_ATTR_RW(fabric, domain, sprintf(buf, "%u\n", READ_ONCE(to_fabric(item)->sw->domain)),
+	      set_domain(to_fabric(item)->sw, buf, false));
+FCTCP_ATTR_RO(fabric, domain_is_fixed, "%d",
+	      READ_ONCE(to_fabric(item)->sw->eports->domain_is_fixed));
+FCTCP_ATTR_RO(fabric, has_directory, "%d", READ_ONCE(to_fabric(item)->sw->region->has_directory));
+FCTCP_ATTR_WO(fabric, move_to_domain, set_domain(to_fabric(item)->sw, buf, true));
+FCTCP_ATTR_WO(fabric, reconfigure, reconfigure(item, buf));
+FCTCP_ATTR_WO(fabric, activate_zones, activate_zones(item, buf));
+FCTCP_ATTR_WO(fabric, echo, act_on_port(item, buf, fctcp_controller_echo_unlocking));
+FCTCP_ATTR_WO(fabric, rscn, act_on_port(item, buf, fctcp_controller_force_rscn));
+FCTCP_ATTR_WO(fabric, fpin, fpin(item, buf));
 
 static struct configfs_attribute *fabric_attrs[] = {
 	&fabric_attr_name,
@@ -222,16 +167,13 @@ static struct configfs_attribute *fabric_attrs[] = {
 	&fabric_attr_domain_is_fixed,
 	&fabric_attr_has_directory,
 	&fabric_attr_move_to_domain,
-	&fabric_attr_max_hosts,
-	&fabric_attr_priority,
-	&fabric_attr_f_s_tov,
 	&fabric_attr_principal,
 	&fabric_attr_reconfigure,
 	&fabric_attr_activate_zones,
 	&fabric_attr_echo,
 	&fabric_attr_rscn,
 	&fabric_attr_fpin,
-	NULL
+	FCTCP_SETTING_ATTRS(fabric, FABRIC_SETTINGS)
 };
 
 static void fabric_release(struct config_item *item)

@@ -5,7 +5,7 @@
 #include "fault.h"
 
 struct fault {
-	struct config_item item;
+	struct config_item item;	/* must be first */
 	struct mutex lock;		/* for the rest. It comes before the switch's. */
 	bool enabled;
 	struct fctcp_fault fault;
@@ -32,24 +32,24 @@ FCTCP_CHOICE_TEXT(direction, "from", "to");
 FCTCP_CHOICE_TEXT(frames, "any", "command", "xfer-rdy", "data", "status", "bls", "els", "ct",
 		  "ack", "conf", "srr");
 
-static const struct fctcp_setting fault_settings[] = {
-	FCTCP_TEXT_SETTING(struct fctcp_fault_opts, port_name, "port", &port_name_text),
-	FCTCP_TEXT_SETTING(struct fctcp_fault_opts, action, "action", &action_text),
-	FCTCP_TEXT_SETTING(struct fctcp_fault_opts, direction, "direction", &direction_text),
-	FCTCP_TEXT_SETTING(struct fctcp_fault_opts, frames, "frames", &frames_text),
-	FCTCP_SETTING(struct fctcp_fault_opts, skip, "skip", 0, U32_MAX, 1),
-	FCTCP_SETTING(struct fctcp_fault_opts, count, "count", 0, U32_MAX, 1),
-	FCTCP_SETTING(struct fctcp_fault_opts, delay, "delay", 0, 600 * MSEC_PER_SEC, 1),
-	{}
-};
+#define FAULT_SETTINGS(X, k)							\
+	X(k, port, port_name, .text = &port_name_text)				\
+	X(k, action, action, .text = &action_text)				\
+	X(k, direction, direction, .text = &direction_text)			\
+	X(k, frames, frames, .text = &frames_text)				\
+	X(k, skip, skip, 0, U32_MAX)						\
+	X(k, count, count, 0, U32_MAX)						\
+	X(k, delay, delay, 0, 600 * MSEC_PER_SEC)
+FCTCP_CONFIGFS_SETTINGS(fault, struct fctcp_fault_opts, FAULT_SETTINGS);
 
 static struct fault *to_fault(struct config_item *item)
 {
 	return container_of(item, struct fault, item);
 }
 
-static int fault_switch(struct fault *f, bool enable)
+static int fault_switch(struct config_item *item, bool enable)
 {
+	struct fault *f = to_fault(item);
 	int err = 0;
 
 	mutex_lock(&f->lock);
@@ -63,28 +63,8 @@ static int fault_switch(struct fault *f, bool enable)
 	return err;
 }
 
-static ssize_t fault_enable_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "%d\n", READ_ONCE(to_fault(item)->enabled));
-}
-
-static ssize_t fault_enable_store(struct config_item *item, const char *buf, size_t len)
-{
-	bool enable;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (kstrtobool(buf, &enable))
-		return -EINVAL;
-	return fault_switch(to_fault(item), enable) ?: len;
-}
-CONFIGFS_ATTR(fault_, enable);
-
-static ssize_t fault_hits_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "%llu\n", READ_ONCE(to_fault(item)->fault.hits));
-}
-CONFIGFS_ATTR_RO(fault_, hits);
+FCTCP_ATTR_FLAG(fault, enable, to_fault(item)->enabled, fault_switch);
+FCTCP_ATTR_RO(fault, hits, "%llu", READ_ONCE(to_fault(item)->fault.hits));
 
 static ssize_t fault_setting_show(struct config_item *item, const char *name, char *buf)
 {
@@ -102,48 +82,21 @@ static int fault_setting_store(struct config_item *item, const char *name, const
 	struct fault *f = to_fault(item);
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-
 	mutex_lock(&f->lock);
 	err = f->enabled ? -EBUSY : fctcp_setting_store(fault_settings, &f->fault.opts, name, text);
 	mutex_unlock(&f->lock);
 	return err;
 }
 
-SETTING_ATTR(fault, port);
-SETTING_ATTR(fault, action);
-SETTING_ATTR(fault, direction);
-SETTING_ATTR(fault, frames);
-SETTING_ATTR(fault, skip);
-SETTING_ATTR(fault, count);
-SETTING_ATTR(fault, delay);
-
 static struct configfs_attribute *fault_attrs[] = {
 	&fault_attr_enable,
 	&fault_attr_hits,
-	&fault_attr_port,
-	&fault_attr_action,
-	&fault_attr_direction,
-	&fault_attr_frames,
-	&fault_attr_skip,
-	&fault_attr_count,
-	&fault_attr_delay,
-	NULL
-};
-
-static void fault_release(struct config_item *item)
-{
-	kfree(to_fault(item));
-}
-
-static struct configfs_item_operations fault_item_ops = {
-	.release	= fault_release,
+	FCTCP_SETTING_ATTRS(fault, FAULT_SETTINGS)
 };
 
 static const struct config_item_type fault_type = {
 	.ct_owner	= THIS_MODULE,
-	.ct_item_ops	= &fault_item_ops,
+	.ct_item_ops	= &fctcp_kfree_item_ops,
 	.ct_attrs	= fault_attrs,
 };
 
@@ -161,5 +114,5 @@ struct config_item *fctcp_fault_item_make(struct fctcp_switch *sw, const char *n
 
 void fctcp_fault_item_drop(struct config_item *item)
 {
-	fault_switch(to_fault(item), false);
+	fault_switch(item, false);
 }

@@ -3,7 +3,7 @@
 #include "admin.h"
 
 struct link {
-	struct config_item item;
+	struct config_item item;	/* must be first */
 	struct list_head node;
 	struct fctcp_switch *sw;
 	struct fctcp_neighbour neighbour;
@@ -13,13 +13,12 @@ struct link {
 static DEFINE_MUTEX(links_lock);
 static LIST_HEAD(links);
 
-static const struct fctcp_setting link_settings[] = {
-	FCTCP_LINK_SETTINGS(struct fctcp_neighbour_opts, link),
-	FCTCP_FCIP_SETTINGS(struct fctcp_neighbour_opts, fcip),
-	FCTCP_SETTING(struct fctcp_neighbour_opts, fcip.special_frame, "special_frame", 0, 1, 1),
-	FCTCP_SETTING(struct fctcp_neighbour_opts, passive, "passive", 0, 1, 1),
-	{}
-};
+#define LINK_SETTINGS(X, k)							\
+	FCTCP_LINK_SETTINGS(X, k, link)						\
+	FCTCP_FCIP_SETTINGS(X, k, fcip)						\
+	X(k, special_frame, fcip.special_frame, 0, 1)				\
+	X(k, passive, passive, 0, 1)
+FCTCP_CONFIGFS_SETTINGS(link, struct fctcp_neighbour_opts, LINK_SETTINGS);
 
 static struct link *to_link(struct config_item *item)
 {
@@ -39,26 +38,15 @@ static void link_switch(struct link *link, struct net *net)
 	mutex_unlock(&link->sw->lock);
 }
 
-static ssize_t link_enable_show(struct config_item *item, char *buf)
+static int link_enable(struct config_item *item, bool enable)
 {
-	return sprintf(buf, "%d\n", !!READ_ONCE(to_link(item)->neighbour.net));
-}
-
-static ssize_t link_enable_store(struct config_item *item, const char *buf, size_t len)
-{
-	bool enable;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (kstrtobool(buf, &enable))
-		return -EINVAL;
-
 	mutex_lock(&links_lock);
 	link_switch(to_link(item), enable ? current->nsproxy->net_ns : NULL);
 	mutex_unlock(&links_lock);
-	return len;
+	return 0;
 }
-CONFIGFS_ATTR(link_, enable);
+
+FCTCP_ATTR_FLAG(link, enable, to_link(item)->neighbour.net, link_enable);
 
 static ssize_t link_netns_show(struct config_item *item, char *buf)
 {
@@ -84,13 +72,7 @@ static ssize_t link_state_show(struct config_item *item, char *buf)
 }
 CONFIGFS_ATTR_RO(link_, state);
 
-static ssize_t link_error_show(struct config_item *item, char *buf)
-{
-	int error = READ_ONCE(to_link(item)->neighbour.owner.error);
-
-	return sprintf(buf, "%s\n", fctcp_error_name(error));
-}
-CONFIGFS_ATTR_RO(link_, error);
+FCTCP_ATTR_RO(link, error, "%s", fctcp_error_name(READ_ONCE(to_link(item)->neighbour.owner.error)));
 
 static ssize_t link_setting_show(struct config_item *item, const char *name, char *buf)
 {
@@ -110,9 +92,6 @@ static int link_setting_store(struct config_item *item, const char *name, const 
 	struct fctcp_neighbour_opts opts;
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-
 	mutex_lock(&links_lock);
 	opts = link->neighbour.opts;
 	err = fctcp_setting_store(link_settings, &opts, name, text);
@@ -126,53 +105,17 @@ static int link_setting_store(struct config_item *item, const char *name, const 
 	return err;
 }
 
-SETTING_ATTR(link, liveness_interval);
-SETTING_ATTR(link, login_timeout);
-SETTING_ATTR(link, ip_tov);
-SETTING_ATTR(link, send_buffer);
-SETTING_ATTR(link, receive_buffer);
-SETTING_ATTR(link, dscp);
-SETTING_ATTR(link, ipsec);
-SETTING_ATTR(link, congestion_control);
-SETTING_ATTR(link, connections);
-SETTING_ATTR(link, local_address);
-SETTING_ATTR(link, connection_dscp);
-SETTING_ATTR(link, special_frame);
-SETTING_ATTR(link, passive);
-
 static struct configfs_attribute *link_attrs[] = {
 	&link_attr_enable,
 	&link_attr_netns,
 	&link_attr_state,
 	&link_attr_error,
-	&link_attr_liveness_interval,
-	&link_attr_login_timeout,
-	&link_attr_ip_tov,
-	&link_attr_send_buffer,
-	&link_attr_receive_buffer,
-	&link_attr_dscp,
-	&link_attr_ipsec,
-	&link_attr_congestion_control,
-	&link_attr_connections,
-	&link_attr_local_address,
-	&link_attr_connection_dscp,
-	&link_attr_special_frame,
-	&link_attr_passive,
-	NULL
-};
-
-static void link_release(struct config_item *item)
-{
-	kfree(to_link(item));
-}
-
-static struct configfs_item_operations link_item_ops = {
-	.release	= link_release,
+	FCTCP_SETTING_ATTRS(link, LINK_SETTINGS)
 };
 
 static const struct config_item_type link_type = {
 	.ct_owner	= THIS_MODULE,
-	.ct_item_ops	= &link_item_ops,
+	.ct_item_ops	= &fctcp_kfree_item_ops,
 	.ct_attrs	= link_attrs,
 };
 

@@ -5,7 +5,7 @@
 #include "admin.h"
 
 struct portal {
-	struct config_item item;
+	struct config_item item;	/* must be first */
 	struct list_head node;
 	struct fctcp_switch *sw;
 	struct fctcp_portal portal;
@@ -15,15 +15,12 @@ struct portal {
 static DEFINE_MUTEX(config_lock);
 static LIST_HEAD(portals);
 
-static const struct fctcp_setting portal_settings[] = {
-	FCTCP_LINK_SETTINGS(struct fctcp_portal_opts, link),
-	FCTCP_IFCP_SETTINGS(struct fctcp_portal_opts, link),
-	FCTCP_SETTING(struct fctcp_portal_opts, max_unbound, "max_unbound",
-		      FCTCP_PORTAL_SHARE, 65536, 1),
-	FCTCP_SETTING(struct fctcp_portal_opts, max_sessions, "max_sessions",
-		      2 * FCTCP_PORTAL_SHARE, 65536, 1),
-	{}
-};
+#define PORTAL_SETTINGS(X, k)							\
+	FCTCP_LINK_SETTINGS(X, k, link)						\
+	FCTCP_IFCP_SETTINGS(X, k, link)						\
+	X(k, max_unbound, max_unbound, FCTCP_PORTAL_SHARE, 65536)		\
+	X(k, max_sessions, max_sessions, 2 * FCTCP_PORTAL_SHARE, 65536)
+FCTCP_CONFIGFS_SETTINGS(portal, struct fctcp_portal_opts, PORTAL_SETTINGS);
 
 static struct portal *to_portal(struct config_item *item)
 {
@@ -121,34 +118,23 @@ static void portal_disable(struct portal *p)
 	fctcp_portal_close(&p->portal);
 }
 
-static ssize_t portal_enable_show(struct config_item *item, char *buf)
+static int portal_enable(struct config_item *item, bool enable)
 {
-	return sprintf(buf, "%d\n", !!READ_ONCE(to_portal(item)->portal.net));
-}
-
-static ssize_t portal_enable_store(struct config_item *item, const char *buf, size_t len)
-{
-	struct net *net = current->nsproxy->net_ns;
 	struct portal *p = to_portal(item);
-	bool enable;
 	int err = 0;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (kstrtobool(buf, &enable))
-		return -EINVAL;
 
 	mutex_lock(&config_lock);
 	if (!enable) {
 		portal_disable(p);
 	} else if (!p->portal.net) {
-		err = fctcp_portal_open(&p->portal, net);
+		err = fctcp_portal_open(&p->portal, current->nsproxy->net_ns);
 		choose_egress_portal(p->sw, NULL);
 	}
 	mutex_unlock(&config_lock);
-	return err ?: len;
+	return err;
 }
-CONFIGFS_ATTR(portal_, enable);
+
+FCTCP_ATTR_FLAG(portal, enable, to_portal(item)->portal.net, portal_enable);
 
 static ssize_t portal_netns_show(struct config_item *item, char *buf)
 {
@@ -185,9 +171,6 @@ static int portal_setting_store(struct config_item *item, const char *name, cons
 	struct fctcp_portal_opts opts;
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-
 	mutex_lock(&config_lock);
 	opts = portal->opts;
 	err = fctcp_setting_store(portal_settings, &opts, name, text);
@@ -205,50 +188,16 @@ static int portal_setting_store(struct config_item *item, const char *name, cons
 	return err;
 }
 
-SETTING_ATTR(portal, liveness_interval);
-SETTING_ATTR(portal, login_timeout);
-SETTING_ATTR(portal, ip_tov);
-SETTING_ATTR(portal, send_buffer);
-SETTING_ATTR(portal, receive_buffer);
-SETTING_ATTR(portal, dscp);
-SETTING_ATTR(portal, ipsec);
-SETTING_ATTR(portal, congestion_control);
-SETTING_ATTR(portal, address_mode);
-SETTING_ATTR(portal, strict_time);
-SETTING_ATTR(portal, max_unbound);
-SETTING_ATTR(portal, max_sessions);
-
 static struct configfs_attribute *portal_attrs[] = {
 	&portal_attr_enable,
 	&portal_attr_netns,
 	&portal_attr_cleartext,
-	&portal_attr_liveness_interval,
-	&portal_attr_login_timeout,
-	&portal_attr_ip_tov,
-	&portal_attr_send_buffer,
-	&portal_attr_receive_buffer,
-	&portal_attr_dscp,
-	&portal_attr_ipsec,
-	&portal_attr_congestion_control,
-	&portal_attr_address_mode,
-	&portal_attr_strict_time,
-	&portal_attr_max_unbound,
-	&portal_attr_max_sessions,
-	NULL
-};
-
-static void portal_release(struct config_item *item)
-{
-	kfree(to_portal(item));
-}
-
-static struct configfs_item_operations portal_item_ops = {
-	.release	= portal_release,
+	FCTCP_SETTING_ATTRS(portal, PORTAL_SETTINGS)
 };
 
 static const struct config_item_type portal_type = {
 	.ct_owner	= THIS_MODULE,
-	.ct_item_ops	= &portal_item_ops,
+	.ct_item_ops	= &fctcp_kfree_item_ops,
 	.ct_attrs	= portal_attrs,
 };
 

@@ -5,7 +5,7 @@
 
 /* Under the switch's lock */
 struct entry {
-	struct config_item item;
+	struct config_item item;	/* must be first */
 	struct fctcp_switch *sw;
 	struct fctcp_remote_spec spec;
 	bool enabled;
@@ -52,20 +52,20 @@ static const struct fctcp_text id_text = { id_store, id_show };
 
 FCTCP_CHOICE_TEXT(role, FCTCP_ROLE_WORDS);
 
-static const struct fctcp_setting remote_settings[] = {
-	FCTCP_TEXT_SETTING(struct fctcp_remote_spec, address, "address", &address_text),
-	FCTCP_TEXT_SETTING(struct fctcp_remote_spec, id, "port_id", &id_text),
-	FCTCP_TEXT_SETTING(struct fctcp_remote_spec, role, "role", &role_text),
-	{}
-};
+#define REMOTE_SETTINGS(X, k)							\
+	X(k, address, address, .text = &address_text)				\
+	X(k, port_id, id, .text = &id_text)					\
+	X(k, role, role, .text = &role_text)
+FCTCP_CONFIGFS_SETTINGS(remote, struct fctcp_remote_spec, REMOTE_SETTINGS);
 
 static struct entry *to_entry(struct config_item *item)
 {
 	return container_of(item, struct entry, item);
 }
 
-static int entry_switch(struct entry *entry, bool enable)
+static int entry_switch(struct config_item *item, bool enable)
 {
+	struct entry *entry = to_entry(item);
 	struct fctcp_switch *sw = entry->sw;
 	int err = 0;
 
@@ -85,22 +85,7 @@ static int entry_switch(struct entry *entry, bool enable)
 	return err;
 }
 
-static ssize_t remote_enable_show(struct config_item *item, char *buf)
-{
-	return sprintf(buf, "%d\n", READ_ONCE(to_entry(item)->enabled));
-}
-
-static ssize_t remote_enable_store(struct config_item *item, const char *buf, size_t len)
-{
-	bool enable;
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (kstrtobool(buf, &enable))
-		return -EINVAL;
-	return entry_switch(to_entry(item), enable) ?: len;
-}
-CONFIGFS_ATTR(remote_, enable);
+FCTCP_ATTR_FLAG(remote, enable, to_entry(item)->enabled, entry_switch);
 
 static ssize_t remote_setting_show(struct config_item *item, const char *name, char *buf)
 {
@@ -119,9 +104,6 @@ static int remote_setting_store(struct config_item *item, const char *name, cons
 	struct fctcp_remote_spec spec;
 	int err;
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-
 	mutex_lock(&entry->sw->lock);
 	memcpy(&spec, &entry->spec, sizeof(spec));
 	err = fctcp_setting_store(remote_settings, &spec, name, text);
@@ -133,30 +115,14 @@ static int remote_setting_store(struct config_item *item, const char *name, cons
 	return err;
 }
 
-SETTING_ATTR(remote, address);
-SETTING_ATTR(remote, port_id);
-SETTING_ATTR(remote, role);
-
 static struct configfs_attribute *remote_attrs[] = {
 	&remote_attr_enable,
-	&remote_attr_address,
-	&remote_attr_port_id,
-	&remote_attr_role,
-	NULL
-};
-
-static void remote_release(struct config_item *item)
-{
-	kfree(to_entry(item));
-}
-
-static struct configfs_item_operations remote_item_ops = {
-	.release	= remote_release,
+	FCTCP_SETTING_ATTRS(remote, REMOTE_SETTINGS)
 };
 
 static const struct config_item_type remote_type = {
 	.ct_owner	= THIS_MODULE,
-	.ct_item_ops	= &remote_item_ops,
+	.ct_item_ops	= &fctcp_kfree_item_ops,
 	.ct_attrs	= remote_attrs,
 };
 
@@ -185,5 +151,5 @@ struct config_item *fctcp_remote_item_make(struct fctcp_switch *sw, const char *
 
 void fctcp_remote_item_drop(struct config_item *item)
 {
-	entry_switch(to_entry(item), false);
+	entry_switch(item, false);
 }
