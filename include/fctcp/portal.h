@@ -3,9 +3,8 @@
 #ifndef _FCTCP_PORTAL_H
 #define _FCTCP_PORTAL_H
 
-#include <linux/hashtable.h>
-
 #include <fctcp/link.h>
+#include <fctcp/quota.h>
 #include <fctcp/settings.h>
 
 enum fctcp_protocol {
@@ -80,9 +79,6 @@ struct fctcp_portal_opts {
 	u32 max_sessions;
 };
 
-/* One source address gets this fraction of each limit. */
-#define FCTCP_PORTAL_SHARE	4
-
 struct fctcp_portal;
 
 extern const struct fctcp_acceptor fctcp_ifcp_acceptor, fctcp_fcip_acceptor;
@@ -122,10 +118,8 @@ struct fctcp_portal {
 	struct net *net;		/* while it is open; not a reference */
 	spinlock_t lock;		/* for the rest */
 	struct fctcp_portal_opts opts;
-	DECLARE_HASHTABLE(sessions, 6);	/* by source address */
+	struct fctcp_quota quota;
 	struct fctcp_nonce nonces[64];
-	unsigned int unbound;
-	unsigned int bound;
 	unsigned long refused_connections;
 	unsigned long refused_sessions;
 	unsigned long bind_timeouts;

@@ -10,8 +10,7 @@ struct fctcp_conn {
 	struct fctcp_clock clock;
 
 	struct fctcp_portal *portal;	/* NULL for a host, and if we dialled FCIP */
-	struct hlist_node portal_node;
-	bool counted_as_bound;
+	struct fctcp_quota_entry entry;
 
 	/* Owned by the rx thread */
 	struct fctcp_frame frame;
@@ -80,10 +79,9 @@ static inline bool fctcp_msg_is_unwanted(struct fctcp_tx *tx)
 	return fctcp_msg_is_void(container_of(tx, struct fctcp_msg, tx));
 }
 
-/* portal.c. The first two need its lock. */
+/* portal.c */
 bool fctcp_portal_has_room(struct fctcp_portal *portal, const struct sockaddr_storage *peer,
 			   bool bound);
-void fctcp_portal_count_bound(struct fctcp_conn *conn, bool bound);
 void fctcp_portal_add(struct fctcp_portal *portal, struct fctcp_conn *conn);
 int fctcp_portal_bind(struct fctcp_conn *conn, struct fctcp_link *link);
 bool fctcp_portal_repeats_nonce(struct fctcp_conn *conn, u64 value);

@@ -3,30 +3,13 @@
 #include <fctcp/fcip.h>
 #include "conn.h"
 
-void fctcp_portal_count_bound(struct fctcp_conn *conn, bool bound)
-{
-	lockdep_assert_held(&conn->portal->lock);
-
-	conn->counted_as_bound = bound;
-	conn->portal->bound += bound ? 1 : -1;
-	conn->portal->unbound -= bound ? 1 : -1;
-}
-
 bool fctcp_portal_has_room(struct fctcp_portal *portal, const struct sockaddr_storage *peer,
 			   bool bound)
 {
 	unsigned int limit = bound ? portal->opts.max_sessions : portal->opts.max_unbound;
-	unsigned int from_peer = 0;
-	struct fctcp_conn *conn;
 
 	lockdep_assert_held(&portal->lock);
-
-	if ((bound ? portal->bound : portal->unbound) >= limit)
-		return false;
-	hash_for_each_possible(portal->sessions, conn, portal_node, fctcp_addr_hash(peer))
-		from_peer += conn->counted_as_bound == bound &&
-			     fctcp_addr_same_host(&conn->stream.peer, peer);
-	return from_peer < limit / FCTCP_PORTAL_SHARE;
+	return fctcp_quota_has_room(&portal->quota, peer, bound, limit, limit / FCTCP_PORTAL_SHARE);
 }
 
 /* Count it, and start it. From the listener, or with the gate of an open portal. */
@@ -34,10 +17,7 @@ void fctcp_portal_add(struct fctcp_portal *portal, struct fctcp_conn *conn)
 {
 	conn->portal = portal;
 	spin_lock(&portal->lock);
-	hash_add(portal->sessions, &conn->portal_node, fctcp_addr_hash(&conn->stream.peer));
-	portal->unbound++;
-	if (conn->counted_as_bound)
-		fctcp_portal_count_bound(conn, true);
+	fctcp_quota_add(&portal->quota, &conn->entry, &conn->stream.peer);
 	spin_unlock(&portal->lock);
 	portal->acceptor->start(conn);
 }
@@ -73,12 +53,12 @@ int fctcp_portal_bind(struct fctcp_conn *conn, struct fctcp_link *link)
 
 	spin_lock(&portal->lock);
 	if (fctcp_portal_has_room(portal, &conn->stream.peer, true)) {
-		fctcp_portal_count_bound(conn, true);
+		fctcp_quota_bind(&portal->quota, &conn->entry, true);
 		spin_unlock(&portal->lock);
 		err = link ? portal->ops->bind(portal, link) : 0;
 		spin_lock(&portal->lock);
 		if (err)
-			fctcp_portal_count_bound(conn, false);
+			fctcp_quota_bind(&portal->quota, &conn->entry, false);
 	}
 	portal->refused_sessions += err == -EUSERS;
 	spin_unlock(&portal->lock);
@@ -108,12 +88,8 @@ void fctcp_portal_forget(struct fctcp_conn *conn, int error)
 	if (!portal)
 		return;
 	spin_lock(&portal->lock);
-	hash_del(&conn->portal_node);
-	if (conn->counted_as_bound)
-		fctcp_portal_count_bound(conn, false);
-	else if (error == -ETIMEDOUT)
-		portal->bind_timeouts++;
-	portal->unbound--;
+	fctcp_quota_remove(&portal->quota, &conn->entry);
+	portal->bind_timeouts += !conn->entry.bound && error == -ETIMEDOUT;
 	wake_up(&portal->emptied);
 	spin_unlock(&portal->lock);
 }
@@ -160,7 +136,7 @@ static bool portal_is_empty(struct fctcp_portal *portal)
 	bool empty;
 
 	spin_lock(&portal->lock);
-	empty = !portal->bound && !portal->unbound;
+	empty = !portal->quota.bound && !portal->quota.unbound;
 	spin_unlock(&portal->lock);
 	return empty;
 }
@@ -174,7 +150,7 @@ void fctcp_portal_close(struct fctcp_portal *portal)
 	portal_set_net(portal, NULL);
 	fctcp_listener_stop(&portal->listener);
 	spin_lock(&portal->lock);
-	hash_for_each(portal->sessions, bucket, conn, portal_node)
+	hash_for_each(portal->quota.entries, bucket, conn, entry.node)
 		portal->acceptor->dismiss(conn);
 	spin_unlock(&portal->lock);
 	wait_event(portal->emptied, portal_is_empty(portal));

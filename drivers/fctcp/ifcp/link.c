@@ -238,7 +238,7 @@ static bool take_spare(struct ifcp_session *s, const struct fctcp_dial *dial)
 	      fctcp_addr_equal(&s->conn.stream.peer, dial->address);
 	if (fit) {
 		s->spare = false;
-		fctcp_portal_count_bound(&s->conn, true);
+		fctcp_quota_bind(&s->conn.portal->quota, &s->conn.entry, true);
 		session_assign(s, dial);
 		session_join_portal(s, s->conn.portal);
 		ifcp_session_call(s);
@@ -256,7 +256,7 @@ static struct fctcp_link *call_with_gate(struct fctcp_portal *portal, const stru
 	spin_lock(&portal->lock);
 	opts = portal->opts.link;
 	if (fctcp_portal_has_room(portal, dial->address, true)) {
-		hash_for_each_possible(portal->sessions, conn, portal_node,
+		hash_for_each_possible(portal->quota.entries, conn, entry.node,
 				       fctcp_addr_hash(dial->address))
 			if (take_spare(stream_session(&conn->stream), dial))
 				break;
@@ -277,7 +277,7 @@ static struct fctcp_link *call_with_gate(struct fctcp_portal *portal, const stru
 		fctcp_addr_clear_port(&s->conn.stream.local);
 	}
 	session_join_portal(s, portal);
-	s->conn.counted_as_bound = true;
+	s->conn.entry.bound = true;
 	fctcp_portal_add(portal, &s->conn);
 	return &s->link;
 }

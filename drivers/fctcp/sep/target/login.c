@@ -49,7 +49,7 @@ static void make_way(struct sep_nexus *nexus)
 	list_for_each_entry(old, &nexus->portal->nexuses, node) {
 		bool same_host;
 
-		if (!old->bound || old->conn.lun != nexus->conn.lun)
+		if (!old->entry.bound || old->conn.lun != nexus->conn.lun)
 			continue;
 		same_host = fctcp_addr_same_host(&old->conn.stream.peer, &nexus->conn.stream.peer);
 		if (old->has_token == nexus->has_token &&
@@ -160,7 +160,7 @@ void sep_login(struct fctcp_deferred *deferred)
 	if (failure) {
 		refuse(nexus, connect, failure);
 	} else {
-		nexus->bound = true;
+		fctcp_quota_bind(&nexus->portal->quota, &nexus->entry, true);
 		accept(nexus, connect, &asked);
 	}
 	mutex_unlock(&nexus->portal->lock);

@@ -88,6 +88,7 @@ static void drain(struct work_struct *work)
 	if (nexus->export)
 		nexus->export->nexus_count--;
 	list_del(&nexus->node);
+	fctcp_quota_remove(&portal->quota, &nexus->entry);
 	wake_up(&portal->wait);
 	mutex_unlock(&portal->lock);
 	kfree_rcu(nexus, rcu);
@@ -154,6 +155,7 @@ int sep_nexus_create(struct sep_portal *portal, struct socket *sock)
 		return err;
 	}
 	list_add_tail(&nexus->node, &portal->nexuses);
+	fctcp_quota_add(&portal->quota, &nexus->entry, &nexus->conn.stream.peer);
 	atomic_inc(&portal->sockets);
 	sep_conn_start(&nexus->conn, portal->opts.conn.login_timeout);
 	return 0;

@@ -46,7 +46,7 @@ void sep_portal_review(struct sep_portal *portal)
 	struct sep_nexus *nexus;
 
 	list_for_each_entry(nexus, &portal->nexuses, node)
-		if (nexus->bound && !is_as_it_should_be(nexus))
+		if (nexus->entry.bound && !is_as_it_should_be(nexus))
 			sep_nexus_expel(nexus, -ECANCELED);
 }
 
@@ -94,23 +94,13 @@ void sep_export_disable(struct sep_export *export)
 	mutex_unlock(&portal->lock);
 }
 
-/*
- * Under portal->lock: whether that address may have one more connection that is @bound, or
- * is not. Those that have closed count until they have drained.
- */
 bool sep_portal_has_room(struct sep_portal *portal, const struct sockaddr_storage *peer, bool bound)
 {
 	u32 limit = bound ? portal->opts.max_sessions : portal->opts.max_unbound;
-	unsigned int all = 0, own = 0;
-	struct sep_nexus *nexus;
 
-	list_for_each_entry(nexus, &portal->nexuses, node) {
-		if (nexus->bound != bound)
-			continue;
-		all++;
-		own += fctcp_addr_same_host(&nexus->conn.stream.peer, peer);
-	}
-	return all < limit && own < DIV_ROUND_UP(limit, 4);
+	lockdep_assert_held(&portal->lock);
+	return fctcp_quota_has_room(&portal->quota, peer, bound, limit,
+				    DIV_ROUND_UP(limit, FCTCP_PORTAL_SHARE));
 }
 
 static void accepted(struct fctcp_listener *listener, struct socket *sock,

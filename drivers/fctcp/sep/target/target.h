@@ -12,11 +12,10 @@
 #ifndef _FCTCP_SEP_TARGET_H
 #define _FCTCP_SEP_TARGET_H
 
-#include <linux/hashtable.h>
 #include <linux/xarray.h>
 
 #include <fctcp/lio.h>
-#include <fctcp/unit.h>
+#include <fctcp/quota.h>
 #include "../core/conn.h"
 
 #define SEP_LUN_MAX		16383
@@ -56,6 +55,7 @@ struct sep_portal {
 	struct net *net;		/* NULL unless it is enabled */
 	struct xarray exports;		/* those that are enabled, by LUN */
 	struct list_head nexuses;	/* until they have drained */
+	struct fctcp_quota quota;
 	wait_queue_head_t wait;
 
 	atomic_t sockets;		/* of nexuses and of their third party sessions */
@@ -99,7 +99,7 @@ struct sep_nexus {
 	struct sep_task *receiving;	/* the rx thread's */
 
 	/* Set once, under portal->lock. Without an export, it can only ask for the LUNs. */
-	bool bound;
+	struct fctcp_quota_entry entry;	/* until it has drained */
 	bool has_token;
 	u32 token;
 	struct sep_export *export;

@@ -245,8 +245,8 @@ int fctcp_portals_show(struct seq_file *m, void *unused)
 	list_for_each_entry(p, &portals, node)
 		seq_printf(m, "%-22s %-27s %-9s %7u %8u %19lu %16lu %13lu\n",
 			   p->sw->label, config_item_name(&p->item),
-			   p->portal.net ? "listening" : "disabled", p->portal.unbound,
-			   p->portal.bound, p->portal.refused_connections,
+			   p->portal.net ? "listening" : "disabled", p->portal.quota.unbound,
+			   p->portal.quota.bound, p->portal.refused_connections,
 			   p->portal.refused_sessions, p->portal.bind_timeouts);
 	mutex_unlock(&config_lock);
 	return 0;
