@@ -81,6 +81,15 @@ struct fctcp_sources {
 
 extern struct workqueue_struct *fctcp_target_wq;
 
+/* The part of target_core_fabric_ops that is the same for any transport */
+#define FCTCP_FABRIC_OPS							\
+	.max_data_sg_nents		= FCTCP_MAX_DATA_LEN / PAGE_SIZE,	\
+	.tpg_check_demo_mode_cache	= fctcp_tpg_remembers_guests,		\
+	.write_pending			= fctcp_cmd_write_pending,		\
+	.aborted_task			= fctcp_cmd_aborted,			\
+	.check_stop_free		= fctcp_cmd_check_stop_free,		\
+	FCTCP_TARGET_COMPAT_OPS
+
 /* buffer.c */
 void fctcp_pool_init(struct fctcp_pool *pool);
 void fctcp_pool_destroy(struct fctcp_pool *pool);
@@ -95,10 +104,9 @@ bool fctcp_buffers_can_spare(u32 len);
 int fctcp_lio_init(void);
 void fctcp_lio_exit(void);
 bool fctcp_cdb_sends_data(const u8 *cdb);
-int fctcp_cmd_parse(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX]);
-sense_reason_t fctcp_cmd_prepare(struct fctcp_cmd *cmd);
-sense_reason_t fctcp_cmd_attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool *pool);
-void fctcp_cmd_submit(struct fctcp_cmd *cmd);
+void fctcp_cmd_submit(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX], struct fctcp_pool *pool,
+		      sense_reason_t (*check)(struct se_cmd *se),
+		      bool (*commit)(struct se_cmd *se));
 int fctcp_cmd_write_pending(struct se_cmd *se);
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd);
 void fctcp_cmd_aborted(struct se_cmd *se);
@@ -114,6 +122,7 @@ void fctcp_fence_leave(struct fctcp_cmd *cmd);
 int fctcp_sources_parse(struct fctcp_sources *sources, const char *text);
 ssize_t fctcp_sources_show(const struct fctcp_sources *sources, char *buf);
 bool fctcp_sources_match(const struct fctcp_sources *sources, const struct sockaddr_storage *peer);
+int fctcp_tpg_remembers_guests(struct se_portal_group *tpg);
 bool fctcp_tpg_has_room(struct se_portal_group *tpg, const char *name);
 
 /* lun.c */

@@ -103,7 +103,7 @@ static void guard_caw(struct fctcp_cmd *cmd)
  * As target_submit_prep(). LIO does not see DPO and FUA here, since it would judge them by
  * the cache that the device has now, and not by what the host was told.
  */
-int fctcp_cmd_parse(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX])
+static int parse(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX])
 {
 	u8 bits = fctcp_cdb_cache_bits(cdb);
 	int err;
@@ -116,7 +116,6 @@ int fctcp_cmd_parse(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX])
 	cmd->se.t_task_cdb[1] |= bits;
 	return 0;
 }
-EXPORT_SYMBOL_GPL(fctcp_cmd_parse);
 
 static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd)
 {
@@ -139,8 +138,8 @@ static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd)
 	return reason;
 }
 
-/* The first step after fctcp_cmd_parse(), before anything else may fail the command */
-sense_reason_t fctcp_cmd_prepare(struct fctcp_cmd *cmd)
+/* This comes before anything else may fail the command. */
+static sense_reason_t prepare(struct fctcp_cmd *cmd)
 {
 	struct se_cmd *se = &cmd->se;
 	sense_reason_t reason;
@@ -159,10 +158,9 @@ sense_reason_t fctcp_cmd_prepare(struct fctcp_cmd *cmd)
 	rcu_read_unlock();
 	return reason;
 }
-EXPORT_SYMBOL_GPL(fctcp_cmd_prepare);
 
 /* A write has its buffer already. */
-sense_reason_t fctcp_cmd_attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool *pool)
+static sense_reason_t attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool *pool)
 {
 	struct se_cmd *se = &cmd->se;
 	bool is_blocks = se->se_cmd_flags & SCF_SCSI_DATA_CDB &&
@@ -182,15 +180,27 @@ sense_reason_t fctcp_cmd_attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool 
 	se->se_cmd_flags |= SCF_PASSTHROUGH_SG_TO_MEM_NOALLOC;
 	return TCM_NO_SENSE;
 }
-EXPORT_SYMBOL_GPL(fctcp_cmd_attach_buffer);
 
-/* The last step, for a command that has passed the others */
-void fctcp_cmd_submit(struct fctcp_cmd *cmd)
+/**
+ * fctcp_cmd_submit() - take a command from target_init_cmd() into LIO, or fail it there
+ * @cmd: It ends in the fabric driver's ->release_cmd() either way.
+ * @cdb: Its CDB.
+ * @pool: For a read's buffer.
+ * @check: The transport's own checks, once the LUN and the length are known.
+ * @commit: Enters the fence, and returns whether the command may still run.
+ */
+void fctcp_cmd_submit(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX], struct fctcp_pool *pool,
+		      sense_reason_t (*check)(struct se_cmd *se), bool (*commit)(struct se_cmd *se))
 {
 	struct se_cmd *se = &cmd->se;
+	sense_reason_t reason;
 
-	if (unlikely(se->t_task_cdb[0] == PERSISTENT_RESERVE_OUT) &&
-	    fctcp_dev_emulates_pr(se->se_dev))
+	if (parse(cmd, cdb))
+		return;
+	reason = prepare(cmd) ?: check(se) ?: attach_buffer(cmd, pool);
+	if (reason || !commit(se))
+		transport_generic_request_failure(se, reason ?: TCM_LUN_BUSY);
+	else if (unlikely(cdb[0] == PERSISTENT_RESERVE_OUT) && fctcp_dev_emulates_pr(se->se_dev))
 		fctcp_pr_out_submit(cmd);
 	else
 		fctcp_target_submit(se);

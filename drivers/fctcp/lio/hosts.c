@@ -96,7 +96,14 @@ ssize_t fctcp_sources_show(const struct fctcp_sources *sources, char *buf)
 }
 EXPORT_SYMBOL_GPL(fctcp_sources_show);
 
-/* LIO remembers each guest, for its reservations, so their number needs a limit. */
+/* Or a guest's reservations would go with each lost connection. */
+int fctcp_tpg_remembers_guests(struct se_portal_group *tpg)
+{
+	return 1;
+}
+EXPORT_SYMBOL_GPL(fctcp_tpg_remembers_guests);
+
+/* So their number needs a limit. */
 bool fctcp_tpg_has_room(struct se_portal_group *tpg, const char *name)
 {
 	struct se_node_acl *acl;

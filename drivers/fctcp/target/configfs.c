@@ -246,28 +246,17 @@ static int allows_any(struct se_portal_group *tpg)
 	return READ_ONCE(tpg_to_port(tpg)->allow_any);
 }
 
-/* Or a guest's reservations would go with each lost connection. */
-static int remembers_guests(struct se_portal_group *tpg)
-{
-	return 1;
-}
-
 static const struct target_core_fabric_ops fabric_ops = {
 	.module				= THIS_MODULE,
 	.fabric_name			= "fctcp",
 	.node_acl_size			= sizeof(struct fctcp_acl),
-	.max_data_sg_nents		= FCTCP_MAX_DATA_LEN / PAGE_SIZE,
 	.tpg_get_wwn			= get_wwn,
 	.tpg_get_tag			= get_tag,
 	.tpg_check_demo_mode		= allows_any,
-	.tpg_check_demo_mode_cache	= remembers_guests,
 	.close_session			= close_session,
-	.write_pending			= fctcp_cmd_write_pending,
 	.queue_data_in			= fctcp_lio_queue_data_in,
 	.queue_status			= fctcp_lio_queue_status,
 	.queue_tm_rsp			= fctcp_lio_queue_tm_rsp,
-	.aborted_task			= fctcp_cmd_aborted,
-	.check_stop_free		= fctcp_cmd_check_stop_free,
 	.release_cmd			= fctcp_lio_release_cmd,
 	.fabric_make_wwn		= make_wwn,
 	.fabric_drop_wwn		= drop_wwn,
@@ -280,7 +269,7 @@ static const struct target_core_fabric_ops fabric_ops = {
 	.tfc_tpg_base_attrs		= port_base_attrs,
 	.tfc_tpg_attrib_attrs		= port_attrib_attrs,
 	.tfc_tpg_nacl_attrib_attrs	= fctcp_acl_attrs,
-	FCTCP_TARGET_COMPAT_OPS
+	FCTCP_FABRIC_OPS
 };
 
 static int __init fctcp_target_init(void)

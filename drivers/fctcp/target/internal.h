@@ -67,7 +67,7 @@ struct fctcp_tnexus {
 	struct fctcp_tport *port;
 	u64 host_name;
 	bool class2;
-	bool aca;			/* see check_same_unit() */
+	bool aca;			/* see check_unit() */
 	bool is_ours;			/* the host is */
 	struct fctcp_resume_token token;	/* if so; under port->lock */
 	bool may_wait;			/* for its host's return: it has seen more than disks */

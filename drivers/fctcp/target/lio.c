@@ -59,12 +59,15 @@ void fctcp_lio_forget_disks(struct fctcp_tnexus *nexus)
  * host that has agreed to it gets ACA ACTIVE for that LUN until it sends CLEAR ACA.
  * Any other has to log in again, after which hosts check their LUNs.
  */
-static sense_reason_t check_same_unit(struct fctcp_task *task, void *unit)
+static sense_reason_t check_unit(struct se_cmd *se)
 {
+	struct fctcp_task *task = cmd_to_task(se);
 	struct fctcp_tnexus *nexus = task->nexus;
-	void *seen;
+	void *unit = unit_of(se->se_dev), *seen;
 
-	if (task->cmd.se.se_lun == nexus->port->tpg.tpg_virt_lun0)
+	if (!unit_is_disk(unit))
+		fctcp_drive_take_over(task);
+	if (se->se_lun == nexus->port->tpg.tpg_virt_lun0)
 		return TCM_NO_SENSE;
 	seen = xa_load(&nexus->units, task->lun);
 	if (likely(seen == unit))
@@ -101,8 +104,9 @@ void fctcp_lio_clear_aca(struct fctcp_tnexus *nexus, u64 lun)
 }
 
 /* A task that is aborted before this point never runs. */
-static sense_reason_t commit(struct fctcp_task *task)
+static bool commit(struct se_cmd *se)
 {
+	struct fctcp_task *task = cmd_to_task(se);
 	struct fctcp_login *login = &task->nexus->login;
 	bool blocked;
 
@@ -111,7 +115,7 @@ static sense_reason_t commit(struct fctcp_task *task)
 	if (!blocked)
 		task->owner = FCTCP_TASK_LIO;
 	spin_unlock(&login->lock);
-	return blocked ? TCM_LUN_BUSY : TCM_NO_SENSE;
+	return !blocked;
 }
 
 /* The Disconnect-Reconnect page describes the transport, and LIO has none. */
@@ -143,8 +147,6 @@ static bool answer_burst_page(struct fctcp_task *task)
 void fctcp_lio_submit(struct fctcp_task *task)
 {
 	struct se_cmd *cmd = &task->cmd.se;
-	sense_reason_t reason;
-	void *unit;
 
 	if (answer_burst_page(task) ||
 	    target_init_cmd(cmd, task->nexus->session, task->cmd.sense, task->lun, task->len,
@@ -153,18 +155,7 @@ void fctcp_lio_submit(struct fctcp_task *task)
 		return;
 	}
 	cmd->tag = task->exch.ox_id;
-	if (fctcp_cmd_parse(&task->cmd, task->cdb))
-		return;
-
-	unit = unit_of(cmd->se_dev);
-	if (!unit_is_disk(unit))
-		fctcp_drive_take_over(task);
-	reason = fctcp_cmd_prepare(&task->cmd) ?: check_same_unit(task, unit) ?:
-		 fctcp_cmd_attach_buffer(&task->cmd, &task->nexus->pool) ?: commit(task);
-	if (reason)
-		transport_generic_request_failure(cmd, reason);
-	else
-		fctcp_cmd_submit(&task->cmd);
+	fctcp_cmd_submit(&task->cmd, task->cdb, &task->nexus->pool, check_unit, commit);
 }
 
 /* Reset one logical unit, and wait for that. Returns LIO's TMR_* response. */

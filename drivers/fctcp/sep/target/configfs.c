@@ -169,8 +169,7 @@ static u16 get_tag(struct se_portal_group *tpg)
 	return tpg_to_export(tpg)->lun;
 }
 
-/* Guests may come, and are remembered, or their reservations would go with a connection. */
-static int yes(struct se_portal_group *tpg)
+static int allows_any(struct se_portal_group *tpg)
 {
 	return 1;
 }
@@ -178,18 +177,13 @@ static int yes(struct se_portal_group *tpg)
 const struct target_core_fabric_ops sep_fabric_ops = {
 	.module				= THIS_MODULE,
 	.fabric_name			= "fctcp_sep",
-	.max_data_sg_nents		= FCTCP_MAX_DATA_LEN / PAGE_SIZE,
 	.tpg_get_wwn			= get_wwn,
 	.tpg_get_tag			= get_tag,
-	.tpg_check_demo_mode		= yes,
-	.tpg_check_demo_mode_cache	= yes,
+	.tpg_check_demo_mode		= allows_any,
 	.close_session			= close_session,
-	.write_pending			= fctcp_cmd_write_pending,
 	.queue_data_in			= sep_lio_queue_data_in,
 	.queue_status			= sep_lio_queue_status,
 	.queue_tm_rsp			= sep_lio_queue_tm_rsp,
-	.aborted_task			= fctcp_cmd_aborted,
-	.check_stop_free		= fctcp_cmd_check_stop_free,
 	.release_cmd			= sep_lio_release_cmd,
 	.fabric_make_wwn		= make_wwn,
 	.add_wwn_groups			= add_wwn_groups,
@@ -201,5 +195,5 @@ const struct target_core_fabric_ops sep_fabric_ops = {
 	.fabric_pre_unlink		= unlink_lun,
 	.fabric_init_nodeacl		= refuse_acl,
 	.tfc_tpg_attrib_attrs		= sep_export_attrs,
-	FCTCP_TARGET_COMPAT_OPS
+	FCTCP_FABRIC_OPS
 };

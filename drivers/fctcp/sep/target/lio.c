@@ -6,15 +6,13 @@
 #include "target.h"
 
 /* No residual could tell the host that a command has had too few of its blocks. */
-static sense_reason_t check_length(struct sep_task *task)
+static sense_reason_t check_length(struct se_cmd *se)
 {
-	struct se_cmd *se = &task->cmd.se;
+	struct sep_task *task = se_to_task(se);
 
 	if (se->se_cmd_flags & SCF_SCSI_DATA_CDB && se->residual_count)
 		return se->unknown_data_length ? TCM_INVALID_CDB_FIELD :
 						 TCM_INVALID_FIELD_IN_COMMAND_IU;
-	if (se->data_direction == DMA_TO_DEVICE && task->nexus->access != SEP_ACCESS_WRITE)
-		return TCM_WRITE_PROTECTED;
 	if (se->data_direction != DMA_FROM_DEVICE)
 		return TCM_NO_SENSE;
 
@@ -26,8 +24,9 @@ static sense_reason_t check_length(struct sep_task *task)
 }
 
 /* A task that is aborted before this point never runs, nor one that comes too late. */
-static sense_reason_t commit(struct sep_task *task)
+static bool commit(struct se_cmd *se)
 {
+	struct sep_task *task = se_to_task(se);
 	struct sep_nexus *nexus = task->nexus;
 	bool blocked;
 
@@ -35,7 +34,7 @@ static sense_reason_t commit(struct sep_task *task)
 	blocked = task->aborted || nexus->dead || sep_conn_lease_is_over(&nexus->conn) ||
 		  !fctcp_fence_enter(&task->cmd);
 	spin_unlock(&nexus->conn.lock);
-	return blocked ? TCM_LUN_BUSY : TCM_NO_SENSE;
+	return !blocked;
 }
 
 static void give_back(struct sep_task *task)
@@ -65,7 +64,6 @@ void sep_lio_submit(struct sep_task *task)
 	int attribute = task->type == SEP_HEAD_OF_QUEUE ? TCM_HEAD_TAG : TCM_SIMPLE_TAG;
 	struct sep_nexus *nexus = task->nexus;
 	struct se_cmd *se = &task->cmd.se;
-	sense_reason_t reason;
 
 	if (target_init_cmd(se, nexus->session, task->cmd.sense, 0, task->received,
 			    attribute, direction, may_read ? TARGET_SCF_UNKNOWN_SIZE : 0)) {
@@ -73,15 +71,7 @@ void sep_lio_submit(struct sep_task *task)
 		return;
 	}
 	se->tag = task->tag;
-	if (fctcp_cmd_parse(&task->cmd, task->request))
-		return;
-
-	reason = fctcp_cmd_prepare(&task->cmd) ?: check_length(task) ?:
-		 fctcp_cmd_attach_buffer(&task->cmd, &nexus->pool) ?: commit(task);
-	if (reason)
-		transport_generic_request_failure(se, reason);
-	else
-		fctcp_cmd_submit(&task->cmd);
+	fctcp_cmd_submit(&task->cmd, task->request, &nexus->pool, check_length, commit);
 }
 
 void sep_lio_reset(struct sep_task *task)
