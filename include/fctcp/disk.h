@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a host of any transport knows of a disk: its blocks, its news, and whether it is busy. */
+/* What a host of any transport knows of a disk: its name, blocks and news, and whether it is busy. */
 #ifndef _FCTCP_DISK_H
 #define _FCTCP_DISK_H
 
@@ -20,7 +20,15 @@ struct fctcp_busy {
 	unsigned long next_try;
 };
 
+/* A Device Identification page with only its best designator, or zeros if there is no page */
+struct fctcp_unit_name {
+	u8 page[4 + 4 + U8_MAX];
+};
+
 struct fctcp_disk {
+	struct fctcp_unit_name name;	/* these two are the check's own */
+	struct fctcp_unit_name seen;
+
 	spinlock_t lock;		/* for the rest; nothing is taken under it */
 	struct fctcp_capacity known;	/* as the midlayer has last heard */
 	struct fctcp_capacity found;	/* by the last check, if that did not fit */
@@ -40,7 +48,7 @@ struct fctcp_result {
 struct fctcp_probe {
 	u8 cdb[16];
 	u32 len;
-	u8 data[32];
+	u8 data[1024];
 	struct fctcp_result result;
 };
 
@@ -50,6 +58,7 @@ typedef int fctcp_probe_send(void *path, struct fctcp_probe *probe);
 void fctcp_disk_init(struct fctcp_disk *disk);
 void fctcp_disk_destroy(struct fctcp_disk *disk);
 void fctcp_disk_forget(struct fctcp_disk *disk);
+void fctcp_unit_name_set(struct fctcp_unit_name *name, const u8 *page, int len);
 int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path);
 void fctcp_disk_report_replaced(struct fctcp_disk *disk, struct scsi_device *sdev);
 void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len);
@@ -61,6 +70,11 @@ void fctcp_disk_answer_busy(struct work_struct *work);
 static inline struct fctcp_busy *fctcp_disk_busy(struct fctcp_disk *disk, struct scsi_cmnd *sc)
 {
 	return &disk->busy[sc->sc_data_direction != DMA_FROM_DEVICE];
+}
+
+static inline bool fctcp_disk_has_name(struct fctcp_disk *disk)
+{
+	return disk->name.page[1];
 }
 
 static inline bool fctcp_disk_is_known(struct fctcp_disk *disk)

@@ -2,17 +2,14 @@
 /*
  * Is this still the same logical unit?
  *
- * While a host is logged out, the gateway may put another disk at the same
- * address. So after each login a device's commands wait until its Device
- * Identification page has been read again and found to name the same unit, and
- * a disk has been found to have the same blocks. If that happens during a login,
- * the gateway answers ACA ACTIVE, and the same check follows for that LUN alone.
+ * After each login, a device's commands wait until lib/disk.c has found that it is. If the
+ * gateway changes the unit during a login, it answers ACA ACTIVE, and the same check follows
+ * for that LUN alone.
  */
 #include <linux/slab.h>
 
 #include "internal.h"
 
-#define VPD_LEN			1024
 #define RECHECK_DELAY		(HZ / 2)
 #define NO_EPOCH		U32_MAX		/* it was another device's */
 
@@ -30,10 +27,6 @@ struct fctcp_lun {
 	u32 verified;			/* the serial of the nexus that may be used */
 	u32 epoch;			/* of the login, however resumed, that last moved it */
 
-	/* The check's copy of the page. A rescan would give the device another unit's. */
-	u8 *name;
-	u32 name_len;
-
 	spinlock_t lock;		/* for the rest */
 	u32 serial;			/* of the nexus that ->state is about */
 	enum lun_state state;
@@ -43,38 +36,6 @@ struct fctcp_lun {
 	unsigned long asked_at;		/* by a command that had to wait */
 	unsigned long give_up_at;
 };
-
-/* For good, from the first check on */
-static int lun_keep_name(struct fctcp_lun *lun)
-{
-	const struct scsi_vpd *vpd;
-
-	if (lun->name)
-		return 0;
-	rcu_read_lock();
-	vpd = rcu_dereference(lun->sdev->vpd_pg83);
-	if (vpd) {
-		lun->name = kmemdup(vpd->data, vpd->len, GFP_ATOMIC | __GFP_MEMALLOC);
-		lun->name_len = vpd->len;
-	}
-	rcu_read_unlock();
-	return vpd && !lun->name ? -ENOMEM : 0;
-}
-
-static enum lun_state lun_judge(const struct fctcp_lun *lun, const u8 *page, int len)
-{
-	if (len == -ETIMEDOUT)
-		return LUN_ABSENT;
-	if (len < 0 && len != -EIO)
-		return LUN_CHECKING;
-	if (!lun->name)
-		return LUN_VERIFIED;
-	/* The peripheral qualifier says whether there is a unit at all. */
-	if (len == -EIO || (len > 0 && page[0] >> 5))
-		return LUN_ABSENT;
-	return fctcp_vpd_same_unit(lun->name, lun->name_len, page, len) ? LUN_VERIFIED :
-									  LUN_REPLACED;
-}
 
 /* The target will run whatever comes after this, so nothing older may be under way. */
 static int lun_clear_aca(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
@@ -88,67 +49,54 @@ static int lun_clear_aca(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 	return fctcp_io_execute(nexus, &cmnd, NULL, NULL);
 }
 
-static enum lun_state lun_inquire(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
-{
-	static const u8 cdb[6] = { INQUIRY, 0x01, 0x83, VPD_LEN >> 8, VPD_LEN & 0xff };
-	struct fctcp_cmnd cmnd = {
-		.direction = FCP_CFL_RDDATA,
-		.cdb = cdb,
-		.cdb_len = sizeof(cdb),
-		.data_len = VPD_LEN,
-	};
-	u8 *page = kmalloc(VPD_LEN, FCTCP_GFP_RESERVES);
-	struct fctcp_result result;
-	enum lun_state state;
-	int len;
-
-	if (!page)
-		return LUN_CHECKING;
-	int_to_scsilun(lun->sdev->lun, &cmnd.lun);
-	len = fctcp_io_execute(nexus, &cmnd, page, &result);
-	if (len == -EIO && result.status == SAM_STAT_ACA_ACTIVE && nexus->aca)
-		len = lun_clear_aca(lun, nexus) ?: fctcp_io_execute(nexus, &cmnd, page, &result);
-	state = lun_judge(lun, page, len);
-	kfree(page);
-	return state;
-}
-
 struct path_to_lun {
 	struct fctcp_nexus *nexus;
-	u64 lun;
+	struct fctcp_lun *lun;
 };
 
+/* A device without a name gets its INQUIRY only to learn of ACA ACTIVE. */
 static int send_probe(void *arg, struct fctcp_probe *probe)
 {
 	const struct path_to_lun *path = arg;
+	struct fctcp_nexus *nexus = path->nexus;
+	bool inquires = probe->cdb[0] == INQUIRY;
+	bool wants_answer = !inquires || fctcp_disk_has_name(&path->lun->disk);
 	struct fctcp_cmnd cmnd = {
 		.direction = FCP_CFL_RDDATA,
 		.cdb = probe->cdb,
 		.cdb_len = scsi_command_size(probe->cdb),
 		.data_len = probe->len,
 	};
+	int len;
 
-	int_to_scsilun(path->lun, &cmnd.lun);
-	return fctcp_io_execute(path->nexus, &cmnd, probe->data, &probe->result);
+	if (!wants_answer && !nexus->aca)
+		return -EIO;
+	int_to_scsilun(path->lun->sdev->lun, &cmnd.lun);
+	len = fctcp_io_execute(nexus, &cmnd, probe->data, &probe->result);
+	if (inquires && len == -EIO && probe->result.status == SAM_STAT_ACA_ACTIVE && nexus->aca)
+		len = lun_clear_aca(path->lun, nexus) ?:
+		      fctcp_io_execute(nexus, &cmnd, probe->data, &probe->result);
+	return wants_answer || len < 0 ? len : -EIO;
 }
 
 static enum lun_state lun_examine(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 {
-	struct path_to_lun path = { nexus, lun->sdev->lun };
-	enum lun_state state = LUN_VERIFIED;
+	struct path_to_lun path = { nexus, lun };
+	const struct scsi_vpd *vpd;
 
-	if (lun_keep_name(lun))
-		return LUN_CHECKING;
-	if (lun->name || nexus->aca)
-		state = lun_inquire(lun, nexus);
-	if (state != LUN_VERIFIED)
-		return state;
+	/* For good, since a rescan would give the device another unit's page */
+	rcu_read_lock();
+	vpd = rcu_dereference(lun->sdev->vpd_pg83);
+	if (vpd && !fctcp_disk_has_name(&lun->disk))
+		fctcp_unit_name_set(&lun->disk.name, vpd->data, vpd->len);
+	rcu_read_unlock();
 
 	switch (fctcp_disk_check(&lun->disk, send_probe, &path)) {
 	case 0:
 		return LUN_VERIFIED;
 	case -EMEDIUMTYPE:
 		return LUN_REPLACED;
+	case -ENOMEDIUM:
 	case -EBUSY:
 	case -ETIMEDOUT:
 		return LUN_ABSENT;
@@ -341,6 +289,5 @@ void fctcp_lun_destroy(struct scsi_device *sdev)
 	cancel_work_sync(&lun->check_work);
 	fctcp_disk_destroy(&lun->disk);
 	sdev->hostdata = NULL;
-	kfree(lun->name);
 	kfree(lun);
 }

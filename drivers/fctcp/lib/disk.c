@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Does a disk still have the blocks that the midlayer believes in?
+ * Is a device still the same logical unit, with the blocks that the midlayer believes in?
  *
+ * While a host is logged out, the gateway may put another disk at the same address.
  * sd reads the block size and the capacity once. If the size changes under the same name,
  * each LBA means another place, and an UNMAP erases other data.
  */
@@ -13,9 +14,13 @@
 #include <fctcp/compat.h>
 #include <fctcp/disk.h>
 #include <fctcp/stream.h>
+#include <fctcp/unit.h>
 
 #define PROBE_ATTEMPTS	12
 #define BUSY_PAUSE_MS	20
+
+#define VPD_IDENTIFICATION	0x83
+#define CAPACITY_16_LEN		32
 
 /* All that READ CAPACITY(10) can count. A larger disk reports this many. */
 #define BLOCKS_10	BIT_ULL(32)
@@ -34,10 +39,11 @@ void fctcp_disk_destroy(struct fctcp_disk *disk)
 }
 EXPORT_SYMBOL_GPL(fctcp_disk_destroy);
 
-/* For a new device at the same address */
+/* For a device that has gone */
 void fctcp_disk_forget(struct fctcp_disk *disk)
 {
 	spin_lock(&disk->lock);
+	disk->name = (struct fctcp_unit_name){};
 	disk->known = (struct fctcp_capacity){};
 	WRITE_ONCE(disk->held, 0);
 	memset(disk->busy, 0, sizeof(disk->busy));
@@ -143,11 +149,10 @@ static int ask(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_probe_s
 	return -EBUSY;
 }
 
-/* After a login. -EMEDIUMTYPE means another block size, or fewer blocks. A disk may grow. */
-int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path)
+static int check_blocks(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_probe_send *send,
+			void *path)
 {
 	struct fctcp_capacity known, now;
-	struct fctcp_probe *probe;
 	int err;
 
 	spin_lock(&disk->lock);
@@ -155,24 +160,19 @@ int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path
 	spin_unlock(&disk->lock);
 	if (!known.block_size)
 		return 0;
-	probe = kzalloc(sizeof(*probe), FCTCP_GFP_RESERVES);
-	if (!probe)
-		return -ENOMEM;
 
 	/* No persistent reservation forbids the short form. */
 	now = known;
-	probe->cdb[0] = READ_CAPACITY;
-	probe->len = 8;
+	*probe = (struct fctcp_probe){ { READ_CAPACITY }, 8 };
 	err = ask(disk, probe, send, path, &now);
 	if (!err && now.blocks == BLOCKS_10 && now.block_size == known.block_size) {
 		now = known;
 		probe->cdb[0] = SERVICE_ACTION_IN_16;
 		probe->cdb[1] = SAI_READ_CAPACITY_16;
-		probe->cdb[13] = sizeof(probe->data);
-		probe->len = sizeof(probe->data);
+		probe->cdb[13] = CAPACITY_16_LEN;
+		probe->len = CAPACITY_16_LEN;
 		err = ask(disk, probe, send, path, &now);
 	}
-	kfree(probe);
 	if (err || (now.block_size == known.block_size && now.blocks >= known.blocks))
 		return err;
 
@@ -180,6 +180,53 @@ int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path
 	disk->found = now;
 	spin_unlock(&disk->lock);
 	return -EMEDIUMTYPE;
+}
+
+void fctcp_unit_name_set(struct fctcp_unit_name *name, const u8 *page, int len)
+{
+	const u8 *designator = fctcp_vpd_identity(page, max(len, 0));
+	u16 size = designator ? 4 + designator[3] : 0;
+
+	*name = (struct fctcp_unit_name){ { 0, len > 0 ? VPD_IDENTIFICATION : 0 } };
+	put_unaligned_be16(size, name->page + 2);
+	if (designator)
+		memcpy(name->page + 4, designator, size);
+}
+
+static int check_name(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_probe_send *send,
+		      void *path)
+{
+	int len;
+
+	*probe = (struct fctcp_probe){ { INQUIRY, 0x01, VPD_IDENTIFICATION }, sizeof(probe->data) };
+	put_unaligned_be16(probe->len, probe->cdb + 3);
+	len = send(path, probe);
+	if (len < 0 && len != -EIO)
+		return len;
+	fctcp_unit_name_set(&disk->seen, probe->data, len);
+	if (len == -EIO)
+		return fctcp_disk_has_name(disk) ? -ENOMEDIUM : 0;
+	/* The peripheral qualifier says whether there is a unit at all. */
+	if (len && probe->data[0] >> 5)
+		return -ENOMEDIUM;
+	return fctcp_vpd_same_unit(disk->name.page, sizeof(disk->name.page), probe->data, len) ?
+	       0 : -EMEDIUMTYPE;
+}
+
+/*
+ * After a login. -ENOMEDIUM means that no unit is there. -EMEDIUMTYPE means another name, another
+ * block size, or fewer blocks. A disk may grow, and need not have a name.
+ */
+int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path)
+{
+	struct fctcp_probe *probe = kmalloc(sizeof(*probe), FCTCP_GFP_RESERVES);
+	int err;
+
+	if (!probe)
+		return -ENOMEM;
+	err = check_name(disk, probe, send, path) ?: check_blocks(disk, probe, send, path);
+	kfree(probe);
+	return err;
 }
 EXPORT_SYMBOL_GPL(fctcp_disk_check);
 

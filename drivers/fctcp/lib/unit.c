@@ -53,4 +53,3 @@ bool fctcp_vpd_same_unit(const u8 *old, size_t old_len, const u8 *new, size_t ne
 	return is && designator_rank(was) == designator_rank(is) && was[3] == is[3] &&
 	       !memcmp(was + DESIGNATOR_HEADER, is + DESIGNATOR_HEADER, was[3]);
 }
-EXPORT_SYMBOL_GPL(fctcp_vpd_same_unit);

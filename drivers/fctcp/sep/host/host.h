@@ -19,7 +19,6 @@
 #include "../core/session.h"
 
 #define SEP_QUEUE_DEPTH_MAX	512
-#define SEP_VPD_LEN		1024
 
 /* Times are in seconds. */
 struct sep_host_opts {
@@ -61,11 +60,6 @@ struct sep_host {
 	bool gone;			/* under it */
 };
 
-struct sep_identity {
-	u32 len;
-	u8 page[SEP_VPD_LEN];
-};
-
 struct sep_unit {
 	struct sep_session session;
 	struct sep_host *host;
@@ -81,15 +75,13 @@ struct sep_unit {
 	struct scsi_device *sdev;
 	bool listed;			/* by the last REPORT LUNS */
 	bool tried;			/* to connect, since then */
-	bool connected;			/* and ->seen is from this connection */
+	bool connected;			/* and disk.seen is from this connection */
 	bool ready;			/* and it is ->sdev's unit. Also read under RCU. */
 	int error;
 	unsigned long delay;
 	unsigned long down_since;
 	bool has_stray_write;		/* which may reach the medium until ->stale_at */
 	unsigned long stale_at;
-	struct sep_identity seen;
-	struct sep_identity scanned;
 };
 
 struct sep_cmnd {

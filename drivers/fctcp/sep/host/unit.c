@@ -258,43 +258,19 @@ static void unit_lost(struct sep_session *session, bool cut_write)
 	spin_unlock(&unit->lock);
 }
 
-/* Read the Device Identification page into ->seen, which a unit need not have. */
-static int identify(struct sep_unit *unit, unsigned long timeout)
-{
-	static const u8 cdb[6] = { INQUIRY, 0x01, 0x83, SEP_VPD_LEN >> 8, SEP_VPD_LEN & 0xff };
-	struct scatterlist sg;
-	int len;
-
-	sg_init_one(&sg, unit->seen.page, SEP_VPD_LEN);
-	len = sep_session_execute(&unit->session, cdb, false, &sg, SEP_VPD_LEN, timeout);
-	unit->seen.len = max(len, 0);
-	if (len == -EIO)
-		return READ_ONCE(unit->sdev) && unit->scanned.len ? -ENOMEDIUM : 0;
-	/* The peripheral qualifier says whether there is a unit at all. */
-	return len > 0 && unit->seen.page[0] >> 5 ? -ENOMEDIUM : min(len, 0);
-}
-
+/* Only INQUIRY has no news to keep for the device, and so may simply be repeated. */
 static int send_probe(void *path, struct fctcp_probe *probe)
 {
 	struct sep_unit *unit = path;
+	unsigned long timeout = sep_host_opts(unit->host).conn.login_timeout * HZ;
 	struct scatterlist sg;
 
 	sg_init_one(&sg, probe->data, probe->len);
-	return sep_session_execute_once(&unit->session, probe->cdb, false, &sg, probe->len,
-					sep_host_opts(unit->host).conn.login_timeout * HZ,
+	if (probe->cdb[0] == INQUIRY)
+		return sep_session_execute(&unit->session, probe->cdb, false, &sg, probe->len,
+					   timeout);
+	return sep_session_execute_once(&unit->session, probe->cdb, false, &sg, probe->len, timeout,
 					&probe->result);
-}
-
-/* -EMEDIUMTYPE if it is not the device's unit. No device is bound while it is not connected. */
-static int compare(struct sep_unit *unit)
-{
-	const struct sep_identity *was = &unit->scanned, *is = &unit->seen;
-
-	if (!READ_ONCE(unit->sdev))
-		return 0;
-	if (!fctcp_vpd_same_unit(was->page, was->len, is->page, is->len))
-		return -EMEDIUMTYPE;
-	return fctcp_disk_check(&unit->disk, send_probe, unit);
 }
 
 static void come_up(struct sep_unit *unit, bool is_same)
@@ -343,7 +319,10 @@ static void attempt(struct sep_unit *unit)
 	if (sep_session_wait(session))
 		return;
 
-	err = identify(unit, opts.conn.login_timeout * HZ) ?: compare(unit);
+	/* No device is bound while it is not connected. */
+	if (!READ_ONCE(unit->sdev))
+		fctcp_disk_forget(&unit->disk);
+	err = fctcp_disk_check(&unit->disk, send_probe, unit);
 	is_same = err != -EMEDIUMTYPE;
 	if (!is_same)
 		err = 0;
@@ -436,8 +415,8 @@ int sep_unit_bind(struct sep_unit *unit, struct scsi_device *sdev)
 	spin_lock(&unit->lock);
 	if (unit->connected && !unit->sdev) {
 		WRITE_ONCE(unit->sdev, sdev);
-		unit->scanned = unit->seen;
 		fctcp_disk_forget(&unit->disk);
+		unit->disk.name = unit->disk.seen;
 		WRITE_ONCE(unit->ready, true);
 		err = 0;
 	}
