@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a host of any transport knows of a disk: its name, blocks and news, and whether it is busy. */
+/* What a host of any transport knows of a disk: its name, blocks, news, and whether it is busy. */
 #ifndef _FCTCP_DISK_H
 #define _FCTCP_DISK_H
 

@@ -222,13 +222,16 @@ int sep_session_wait(struct sep_session *session)
 	return READ_ONCE(session->conn.stream.error);
 }
 
-/* For good. The peer has @patience to close its side. */
-void sep_session_close(struct sep_session *session, unsigned long patience)
+/* The peer has @patience to close its side. Unless @for_good, it may be dialled again. */
+void sep_session_close(struct sep_session *session, unsigned long patience, bool for_good)
 {
 	sep_conn_finish(&session->conn);
 	if (patience)
 		wait_for_completion_timeout(&session->over, patience);
-	sep_conn_doom(&session->conn, -ECANCELED);
+	if (for_good)
+		sep_conn_doom(&session->conn, -ECANCELED);
+	else
+		sep_conn_abort(&session->conn, -ECANCELED);
 	wait_for_completion(&session->over);
 }
 

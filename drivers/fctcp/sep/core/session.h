@@ -97,7 +97,7 @@ int sep_session_dial(struct sep_session *session, struct net *net,
 		     const struct sockaddr_storage *peer, u64 lun, const struct sep_conn_opts *opts,
 		     bool wants_crc);
 int sep_session_wait(struct sep_session *session);
-void sep_session_close(struct sep_session *session, unsigned long patience);
+void sep_session_close(struct sep_session *session, unsigned long patience, bool for_good);
 unsigned long sep_session_stale_at(const struct sep_session *session);
 int sep_session_abort(struct sep_session *session, u8 code, struct sep_io *io,
 		      unsigned long timeout);

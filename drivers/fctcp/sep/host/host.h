@@ -39,6 +39,7 @@ struct sep_host {
 	struct xarray units;		/* by LUN; they stay as long as the host */
 	wait_queue_head_t wait;		/* for any change in a unit */
 	atomic_long_t failures;
+	struct llist_head batches;	/* units that may have commands without a push */
 
 	spinlock_t lock;		/* for changes to this group */
 	struct sep_host_opts opts;
@@ -69,6 +70,8 @@ struct sep_unit {
 	struct delayed_work tick_work;	/* while it has commands under way */
 	struct work_struct abort_work;
 	struct fctcp_disk disk;
+	struct llist_node batch_node;
+	int has_batch;
 
 	spinlock_t lock;		/* for the rest */
 	struct list_head waiting;	/* ios, oldest first */

@@ -91,13 +91,15 @@ static void io_done(struct sep_io *io)
 /* A batch comes from one device's queue, but does not say which. */
 static void commit_rqs(struct Scsi_Host *shost, u16 hwq)
 {
-	struct sep_unit *unit;
-	unsigned long lun;
+	struct llist_node *batches = llist_del_all(&shost_to_host(shost)->batches);
+	struct sep_unit *unit, *next;
 
 	rcu_read_lock();
-	xa_for_each(&shost_to_host(shost)->units, lun, unit)
+	llist_for_each_entry_safe(unit, next, batches, batch_node) {
+		smp_store_mb(unit->has_batch, 0); /* pairs with xchg() in queuecommand() */
 		if (READ_ONCE(unit->ready))
 			fctcp_stream_push(&unit->session.conn.stream);
+	}
 	rcu_read_unlock();
 }
 
@@ -143,6 +145,8 @@ static FCTCP_QUEUE_STATUS queuecommand(struct Scsi_Host *shost, struct scsi_cmnd
 	/* Its submitter is about to wait for this one command, and may as well send it. */
 	else if (alone)
 		fctcp_stream_flush(&unit->session.conn.stream);
+	else if (!last && !xchg(&unit->has_batch, 1))
+		llist_add(&unit->batch_node, &unit->host->batches);
 	rcu_read_unlock();
 	return 0;
 }

@@ -56,10 +56,7 @@ static int report_luns(struct sep_host *host, struct scatterlist *sgl)
 	if (len == -ENOTCONN)
 		len = READ_ONCE(session->conn.stream.error) ?: len;
 
-	sep_conn_finish(&session->conn);
-	wait_for_completion_timeout(&session->over, SEP_CLOSE_PATIENCE);
-	sep_conn_abort(&session->conn, -ECANCELED);
-	wait_for_completion(&session->over);
+	sep_session_close(session, SEP_CLOSE_PATIENCE, false);
 	return len;
 }
 

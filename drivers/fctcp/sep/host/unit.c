@@ -399,7 +399,7 @@ void sep_unit_stop(struct sep_unit *unit, unsigned long patience)
 	if (!READ_ONCE(unit->connected))
 		sep_conn_doom(&unit->session.conn, -ECANCELED);
 	cancel_delayed_work_sync(&unit->connect_work);
-	sep_session_close(&unit->session, patience);
+	sep_session_close(&unit->session, patience, true);
 	cancel_delayed_work_sync(&unit->connect_work);
 	cancel_delayed_work_sync(&unit->watch_work);
 	cancel_delayed_work_sync(&unit->tick_work);

@@ -43,7 +43,7 @@ struct sep_session *sep_party_find(struct sep_nexus *nexus, u64 id)
 
 static void close_party(struct sep_nexus *nexus, struct sep_party *party)
 {
-	sep_session_close(&party->session, SEP_CLOSE_PATIENCE);
+	sep_session_close(&party->session, SEP_CLOSE_PATIENCE, true);
 	mutex_lock(&nexus->portal->lock);
 	list_del(&party->node);
 	nexus->party_count--;

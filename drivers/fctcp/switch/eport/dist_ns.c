@@ -32,6 +32,16 @@ struct dist_ns_reply {
 	u8 entries[];
 };
 
+static struct fc_ct_hdr ns_header(u16 code)
+{
+	return (struct fc_ct_hdr){
+		.ct_rev = FC_CT_REV,
+		.ct_fs_type = FC_FST_DIR,
+		.ct_fs_subtype = FC_NS_SUBTYPE,
+		.ct_cmd = cpu_to_be16(code),
+	};
+}
+
 static bool is_wanted(struct fctcp_switch *sw, u8 d)
 {
 	struct fctcp_isl *route = fctcp_route_isl(sw, d);
@@ -72,7 +82,7 @@ static void update_domain(struct fctcp_switch *sw, u8 d)
 	if ((domain->query.tries || (domain->list_is_stale && is_wanted(sw, d))) &&
 	    fctcp_request_is_due(sw, &domain->query)) {
 		struct dist_ns_request query = {
-			fctcp_ns_header(SWILS_GE_PT), cpu_to_be32(FC_NS_NX_PORT)
+			ns_header(SWILS_GE_PT), cpu_to_be32(FC_NS_NX_PORT)
 		};
 
 		/* The answer to an earlier try may be older than the news. */
@@ -369,7 +379,7 @@ static void recv_query(struct fctcp_switch *sw, u8 from, const struct fctcp_fram
 	reply = kvzalloc(len, GFP_KERNEL);
 	if (!reply)
 		return;
-	reply->ct = fctcp_ns_header(FC_FS_ACC);
+	reply->ct = ns_header(FC_FS_ACC);
 	reply->count = cpu_to_be32(gather_for(sw, from, request, (void *)reply->entries));
 	fctcp_reply(frame, FC_RCTL_DD_SOL_CTL, reply, len);
 	kvfree(reply);

@@ -55,16 +55,6 @@ struct ct_request {
 #define CT_REJECT(reason, explanation)	((reason) << 8 | (explanation))
 #define CT_UNABLE(explanation)		CT_REJECT(FC_FS_RJT_UNABL, explanation)
 
-static inline struct fc_ct_hdr fctcp_ns_header(u16 code)
-{
-	return (struct fc_ct_hdr){
-		.ct_rev = FC_CT_REV,
-		.ct_fs_type = FC_FST_DIR,
-		.ct_fs_subtype = FC_NS_SUBTYPE,
-		.ct_cmd = cpu_to_be16(code),
-	};
-}
-
 /* attach.c */
 int fctcp_attach_host(struct fctcp_switch *sw, struct fctcp_link *link);
 int fctcp_attach_session(struct fctcp_fport *host, struct fctcp_link *link);

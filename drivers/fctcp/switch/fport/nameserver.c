@@ -258,20 +258,20 @@ static int list(const struct ct_request *req, size_t size, u8 explanation_if_emp
 	struct xarray *ports = &req->from->sw->ports;
 	struct fctcp_fport *fport;
 	unsigned int count = 0;
-	struct fc_ct_hdr *acc;
 	unsigned long index;
-	void *next;
+	void *acc, *next;
+	int reject;
 
 	xa_for_each(ports, index, fport)
 		count += is_listed(req, fport);
 	if (!count)
 		return CT_UNABLE(explanation_if_empty);
-	acc = kmalloc(sizeof(*acc) + count * size, GFP_KERNEL);
+	acc = kmalloc_array(count, size, GFP_KERNEL);
 	if (!acc)
 		return CT_REJECT(FC_FS_RJT_BSY, FC_FS_EXP_NONE);
 
-	*acc = fctcp_ns_header(FC_FS_ACC);
-	next = acc + 1;
+
+	next = acc;
 	xa_for_each(ports, index, fport) {
 		struct fc_gpn_ft_resp entry = {};
 
@@ -284,9 +284,9 @@ static int list(const struct ct_request *req, size_t size, u8 explanation_if_emp
 		memcpy(next, &entry, size);
 		next += size;
 	}
-	fctcp_reply(req->frame, FC_RCTL_DD_SOL_CTL, acc, next - (void *)acc);
+	reject = fctcp_ct_accept(req, acc, next - acc);
 	kfree(acc);
-	return 0;
+	return reject;
 }
 
 static int gid_ft(const struct ct_request *req)
