@@ -33,7 +33,7 @@ struct fctcp_cmd {
 	struct scatterlist inline_sg[FCTCP_INLINE_SG];
 	struct fctcp_tlun *tlun;	/* held from its preparation until its release */
 
-	/* See writeback.c. */
+	/* See quirk_writeback.c. */
 	struct fctcp_tlun *watched;	/* held too; for a copy, its destination */
 	errseq_t errors_before;
 
@@ -45,7 +45,7 @@ struct fctcp_cmd {
 	bool reading;			/* it runs without being in any */
 	bool abandoned;
 
-	/* See throttle.c. */
+	/* See quirk_throttle.c. */
 	bool copies_to_file;
 	sense_reason_t (*execute_unflagged)(struct se_cmd *se);
 
@@ -58,7 +58,7 @@ struct fctcp_cmd {
 
 	union {
 		struct sg_table stored;	/* the blocks that a VERIFY compares */
-		struct {		/* see aptpl.c */
+		struct {		/* see quirk_aptpl.c */
 			struct list_head turn;
 			bool journaled;
 		};
@@ -107,10 +107,8 @@ bool fctcp_cdb_sends_data(const u8 *cdb);
 void fctcp_cmd_submit(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX], struct fctcp_pool *pool,
 		      sense_reason_t (*check)(struct se_cmd *se),
 		      bool (*commit)(struct se_cmd *se));
-int fctcp_cmd_write_pending(struct se_cmd *se);
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd);
 void fctcp_cmd_aborted(struct se_cmd *se);
-int fctcp_cmd_check_stop_free(struct se_cmd *se);
 void fctcp_cmd_release(struct fctcp_cmd *cmd);
 
 /* fence.c */
@@ -130,10 +128,15 @@ int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun);
 void fctcp_lun_pre_unlink(struct se_portal_group *tpg, struct se_lun *lun);
 int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun);
 
-/* offer.c */
+/* quirks.c */
+int fctcp_cmd_write_pending(struct se_cmd *se);
+int fctcp_cmd_check_stop_free(struct se_cmd *se);
+void fctcp_guest_protect(struct se_node_acl *acl, bool read_only);
+
+/* quirk_offer.c */
 void fctcp_cmd_amend(struct fctcp_cmd *cmd);
 
-/* writeback.c */
+/* quirk_writeback.c */
 u8 fctcp_cmd_status(struct fctcp_cmd *cmd);
 
 #endif

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Bringing back the reservations that were made with APTPL. The kernel keeps them in
- * DBROOT/pr/aptpl_SERIAL, and drivers/fctcp/lio/aptpl.c has the rules of that file.
+ * DBROOT/pr/aptpl_SERIAL, and drivers/fctcp/lio/quirk_aptpl.c has the rules of that file.
  */
 #include <errno.h>
 #include <stdio.h>

@@ -3,7 +3,7 @@
  * ELS and CT requests from /dev/bsg.
  *
  * Its queues may sleep, so a job is done when fctcp_bsg_request() returns. libfc's own
- * handler would let replies of any shape at its exchanges; see nport/guard.c.
+ * handler would let replies of any shape at its exchanges; see nport/quirk_frames.c.
  */
 #include <linux/blk-mq.h>
 #include <linux/bsg-lib.h>

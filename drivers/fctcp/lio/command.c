@@ -69,37 +69,6 @@ bool fctcp_cdb_sends_data(const u8 *cdb)
 EXPORT_SYMBOL_GPL(fctcp_cdb_sends_data);
 
 /*
- * LIO takes the direction from the transport, also to enforce a read-only mapping.
- * A WRITE SAME that claimed to be a read would get past that.
- */
-static bool direction_fits_cdb(const u8 *cdb, enum dma_data_direction direction)
-{
-	if (cdb[0] == READ_6 || cdb[0] == READ_10 || cdb[0] == READ_12 || cdb[0] == READ_16)
-		return direction != DMA_TO_DEVICE;
-	if (fctcp_cdb_is_write_same(cdb))
-		return direction == DMA_TO_DEVICE;
-	return direction != DMA_FROM_DEVICE || !fctcp_cdb_sends_data(cdb);
-}
-
-static sense_reason_t execute_caw(struct se_cmd *se)
-{
-	se->transport_complete_callback = se_to_cmd(se)->caw_complete;
-	return se_to_cmd(se)->execute(se);
-}
-
-/*
- * If COMPARE AND WRITE fails before it runs, as on a unit attention, LIO's callback
- * releases a semaphore that was never taken. Hide the callback until it does run.
- */
-static void guard_caw(struct fctcp_cmd *cmd)
-{
-	cmd->execute = cmd->se.execute_cmd;
-	cmd->caw_complete = cmd->se.transport_complete_callback;
-	cmd->se.execute_cmd = execute_caw;
-	cmd->se.transport_complete_callback = NULL;
-}
-
-/*
  * As target_submit_prep(). LIO does not see DPO and FUA here, since it would judge them by
  * the cache that the device has now, and not by what the host was told.
  */
@@ -146,8 +115,8 @@ static sense_reason_t prepare(struct fctcp_cmd *cmd)
 
 	cmd->medium = se->se_dev;
 	if (se->se_cmd_flags & SCF_COMPARE_AND_WRITE)
-		guard_caw(cmd);
-	if (!direction_fits_cdb(se->t_task_cdb, se->data_direction))
+		fctcp_guard_caw(cmd);
+	if (!fctcp_direction_fits_cdb(se->t_task_cdb, se->data_direction))
 		return TCM_INVALID_FIELD_IN_COMMAND_IU;
 	if (unlikely(se->se_lun == se->se_sess->se_tpg->tpg_virt_lun0))
 		return TCM_NO_SENSE;
@@ -207,22 +176,6 @@ void fctcp_cmd_submit(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX], struct fctcp
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_submit);
 
-static void execute_work(struct work_struct *work)
-{
-	target_execute_cmd(&container_of(work, struct fctcp_cmd, work)->se);
-}
-
-int fctcp_cmd_write_pending(struct se_cmd *se)
-{
-	/* We are in LIO's submission work, and PREEMPT AND ABORT waits for that to end. */
-	if (se->t_task_cdb[0] == PERSISTENT_RESERVE_OUT)
-		fctcp_cmd_queue(se_to_cmd(se), execute_work);
-	else
-		target_execute_cmd(se);
-	return 0;
-}
-EXPORT_SYMBOL_GPL(fctcp_cmd_write_pending);
-
 /* Of the sense data that LIO has put in ->sense, if any */
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd)
 {
@@ -237,21 +190,6 @@ void fctcp_cmd_aborted(struct se_cmd *se)
 {
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_aborted);
-
-/*
- * When a reset aborts a command that has begun, LIO goes on counting it as running. The
- * next ordered command would wait for it for ever, and the whole device behind that one.
- * LIO's path for failures does correct the count, and then ends the command here again.
- */
-int fctcp_cmd_check_stop_free(struct se_cmd *se)
-{
-	if (likely(!(se->se_cmd_flags & SCF_TASK_ATTR_SET && se->transport_state & CMD_T_ABORTED)))
-		return transport_generic_free_cmd(se, 0);
-	se->transport_complete_callback = NULL;
-	transport_generic_request_failure(se, TCM_LUN_BUSY);
-	return 0;
-}
-EXPORT_SYMBOL_GPL(fctcp_cmd_check_stop_free);
 
 /* LIO has let go of it. */
 void fctcp_cmd_release(struct fctcp_cmd *cmd)

@@ -1,10 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What a disk advertises, it does. LIO does not always see to that, so each file here
- * stands between LIO and a host for one promise. They apply to Linux 6.1 and later.
- *
- * Lock order: the mutex of the LUNs, a portal group's tpg_lun_mutex, the mutex of the absent
- * nexuses, a device's dev_reservation_lock, its registration_lock.
+ * What a disk advertises, it does. LIO does not always see to that, so each file of quirks
+ * stands between LIO and a host for one promise. Unless a quirk names a version, it was found
+ * in Linux 6.12 and is applied from 6.1 on.
  */
 #ifndef _FCTCP_LIO_INTERNAL_H
 #define _FCTCP_LIO_INTERNAL_H
@@ -29,17 +27,17 @@ struct fctcp_tlun {
 	refcount_t users;		/* its link to the backstore, and commands */
 	bool leaving;			/* commands no longer find it */
 
-	/* See cache.c. */
+	/* See quirk_cache.c. */
 	struct block_device *bdev;	/* of iblock, which holds it open; or NULL */
 	bool file_is_cached;		/* in the page cache, or by the disk below */
 	bool file_is_buffered;		/* in the page cache */
 
-	/* See writeback.c. */
+	/* See quirk_writeback.c. */
 	struct file *file;		/* that fileio has, opened once more; or NULL */
 	struct address_space *mapping;
 	errseq_t errors_at_link;
 
-	/* See throttle.c. */
+	/* See quirk_throttle.c. */
 	atomic_t copies;		/* to the file, that have begun */
 	struct work_struct push_work;	/* counts among the users */
 };
@@ -101,7 +99,11 @@ static inline void fctcp_cmd_queue(struct fctcp_cmd *cmd, work_func_t work)
 	queue_work(fctcp_backstore_wq, &cmd->work);
 }
 
-/* absent.c */
+/* quirks.c */
+bool fctcp_direction_fits_cdb(const u8 *cdb, enum dma_data_direction direction);
+void fctcp_guard_caw(struct fctcp_cmd *cmd);
+
+/* quirk_absent.c */
 void fctcp_registrations_load(struct fctcp_tlun *tlun);
 void fctcp_registrations_claim(struct se_cmd *se, const struct fctcp_tlun *tlun);
 void fctcp_registrations_detach(struct fctcp_tlun *tlun, const struct se_node_acl *only);
@@ -109,10 +111,10 @@ void fctcp_registrations_align(struct se_device *dev);
 void fctcp_registrations_unload(struct se_device *dev);
 void fctcp_absent_nexuses_free(void);
 
-/* aptpl.c */
+/* quirk_aptpl.c */
 void fctcp_pr_out_submit(struct fctcp_cmd *cmd);
 
-/* cache.c */
+/* quirk_cache.c */
 void fctcp_cache_probe(struct fctcp_tlun *tlun);
 bool fctcp_cache_is_hidden(const struct fctcp_tlun *tlun, const struct se_dev_entry *entry);
 u8 fctcp_cdb_cache_bits(const u8 *cdb);
@@ -136,13 +138,13 @@ void fctcp_tlun_put(struct fctcp_tlun *tlun);
 struct se_dev_entry *fctcp_acl_entry(const struct se_node_acl *acl, u64 mapped_lun);
 struct se_dev_entry *fctcp_cmd_entry(const struct se_cmd *se);
 
-/* offer.c */
+/* quirk_offer.c */
 sense_reason_t fctcp_offer_prepare(struct fctcp_cmd *cmd);
 
-/* protect.c */
+/* quirk_protect.c */
 sense_reason_t fctcp_protect_prepare(struct fctcp_cmd *cmd);
 
-/* throttle.c */
+/* quirk_throttle.c */
 unsigned int fctcp_flusher_save(void);
 void fctcp_flusher_restore(unsigned int before);
 sense_reason_t fctcp_throttle_execute_rw(struct se_cmd *se, struct scatterlist *sgl, u32 nents,
@@ -151,10 +153,10 @@ void fctcp_throttle_init(struct fctcp_tlun *tlun);
 void fctcp_throttle_prepare(struct fctcp_cmd *cmd);
 void fctcp_throttle_release(struct fctcp_cmd *cmd);
 
-/* verify.c */
+/* quirk_verify.c */
 sense_reason_t fctcp_verify_prepare(struct fctcp_cmd *cmd);
 
-/* writeback.c */
+/* quirk_writeback.c */
 void fctcp_writeback_open(struct fctcp_tlun *tlun, const struct fctcp_tlun *sibling);
 void fctcp_writeback_close(struct fctcp_tlun *tlun);
 void fctcp_writeback_watch(struct fctcp_cmd *cmd, struct fctcp_tlun *tlun);

@@ -93,7 +93,12 @@ void fctcp_adapter_start(struct fctcp_port *port);
 void fctcp_adapter_update(struct fctcp_port *port);
 void fctcp_adapter_stop(struct fctcp_port *port);
 
-/* guard.c */
+/* quirks.c */
+void fctcp_lport_add_quirks(struct fc_lport *lport);
+void fctcp_lport_quiesce(struct fctcp_port *port);
+void fctcp_lport_drop_logo(struct fctcp_port *port, u32 id);
+
+/* quirk_frames.c */
 void fctcp_guard_sent(struct fctcp_peer *peer, const struct fc_frame *fp);
 void fctcp_guard_recv(struct fctcp_peer *peer, struct fc_frame *fp);
 
@@ -105,7 +110,6 @@ void fctcp_lport_link_down(struct fctcp_port *port);
 void fctcp_lport_discover(struct fctcp_port *port);
 void fctcp_lport_leave_fabric(struct fctcp_port *port);
 void fctcp_lport_log_off(struct fctcp_port *port, u32 id);
-void fctcp_lport_drop_logo(struct fctcp_port *port, u32 id);
 u64 fctcp_lport_remote_name(struct fctcp_port *port, u32 id);
 bool fctcp_lport_in_fabric(struct fctcp_port *port);
 u32 fctcp_lport_unfinished_login(struct fctcp_port *port);

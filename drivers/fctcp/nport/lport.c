@@ -1,11 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * The libfc local port.
- *
- * libfc expects a link that rarely fails. Ours may drop at any step of a login,
- * so libfc never resets itself: every failure ends the fabric session, and
- * lport_quiesce() then clears up what a reset in mid-login would leave behind.
- */
+/* The libfc local port. */
 #include <linux/utsname.h>
 #include <scsi/fc/fc_fcp.h>
 
@@ -21,33 +15,6 @@ static int lport_frame_send(struct fc_lport *lport, struct fc_frame *fp)
 	skb_queue_tail(&port->from_libfc, fp_skb(fp));
 	fctcp_port_wake(port);
 	return 0;
-}
-
-/* libfc keeps no pointer to the name server while it logs in there, so we do. */
-static struct fc_seq *lport_elsct_send(struct fc_lport *lport, u32 d_id, struct fc_frame *fp,
-				       unsigned int op,
-				       void (*resp)(struct fc_seq *, struct fc_frame *, void *),
-				       void *arg, u32 timeout)
-{
-	struct fc_rport_priv *rdata = arg;
-
-	if (op == ELS_PLOGI && d_id == FC_FID_DIR_SERV) {
-		kref_get(&rdata->kref);
-		rdata = xchg(&lport_to_port(lport)->name_server, rdata);
-		if (rdata)
-			kref_put(&rdata->kref, fc_rport_destroy);
-	}
-	return fc_elsct_send(lport, d_id, fp, op, resp, arg, timeout);
-}
-
-/*
- * When two threads close one exchange, libfc may lose its callback, and with it a
- * reference. So its work queue closes none, and the port's thread does that later.
- */
-static void lport_exch_mgr_reset(struct fc_lport *lport, u32 s_id, u32 d_id)
-{
-	if (current == lport_to_port(lport)->worker->task)
-		fc_exch_mgr_reset(lport, s_id, d_id);
 }
 
 static void lport_disc_done(struct fc_lport *lport, enum fc_disc_event event)
@@ -68,32 +35,6 @@ static void lport_disc_start(void (*done)(struct fc_lport *, enum fc_disc_event)
 /* libfc has no I/O of ours to clean up. */
 static void lport_no_fcp(struct fc_lport *lport)
 {
-}
-
-/* Close libfc's exchanges while it holds none of its locks, and stop its timers. */
-static void lport_quiesce(struct fctcp_port *port)
-{
-	struct fc_lport *lport = port->lport;
-	struct fc_rport_priv *name_server;
-	unsigned int flags;
-
-	fc_rport_flush_queue();
-	flags = fctcp_memalloc_suspend();
-	cancel_delayed_work_sync(&lport->retry_work);
-	cancel_delayed_work_sync(&lport->disc.disc_work);
-	fctcp_memalloc_restore(flags);
-	fc_exch_mgr_reset(lport, 0, 0);
-
-	mutex_lock(&lport->disc.disc_mutex);
-	lport->disc.pending = 0;
-	mutex_unlock(&lport->disc.disc_mutex);
-
-	name_server = xchg(&port->name_server, NULL);
-	if (name_server) {
-		fc_rport_logoff(name_server);
-		kref_put(&name_server->kref, fc_rport_destroy);
-		fc_rport_flush_queue();
-	}
 }
 
 void fctcp_lport_link_up(struct fctcp_port *port)
@@ -120,7 +61,7 @@ void fctcp_lport_link_down(struct fctcp_port *port)
 	if (!lport->link_up)
 		return;
 	this_cpu_inc(lport->stats->LinkFailureCount);
-	lport_quiesce(port);
+	fctcp_lport_quiesce(port);
 	fc_linkdown(lport);
 	fctcp_adapter_update(port);
 	fc_rport_flush_queue();
@@ -135,7 +76,7 @@ void fctcp_lport_discover(struct fctcp_port *port)
 
 void fctcp_lport_leave_fabric(struct fctcp_port *port)
 {
-	lport_quiesce(port);
+	fctcp_lport_quiesce(port);
 	fc_fabric_logoff(port->lport);
 }
 
@@ -149,19 +90,6 @@ void fctcp_lport_log_off(struct fctcp_port *port, u32 id)
 		kref_put(&rdata->kref, fc_rport_destroy);
 	}
 	fctcp_lport_drop_logo(port, id);
-}
-
-/* A LOGO's exchange has no timer, so close it when no reply can come. */
-void fctcp_lport_drop_logo(struct fctcp_port *port, u32 id)
-{
-	struct fc_rport_priv *rdata;
-
-	fc_rport_flush_queue();
-	rdata = fc_rport_lookup(port->lport, id);
-	if (rdata)
-		kref_put(&rdata->kref, fc_rport_destroy);
-	else
-		fc_exch_mgr_reset(port->lport, 0, id);
 }
 
 /* Zero if libfc is not logging in to that port */
@@ -215,8 +143,7 @@ int fctcp_lport_init(struct fctcp_port *port, u64 port_name, u64 node_name)
 	}
 
 	lport->tt.frame_send = lport_frame_send;
-	lport->tt.elsct_send = lport_elsct_send;
-	lport->tt.exch_mgr_reset = lport_exch_mgr_reset;
+	fctcp_lport_add_quirks(lport);
 	lport->tt.rport_event_callback = fctcp_peer_rport_event;
 	lport->tt.fcp_cleanup = lport_no_fcp;
 	lport->tt.fcp_abort_io = lport_no_fcp;
@@ -252,7 +179,7 @@ void fctcp_lport_start(struct fctcp_port *port)
 void fctcp_lport_stop(struct fctcp_port *port)
 {
 	fctcp_adapter_stop(port);
-	lport_quiesce(port);
+	fctcp_lport_quiesce(port);
 	fc_lport_destroy(port->lport);
 	fc_exch_mgr_reset(port->lport, 0, 0);
 }

@@ -8,17 +8,11 @@
 /* SAM's other way to write a LUN */
 #define FLAT_SPACE	0x4000
 
-/* LIO gives a guest every LUN alike. This flag is what makes MODE SENSE show the protection. */
 static int set_protection(struct se_portal_group *tpg, struct se_session *session, void *private)
 {
-	struct se_node_acl *acl = session->se_node_acl;
 	const struct sep_nexus *nexus = private;
-	struct se_dev_entry *entry;
 
-	mutex_lock(&acl->lun_entry_mutex);
-	hlist_for_each_entry(entry, &acl->lun_entry_hlist, link)
-		entry->lun_access_ro = nexus->access != SEP_ACCESS_WRITE;
-	mutex_unlock(&acl->lun_entry_mutex);
+	fctcp_guest_protect(session->se_node_acl, nexus->access != SEP_ACCESS_WRITE);
 	return 0;
 }
 
