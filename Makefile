@@ -31,7 +31,6 @@ TOOL_HEADERS := $(wildcard tools/*/*.h include/fctcp/*.h)
 
 # Kbuild writes beside its sources, so each kernel gets a tree of links to them.
 KBUILD := build/$(KVER)
-MODULES := $(addprefix $(KBUILD)/drivers/fctcp/,fctcp.ko fctcp_fcoe.ko fctcp_sep.ko fctcp_target.ko)
 
 .PHONY: all modules tools install install-modules install-tools uninstall deb clean
 .PHONY: demo demo-shell test test-all test-install test-newest soak bench lint tool-flags
@@ -81,7 +80,7 @@ install: install-modules install-tools
 	install -d $(DESTDIR)$(LIO_STATE)/pr
 
 install-modules: modules
-	install -D -m 644 -t $(DESTDIR)$(MODDIR) $(MODULES)
+	install -D -m 644 -t $(DESTDIR)$(MODDIR) $(KBUILD)/drivers/fctcp/*.ko
 	$(if $(DESTDIR),,depmod $(KVER))
 
 install-tools: tools
@@ -92,7 +91,7 @@ install-tools: tools
 
 # The saved configuration stays, and so do reservations, disks' records and the iSNS database.
 uninstall:
-	rm -f $(addprefix $(DESTDIR)$(MODDIR)/,$(notdir $(MODULES)))
+	rm -f $(addprefix $(DESTDIR)$(MODDIR)/,fctcp.ko fctcp_fcoe.ko fctcp_sep.ko fctcp_target.ko)
 	rm -f $(addprefix $(DESTDIR)$(SBINDIR)/,fctcpadm fctcpd)
 	for file in $(TOOL_FILES); do rm -f $(DESTDIR)$${file#*:} || exit; done
 	rm -f $(addprefix $(DESTDIR)/etc/systemd/system/multi-user.target.wants/,fctcp.service fctcpd.service)

@@ -61,7 +61,7 @@ static inline void fctcp_ns_set_features(struct fctcp_ns_entry *ns, u8 type, u8 
 	ns->fc4_features.fd_feat[type / 8] ^= cpu_to_be32(changes << type % 8 * 4);
 }
 
-struct fctcp_switch *fctcp_switch_get(const char *label);
+struct fctcp_switch *fctcp_gateway_get(const char *label);
 void fctcp_switch_put(struct fctcp_switch *sw);
 u64 fctcp_switch_name(const struct fctcp_switch *sw);
 int fctcp_device_attach(struct fctcp_switch *sw, const struct fctcp_frame *login);

@@ -47,7 +47,7 @@ static int probe_module(struct kmod_ctx *kmod, const char *name)
 
 	err = kmod_module_new_from_lookup(kmod, name, &matches);
 	if (err || !matches)
-		return err ? err : -ENOENT;
+		return err ? err : -ENOPKG;
 	module = kmod_module_get_module(matches);
 	err = kmod_module_probe_insert_module(module, 0, NULL, NULL, NULL, NULL);
 	kmod_module_unref(module);
@@ -70,7 +70,12 @@ void load_module(const char *name)
 	kmod_unref(kmod);
 
 	uname(&system);
-	if (err == -ENOENT)
+	/* The kernel has missed a symbol, or found one of another type. */
+	if ((err == -ENOENT || err == -EINVAL) && !strncmp(name, "fctcp_", 6) &&
+	    exists("/sys/module/fctcp"))
+		fail("module %s is of another version than the fctcp modules that are loaded;\n"
+		     "reboot, or unload them as the manual's section on upgrading shows", name);
+	if (err == -ENOENT || err == -ENOPKG)
 		fail("module %s is not installed for kernel %s; run 'make install', or for\n"
 		     "the DKMS package install linux-headers-%s", name, system.release,
 		     system.release);

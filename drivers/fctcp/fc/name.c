@@ -7,6 +7,7 @@
  */
 #include <linux/dmi.h>
 #include <linux/fs.h>
+#include <linux/initrd.h>
 #include <linux/module.h>
 #include <linux/siphash.h>
 #include <linux/utsname.h>
@@ -61,6 +62,7 @@ int fctcp_names_init(void)
 	const char *uuid = dmi_get_system_info(DMI_PRODUCT_UUID);
 	const char *host = init_utsname()->nodename;
 
+	wait_for_initramfs();
 	if (machine_id && !set_key(machine_id)) {
 		pr_err("machine_id must be 32 hex digits, not all zero\n");
 		return -EINVAL;

@@ -5,6 +5,7 @@
 #include <linux/proc_fs.h>
 
 #include <fctcp/configfs.h>
+#include <fctcp/version.h>
 #include "internal.h"
 
 struct forwarder {
@@ -181,7 +182,7 @@ static struct proc_dir_entry *table;
 
 static int __init fctcp_fcoe_init(void)
 {
-	int err = fcfs_init();
+	int err = fctcp_core_is_up() ? fcfs_init() : -ENODEV;
 
 	if (err)
 		return err;

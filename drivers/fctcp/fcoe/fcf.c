@@ -135,7 +135,7 @@ int fcf_start(struct fcf *fcf, struct net *net, const char *interface, const cha
 	int err;
 
 	fcf_stop(fcf);
-	fcf->sw = fctcp_switch_get(fabric);
+	fcf->sw = fctcp_gateway_get(fabric);
 	if (IS_ERR(fcf->sw))
 		return PTR_ERR(fcf->sw);
 	fcf->netns = net->ns.inum;

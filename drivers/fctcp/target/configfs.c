@@ -6,6 +6,7 @@
 #include <linux/module.h>
 #include <linux/utsname.h>
 
+#include <fctcp/version.h>
 #include "internal.h"
 
 /* A port's node name is its own, with this in place of the last byte. */
@@ -274,9 +275,8 @@ static const struct target_core_fabric_ops fabric_ops = {
 
 static int __init fctcp_target_init(void)
 {
-	int err;
+	int err = fctcp_core_is_up() ? fctcp_tasks_init() : -ENODEV;
 
-	err = fctcp_tasks_init();
 	if (err)
 		return err;
 	err = fctcp_lio_init();

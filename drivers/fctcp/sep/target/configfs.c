@@ -174,7 +174,7 @@ static int allows_any(struct se_portal_group *tpg)
 	return 1;
 }
 
-const struct target_core_fabric_ops sep_fabric_ops = {
+static const struct target_core_fabric_ops fabric_ops = {
 	.module				= THIS_MODULE,
 	.fabric_name			= "fctcp_sep",
 	.tpg_get_wwn			= get_wwn,
@@ -197,3 +197,32 @@ const struct target_core_fabric_ops sep_fabric_ops = {
 	.tfc_tpg_attrib_attrs		= sep_export_attrs,
 	FCTCP_FABRIC_OPS
 };
+
+static void free_resources(void)
+{
+	if (sep_party_wq)
+		destroy_workqueue(sep_party_wq);
+	if (sep_target_wq)
+		destroy_workqueue(sep_target_wq);
+	sep_tasks_exit();
+}
+
+int sep_target_init(void)
+{
+	int err = -ENOMEM;
+
+	sep_party_wq = alloc_workqueue("fctcp_sep_party", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	sep_target_wq = alloc_workqueue("fctcp_sep_target", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (sep_party_wq && sep_target_wq)
+		err = sep_tasks_init() ?: target_register_template(&fabric_ops);
+	if (err)
+		free_resources();
+	return err;
+}
+
+/* Each portal has held the module, so there is none. */
+void sep_target_exit(void)
+{
+	target_unregister_template(&fabric_ops);
+	free_resources();
+}

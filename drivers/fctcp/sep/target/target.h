@@ -206,7 +206,8 @@ static inline bool sep_task_is_command(const struct sep_task *task)
 }
 
 /* configfs.c */
-extern const struct target_core_fabric_ops sep_fabric_ops;
+int sep_target_init(void);
+void sep_target_exit(void);
 void sep_portals_stop(struct net *net);
 
 /* settings.c */

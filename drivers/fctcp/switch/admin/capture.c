@@ -114,7 +114,7 @@ static int capture_start(struct capture *c, char *request)
 	c->port_name = fctcp_name_parse(strsep(&request, " "));
 	if (!c->port_name)
 		return -EINVAL;
-	sw = request ? fctcp_switch_get(request) : NULL;
+	sw = request ? fctcp_gateway_get(request) : NULL;
 	if (IS_ERR(sw))
 		return PTR_ERR(sw);
 	c->buffer = vmalloc(BUFFER_SIZE);

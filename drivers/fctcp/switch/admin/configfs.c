@@ -249,7 +249,7 @@ static struct config_group *fabric_make(struct config_group *group, const char *
 	if (!fabric)
 		return ERR_PTR(-ENOMEM);
 
-	sw = fctcp_switch_get_or(name, fctcp_gateway_create);
+	sw = fctcp_gateway_get_or(name, fctcp_gateway_create);
 	if (IS_ERR(sw)) {
 		kfree(fabric);
 		return ERR_CAST(sw);

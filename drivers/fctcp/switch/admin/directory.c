@@ -83,7 +83,7 @@ static __poll_t directory_poll(struct file *file, struct poll_table_struct *wait
 
 static int attach(struct directory *directory, const char *label)
 {
-	struct fctcp_switch *sw = fctcp_switch_get(label);
+	struct fctcp_switch *sw = fctcp_gateway_get(label);
 	bool taken;
 
 	if (IS_ERR(sw))

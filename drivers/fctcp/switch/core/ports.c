@@ -209,7 +209,7 @@ void fctcp_switch_readdress(struct fctcp_switch *sw, u8 domain)
 /* Without the lock: put a port into the fabric of that name. */
 int fctcp_local_port_attach(struct fctcp_local_port *port, const char *fabric)
 {
-	struct fctcp_switch *sw = fctcp_switch_get(fabric);
+	struct fctcp_switch *sw = fctcp_gateway_get(fabric);
 	struct fctcp_fport *fport;
 	int err;
 

@@ -61,8 +61,8 @@ void fctcp_switch_free(struct fctcp_switch *sw)
 }
 
 /* A gateway lasts while anyone has a reference. @create returns NULL if memory is short. */
-struct fctcp_switch *fctcp_switch_get_or(const char *label,
-					 struct fctcp_switch *(*create)(const char *label))
+struct fctcp_switch *fctcp_gateway_get_or(const char *label,
+					  struct fctcp_switch *(*create)(const char *label))
 {
 	struct fctcp_switch *sw;
 
@@ -80,11 +80,11 @@ found:
 	return sw ?: ERR_PTR(create ? -ENOMEM : -ENOENT);
 }
 
-struct fctcp_switch *fctcp_switch_get(const char *label)
+struct fctcp_switch *fctcp_gateway_get(const char *label)
 {
-	return fctcp_switch_get_or(label, NULL);
+	return fctcp_gateway_get_or(label, NULL);
 }
-EXPORT_SYMBOL_GPL(fctcp_switch_get);
+EXPORT_SYMBOL_GPL(fctcp_gateway_get);
 
 void fctcp_switch_put(struct fctcp_switch *sw)
 {

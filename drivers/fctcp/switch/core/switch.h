@@ -155,6 +155,12 @@ struct fctcp_switch {
 	struct fctcp_domain domains[FCTCP_DOMAINS];
 };
 
+static inline struct fctcp_switch *fctcp_locked(struct fctcp_switch *sw)
+{
+	lockdep_assert_held(&sw->lock);
+	return sw;
+}
+
 #define fctcp_switch_notify(sw, event, ...)						\
 do {											\
 	lockdep_assert_held(&(sw)->lock);						\
@@ -173,7 +179,8 @@ static inline u8 fctcp_id_domain(u32 id)
 
 /* The ports of one domain */
 #define fctcp_for_each_port_of(sw, domain, id, fport) \
-	xa_for_each_range(&(sw)->ports, id, fport, (domain) << 16, (domain) << 16 | 0xffff)
+	xa_for_each_range(&fctcp_locked(sw)->ports, id, fport, (domain) << 16, \
+			  (domain) << 16 | 0xffff)
 
 static inline u32 fctcp_controller_id(u8 domain)
 {
@@ -188,7 +195,7 @@ static inline struct fctcp_link *fctcp_route(struct fctcp_switch *sw, u8 domain)
 
 static inline u16 fctcp_class_f_ox_id(struct fctcp_switch *sw)
 {
-	return sw->next_ox_id++ % FCTCP_XID_LINK;
+	return fctcp_locked(sw)->next_ox_id++ % FCTCP_XID_LINK;
 }
 
 /* For taps */
@@ -224,8 +231,8 @@ static inline bool fctcp_fport_is_device(const struct fctcp_fport *fport)
 struct fctcp_switch *fctcp_switch_alloc(const struct fctcp_switch_ops *ops, const char *label,
 					u64 name);
 void fctcp_switch_free(struct fctcp_switch *sw);
-struct fctcp_switch *fctcp_switch_get_or(const char *label,
-					 struct fctcp_switch *(*create)(const char *label));
+struct fctcp_switch *fctcp_gateway_get_or(const char *label,
+					  struct fctcp_switch *(*create)(const char *label));
 void fctcp_switches_show(struct seq_file *m,
 			 void (*show)(struct fctcp_switch *sw, struct seq_file *m));
 

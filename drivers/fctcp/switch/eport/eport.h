@@ -106,7 +106,8 @@ static inline bool fctcp_isl_is_host(const struct fctcp_isl *isl)
 	return !isl->owner;
 }
 
-#define fctcp_for_each_isl(sw, isl)	list_for_each_entry(isl, &(sw)->eports->isls, node)
+#define fctcp_for_each_isl(sw, isl) \
+	list_for_each_entry(isl, &fctcp_locked(sw)->eports->isls, node)
 
 enum fctcp_phase {
 	FCTCP_QUIET,		/* after BF or RCF, while they spread */

@@ -134,7 +134,8 @@ static const struct fctcp_link_ops gw_session_ops = {
 	.free	= gw_session_free,
 };
 
-#define for_each_gw_session(sw, gs)	list_for_each_entry(gs, &(sw)->region->gw_sessions, node)
+#define for_each_gw_session(sw, gs) \
+	list_for_each_entry(gs, &fctcp_locked(sw)->region->gw_sessions, node)
 
 static struct gateway_session *gw_session_find(struct fctcp_switch *sw, u64 local_name,
 					       u64 remote_name)

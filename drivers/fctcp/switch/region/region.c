@@ -107,7 +107,7 @@ void fctcp_region_free(struct fctcp_switch *sw)
 	int bucket;
 
 	if (sw->region)
-		fctcp_for_each_remote(sw, bucket, next, remote)
+		hash_for_each_safe(sw->region->remotes, bucket, next, remote, fport.by_name)
 			kfree(remote);
 	kfree(sw->region);
 }

@@ -60,7 +60,7 @@ static inline struct fctcp_remote *to_remote(const struct fctcp_fport *fport)
 }
 
 #define fctcp_for_each_remote(sw, bucket, next, remote) \
-	hash_for_each_safe((sw)->region->remotes, bucket, next, remote, fport.by_name)
+	hash_for_each_safe(fctcp_locked(sw)->region->remotes, bucket, next, remote, fport.by_name)
 
 /* remote.c */
 struct fctcp_remote *fctcp_remote_find(struct fctcp_switch *sw, u64 port_name);
