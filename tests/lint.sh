@@ -5,6 +5,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 unset MAKEFLAGS
+. tests/vm/rig.sh
 
 tests/packages.sh check lint
 source=$(tests/vm/kernel.sh source)
@@ -37,7 +38,7 @@ user_code() {
 }
 
 build() {
-	make -s -j"$(nproc)" modules KCFLAGS="-Werror -g0" "$@" 2>&1 | { grep -v 'Skipping BTF' || true; }
+	make -s -j"$(nproc)" modules "${lean[@]}" "$@"
 }
 
 # With the flags of "make test", which so needs no build of its own. An object that is up to date
@@ -46,7 +47,7 @@ compile() { build KDIR="$stock/build" FCTCP_HOOK=m W=1 C=2 CF=-D__CHECK_ENDIAN__
 
 # Prints each file that "make uninstall" leaves behind.
 uninstall() {
-	local make=(make -s KDIR="$stock/build" FCTCP_HOOK=m W=1 KCFLAGS="-Werror -g0"
+	local make=(make -s KDIR="$stock/build" FCTCP_HOOK=m W=1 "${lean[@]}"
 		    DESTDIR="$PWD/build/lint/root")
 
 	rm -rf build/lint
