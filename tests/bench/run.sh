@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # run.sh [counter | clock | distance | latency | scale]...: "make bench [B=...]".
-# Documentation/performance.md has the method. The raw figures stay in build/bench.
+# Documentation/reference/performance.md has the method. The raw figures stay in build/bench.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 . tests/vm/rig.sh

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Seeded faults, with a watchdog for the times that recovery.md promises.
+"""Seeded faults, with a watchdog for the times that reference/recovery.md promises.
 
 Each cell is a host with two paths to a gateway: one through the proxy, and one over a veth
 pair of its own. Both lead to a healthy LUN, and to one that can be stalled or taken away.
@@ -25,7 +25,7 @@ import traceback
 
 from report import note, read, within, write
 
-# The settings, under their letters in recovery.md
+# The settings, under their letters in reference/recovery.md
 T, R, L, G = 3, 2, 3, 15
 LOGIN_TIMEOUT, RECONNECT_DELAY = 3, 1
 H = 2 * L + 2

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""SEP on the wire, from the draft's figures and the table in Documentation/sep.md."""
+"""SEP on the wire, from the draft's figures and the table in Documentation/internals/sep.md."""
 import collections
 import math
 import socket

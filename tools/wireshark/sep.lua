@@ -1,5 +1,5 @@
 -- SPDX-License-Identifier: GPL-2.0
--- The SCSI Encapsulation Protocol, as in Documentation/sep.md:
+-- The SCSI Encapsulation Protocol, as in Documentation/internals/sep.md:
 --
 --   wireshark -X lua_script:sep.lua
 --

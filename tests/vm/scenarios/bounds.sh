@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash disable=SC2154,SC2086
-# Each kind of failure in recovery.md's table, with a watchdog on every I/O.
+# Each kind of failure in reference/recovery.md's table, with a watchdog on every I/O.
 
 # The maps hold the disks of hosts, and the exports hold the other devices.
 tear_down() {

@@ -21,8 +21,8 @@ follow() {
 		[[ -e $work/$side.pid ]] || new_machine $side /etc/fctcp /srv /var/lib
 	done
 	wwpn=$(own_wwpn)
-	commands_of /src/Documentation/$1.md | sed "s/0x3a1b2c3d4e5f6001/$wwpn/g; s|/dev/sdb|/dev/sda|
-		s|/usr/share/doc/fctcp-tools|/src|" > $work/commands
+	commands_of /src/Documentation/guides/$1.md | sed "s/0x3a1b2c3d4e5f6001/$wwpn/g
+		s|/dev/sdb|/dev/sda|; s|/usr/share/doc/fctcp-tools|/src|" > $work/commands
 	expect "$(wc -l < $work/commands)" -ge 3
 	while read -r side command; do
 		echo "$side# $command"
