@@ -160,6 +160,8 @@ static void link_unhold(struct fcip_link *link)
 
 static void fill_conn(struct fcip_link *link, u8 conn_id, struct fcip_conn *c)
 {
+	lockdep_assert_held(&link->lock);
+
 	c->conn_id = conn_id;
 	c->conn.frame.conn_id = conn_id;
 	c->conn.frame.link = fctcp_link_get(&link->link);

@@ -2,8 +2,6 @@
 /*
  * An FCIP link has one or more connections, each with a conn_id. It begins with one, others
  * join, and it lasts until the last has gone.
- *
- * Lock order: the list of links, a link, a connection.
  */
 #ifndef _FCTCP_FCIP_LINK_H
 #define _FCTCP_FCIP_LINK_H

@@ -4,7 +4,7 @@
  * Each port that logs in gets a virtual link, which is a link like any other to the switch.
  *
  * Packet handlers only queue. One work item runs FIP, and each virtual link has one
- * for receiving and one for sending. Lock order: RTNL, fcf->lock, vlink->lock.
+ * for receiving and one for sending.
  */
 #ifndef _FCTCP_FCOE_INTERNAL_H
 #define _FCTCP_FCOE_INTERNAL_H

@@ -168,6 +168,8 @@ static unsigned int make_way(struct vlink *new, bool is_flogi, bool *has_sibling
 	unsigned int others = 0;
 	struct vlink *v;
 
+	lockdep_assert_held(&new->fcf->lock);
+
 	list_for_each_entry(v, &new->fcf->vlinks, node) {
 		bool sibling = ether_addr_equal(v->enode, new->enode);
 

@@ -31,6 +31,8 @@ bool fctcp_qualifier_covers(struct fctcp_recovery *recovery, u16 ox_id, u8 seq_i
 {
 	struct qualifier *q;
 
+	lockdep_assert_held(&recovery->login->lock);
+
 	list_for_each_entry(q, &recovery->qualifiers, node)
 		if (q->exch.ox_id == ox_id && q->exch.seq_id == seq_id && q->ours == ours)
 			return true;

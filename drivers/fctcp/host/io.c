@@ -333,6 +333,8 @@ void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame)
 /* The io stays open until the target answers, or a reset ends it. */
 void fctcp_io_send_abts(struct fctcp_io *io, enum fctcp_io_fate fate)
 {
+	lockdep_assert_held(&io->nexus->login.lock);
+
 	io->aborting = true;
 	io->abort_fate = fate;
 	io->doomed = false;

@@ -147,6 +147,8 @@ static void lun_begin_login(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 	unsigned long patience = fctcp_rport_patience(nexus->rport);
 	bool was_mute = lun->state == LUN_CHECKING;
 
+	lockdep_assert_held(&lun->lock);
+
 	if (lun->state == LUN_VERIFIED ||
 	    !time_in_range(jiffies, lun->asked_at, lun->asked_at + patience))
 		lun->give_up_at = jiffies + patience;

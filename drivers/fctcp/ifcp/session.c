@@ -359,7 +359,7 @@ void ifcp_session_control(struct ifcp_session *s, const struct fctcp_frame *fram
 		s->link.user->up(&s->link);
 }
 
-/* On a connection that is up, with ->lock held */
+/* On a connection that is up */
 void ifcp_session_call(struct ifcp_session *s)
 {
 	struct ifcp_control cbind = {

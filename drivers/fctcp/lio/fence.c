@@ -65,6 +65,8 @@ static bool fence_blocks(struct fence *fence, const struct fctcp_cmd *cmd)
 {
 	struct fctcp_cmd *other;
 
+	lockdep_assert_held(&fence->lock);
+
 	if (fence->sole == cmd->se.se_sess)
 		return false;
 	hlist_for_each_entry(other, &fence->cmds, fence_node)

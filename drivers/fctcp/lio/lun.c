@@ -125,6 +125,8 @@ static bool is_exported(const struct se_device *dev)
 	struct fctcp_tlun *tlun;
 	int bucket;
 
+	lockdep_assert_held(&tluns_lock);
+
 	hash_for_each(tluns, bucket, tlun, node)
 		if (tlun->dev == dev)
 			return true;

@@ -309,6 +309,8 @@ static void login_locked(struct fctcp_peer *peer, struct fc_rport_priv *rdata)
 	struct fctcp_port *port = peer->port;
 	struct fctcp_login *login;
 
+	lockdep_assert_held(&port->lock);
+
 	if (peer->ready || peer->leaving)
 		return;
 	peer->ready = true;

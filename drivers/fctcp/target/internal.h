@@ -7,8 +7,6 @@
  * then the link while the reply goes out. LIO gets a write only when all its data
  * is here, and is done with a command before the reply is queued. So nothing in
  * LIO ever waits for the network. The reply of a recoverable exchange is its recovery's instead.
- *
- * Lock order: port->lock, nexus->login.lock, a fence's lock.
  */
 #ifndef _FCTCP_TARGET_INTERNAL_H
 #define _FCTCP_TARGET_INTERNAL_H

@@ -148,6 +148,8 @@ bool fctcp_task_abort(struct fctcp_task *task)
 {
 	bool first = !task->aborted;
 
+	lockdep_assert_held(&task->nexus->login.lock);
+
 	WRITE_ONCE(task->aborted, true);
 	fctcp_msg_cancel(&task->xfer_rdy);
 	if (task->owner == FCTCP_TASK_LINK)

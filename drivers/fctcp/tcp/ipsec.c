@@ -159,6 +159,8 @@ static struct fctcp_ipsec_filter *filter_find_or_add(struct net *net, const stru
 	struct fctcp_ipsec_filter *filter;
 	int err;
 
+	lockdep_assert_held(&filters_lock);
+
 	hash_for_each_possible(filters, filter, node, at->port)
 		if (filter->net == net && filter->at.port == at->port &&
 		    ipv6_addr_equal(&filter->at.address, &at->address))

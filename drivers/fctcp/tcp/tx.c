@@ -219,6 +219,9 @@ static void tx_take_urgent(struct fctcp_stream *stream)
 {
 	struct fctcp_tx *tx;
 
+	lockdep_assert_held(&stream->tx_lock);
+	lockdep_assert_held(&stream->lock);
+
 	if (list_empty(&stream->urgent))
 		return;
 	list_for_each_entry(tx, &stream->fresh, node)

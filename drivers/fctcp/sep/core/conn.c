@@ -26,6 +26,8 @@ static bool is_started(const struct sep_conn *conn)
 
 static void queue_echo(struct sep_conn *conn)
 {
+	lockdep_assert_held(&conn->lock);
+
 	if (!conn->echo_queued && (conn->ask_unsent || conn->owes_answer))
 		conn->echo_queued = !fctcp_stream_queue(&conn->stream, &conn->echo, true);
 }
@@ -78,9 +80,10 @@ static void fill_echo(struct sep_conn *conn, struct sep_writer *writer)
 	conn->echo.finished = true;
 }
 
-/* Under the lock */
 bool sep_conn_lease_is_over(const struct sep_conn *conn)
 {
+	lockdep_assert_held(&conn->lock);
+
 	return conn->interval && time_after_eq(jiffies, conn->lease_end);
 }
 

@@ -107,9 +107,11 @@ static void run_done(struct fctcp_deferred *deferred)
 	io->done(io);
 }
 
-/* From the rx thread, under the lock */
+/* From the rx thread */
 void sep_io_end(struct sep_session *session, struct sep_io *io, enum sep_fate fate)
 {
+	lockdep_assert_held(&session->conn.lock);
+
 	list_del(&io->node);
 	hash_del(&io->tag_node);
 	io->fate = fate;
@@ -121,6 +123,8 @@ void sep_io_end(struct sep_session *session, struct sep_io *io, enum sep_fate fa
 static struct sep_io *find_io(struct sep_session *session, u16 tag)
 {
 	struct sep_io *io;
+
+	lockdep_assert_held(&session->conn.lock);
 
 	hash_for_each_possible(session->tags, io, tag_node, tag)
 		if (io->tag == tag && io->sent)

@@ -258,6 +258,9 @@ static int send_message(struct sep_session *session, u8 code, struct sep_io *onl
 	struct fctcp_stream *stream = &session->conn.stream;
 	struct sep_io *io;
 
+	lockdep_assert_held(&session->message_lock);
+	lockdep_assert_held(&session->conn.lock);
+
 	if (only && !hash_hashed(&only->tag_node))
 		return -ENOENT;
 	if (session->conn.state != SEP_CONN_OPEN)

@@ -4,8 +4,6 @@
  *
  * While a unit has no connection, its commands wait in it, and their timers do not count.
  * So the midlayer sees neither a blocked device nor a retry.
- *
- * Lock order: host->devices_lock, unit->lock, the connection's lock.
  */
 #ifndef _FCTCP_SEP_HOST_H
 #define _FCTCP_SEP_HOST_H

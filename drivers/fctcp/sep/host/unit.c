@@ -38,6 +38,8 @@ static u8 verdict(struct sep_unit *unit)
 {
 	struct sep_host *host = unit->host;
 
+	lockdep_assert_held(&unit->lock);
+
 	if (unit->connected)
 		return unit->ready ? 0 : DID_NO_CONNECT;
 	if (sep_unit_has_stray_write(unit))

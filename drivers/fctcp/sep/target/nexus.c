@@ -129,11 +129,13 @@ static const struct sep_conn_ops nexus_ops = {
 	.closed		= nexus_closed,
 };
 
-/* Under portal->lock. Consumes @sock. */
+/* Consumes @sock. */
 int sep_nexus_create(struct sep_portal *portal, struct socket *sock)
 {
 	struct sep_nexus *nexus = kzalloc(sizeof(*nexus), GFP_KERNEL);
 	int err;
+
+	lockdep_assert_held(&portal->lock);
 
 	if (!nexus) {
 		fctcp_sock_release(sock);

@@ -27,13 +27,14 @@ static struct sep_party *find_party(struct sep_nexus *nexus, u64 id)
 {
 	struct sep_party *party;
 
+	lockdep_assert_held(&nexus->party_lock);
+
 	list_for_each_entry(party, &nexus->parties, node)
 		if (party->id == id)
 			return party;
 	return NULL;
 }
 
-/* Under nexus->party_lock */
 struct sep_session *sep_party_find(struct sep_nexus *nexus, u64 id)
 {
 	struct sep_party *party = find_party(nexus, id);
@@ -51,10 +52,12 @@ static void close_party(struct sep_nexus *nexus, struct sep_party *party)
 	kfree(party);
 }
 
-/* Under portal->lock, for a nexus that is dead */
+/* For a nexus that is dead */
 void sep_parties_end(struct sep_nexus *nexus)
 {
 	struct sep_party *party;
+
+	lockdep_assert_held(&nexus->portal->lock);
 
 	list_for_each_entry(party, &nexus->parties, node)
 		sep_conn_doom(&party->session.conn, -ECANCELED);

@@ -9,10 +9,11 @@ static bool hosts_have(const struct sep_hosts *hosts, const struct sockaddr_stor
 	return hosts->some && fctcp_sources_match(&hosts->sources, peer);
 }
 
-/* These two under portal->lock */
 enum sep_access sep_export_access(const struct sep_export *export,
 				  const struct sockaddr_storage *peer)
 {
+	lockdep_assert_held(&export->portal->lock);
+
 	if (!export->block_size || export->passes_through)
 		return SEP_ACCESS_NONE;
 	if (hosts_have(&export->allow, peer))
@@ -40,10 +41,12 @@ static bool is_as_it_should_be(struct sep_nexus *nexus)
 	return access == nexus->access && (access || sep_portal_serves(nexus->portal, peer));
 }
 
-/* Under portal->lock: end the connections whose access has changed. */
+/* End the connections whose access has changed. */
 void sep_portal_review(struct sep_portal *portal)
 {
 	struct sep_nexus *nexus;
+
+	lockdep_assert_held(&portal->lock);
 
 	list_for_each_entry(nexus, &portal->nexuses, node)
 		if (nexus->entry.bound && !is_as_it_should_be(nexus))

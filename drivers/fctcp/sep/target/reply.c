@@ -14,9 +14,11 @@ static bool has_more_to_send(const struct sep_task *task)
 	return task->state == SEP_TASK_RECEIVING && (task->owes_halt || task->owes_stop);
 }
 
-/* Under the lock. If the connection has ended, a task that has run is freed. */
+/* If the connection has ended, a task that has run is freed. */
 void sep_reply_queue(struct sep_task *task, bool push)
 {
+	lockdep_assert_held(&task->nexus->conn.lock);
+
 	if (task->queued || !has_more_to_send(task))
 		return;
 	if (task->out.len <= SEP_SHORT_MAX)

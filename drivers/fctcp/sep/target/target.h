@@ -5,9 +5,6 @@
  *
  * As over FC, LIO gets a write only when all its data is here, and is done with a command
  * before the reply is queued. Only the rx thread touches the buffer of a write before that.
- *
- * Lock order: portal->config_lock, nexus->party_lock, portal->lock, the connection's lock,
- * a fence's or a pool's lock.
  */
 #ifndef _FCTCP_SEP_TARGET_H
 #define _FCTCP_SEP_TARGET_H

@@ -55,6 +55,8 @@ static void drop_buffer(struct sep_task *task)
 
 void sep_task_set_hungry(struct sep_task *task, bool hungry)
 {
+	lockdep_assert_held(&task->nexus->conn.lock);
+
 	task->nexus->waiters += hungry - task->hungry;
 	task->hungry = hungry;
 }
@@ -76,6 +78,8 @@ static void leave_order(struct sep_task *task)
 void sep_task_close(struct sep_task *task)
 {
 	struct sep_nexus *nexus = task->nexus;
+
+	lockdep_assert_held(&nexus->conn.lock);
 
 	if (task->state < SEP_TASK_REPLYING)
 		leave_order(task);
@@ -216,6 +220,8 @@ void sep_tasks_advance(struct work_struct *work)
 struct sep_task *sep_task_find(struct sep_nexus *nexus, u16 tag)
 {
 	struct sep_task *task;
+
+	lockdep_assert_held(&nexus->conn.lock);
 
 	hash_for_each_possible(nexus->tags, task, tag_node, tag)
 		if (task->tag == tag)

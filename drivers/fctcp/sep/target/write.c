@@ -40,7 +40,7 @@ static bool make_room(struct sep_task *task, u32 least, bool is_all)
 	return sep_task_charge(task, len, list_is_first(&task->node, &task->nexus->tasks));
 }
 
-/* Under the lock: ask for more data now, or when there is room for it. */
+/* Ask for more data now, or when there is room for it. */
 void sep_write_ask(struct sep_task *task)
 {
 	bool has_room = make_room(task, task->received + 1, false);
@@ -59,10 +59,11 @@ static void refuse_as_too_long(struct sep_task *task)
 	sep_task_pass_on(task);
 }
 
-/* Under the lock */
 void sep_write_begin(struct sep_task *task)
 {
 	u64 expected = blocks_in(task->request) * task->nexus->block_size;
+
+	lockdep_assert_held(&task->nexus->conn.lock);
 
 	task->expected = expected;
 	task->stop = task->nexus->write_stop;
@@ -159,9 +160,11 @@ void sep_write_recv_data(struct sep_nexus *nexus, const struct sep_segment *seg)
 	spin_unlock(&nexus->conn.lock);
 }
 
-/* Under the lock. After a gap nothing has been written, and the host will try again. */
+/* After a gap nothing has been written, and the host will try again. */
 void sep_write_move_pointer(struct sep_task *task, u64 pointer)
 {
+	lockdep_assert_held(&task->nexus->conn.lock);
+
 	if (pointer > task->received) {
 		task->nexus->conn.invalid++;
 		sep_task_set_sense(task, ABORTED_COMMAND, 0x4b, 0x05);

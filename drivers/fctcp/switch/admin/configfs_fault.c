@@ -6,7 +6,7 @@
 
 struct fault {
 	struct config_item item;	/* must be first */
-	struct mutex lock;		/* for the rest. It comes before the switch's. */
+	struct mutex lock;		/* for the rest */
 	bool enabled;
 	struct fctcp_fault fault;
 };

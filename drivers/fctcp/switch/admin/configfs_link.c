@@ -9,7 +9,7 @@ struct link {
 	struct fctcp_neighbour neighbour;
 };
 
-/* For the list, and for enabling and disabling. It comes before a switch's lock. */
+/* For the list, and for enabling and disabling */
 static DEFINE_MUTEX(links_lock);
 static LIST_HEAD(links);
 
