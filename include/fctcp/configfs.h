@@ -43,16 +43,25 @@ static ssize_t kind##_##name##_store(struct config_item *item, const char *buf, 
 	FCTCP_ATTR_RW(kind, name, kind##_setting_show(item, #name, buf),	\
 		      kind##_setting_store(item, #name, buf));
 
-/* Defines kind##_settings, and their files, which call the two functions that this declares. */
-#define FCTCP_CONFIGFS_SETTINGS(kind, type, LIST)						\
-static ssize_t kind##_setting_show(struct config_item *item, const char *name, char *buf);	\
+/*
+ * Defines kind##_settings, and their files. @values is the item's @type, and @lock the mutex that
+ * covers it, or NULL. The caller goes on to define kind##_setting_store().
+ */
+#define FCTCP_CONFIGFS_SETTINGS(kind, type, LIST, values, lock)					\
+FCTCP_SETTINGS(kind##_settings, type, LIST);							\
+static ssize_t kind##_setting_show(struct config_item *item, const char *name, char *buf)	\
+{												\
+	return fctcp_setting_show(kind##_settings, values, lock, name, buf);			\
+}												\
 static int kind##_setting_store(struct config_item *item, const char *name, const char *text);	\
-LIST(FCTCP_SETTING_ATTR, kind)									\
-FCTCP_SETTINGS(kind##_settings, type, LIST)
+LIST(FCTCP_SETTING_ATTR, kind)
 
 /* Those files, and the end of an array of attributes */
 #define FCTCP_SETTING_ATTRS(kind, LIST)		LIST(FCTCP_ATTR_POINTER, kind) NULL
 #define FCTCP_ATTR_POINTER(kind, name, ...)	&kind##_attr_##name,
+
+/* The inode number of *@net, which @lock covers, or zero if it is NULL */
+unsigned int fctcp_netns_inum(struct net *const *net, struct mutex *lock);
 
 /* For an item that is the first member of what kzalloc() gave */
 extern struct configfs_item_operations fctcp_kfree_item_ops;

@@ -26,8 +26,8 @@ struct fctcp_unit_name {
 };
 
 struct fctcp_disk {
-	struct fctcp_unit_name name;	/* these two are the check's own */
-	struct fctcp_unit_name seen;
+	struct fctcp_unit_name name;	/* the device's; its host sets this between checks */
+	struct fctcp_unit_name seen;	/* by the last check */
 
 	spinlock_t lock;		/* for the rest; nothing is taken under it */
 	struct fctcp_capacity known;	/* as the midlayer has last heard */

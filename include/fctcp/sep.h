@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* SEP's wire format, with the additions in Documentation/sep.md, and its parsers. */
+/* SEP's wire format, with the additions in Documentation/internals/sep.md, and parsers. */
 #ifndef _FCTCP_SEP_H
 #define _FCTCP_SEP_H
 

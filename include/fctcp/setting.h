@@ -64,6 +64,6 @@ static const struct fctcp_text name##_text = { store_##name, show_##name }
 int fctcp_setting_store(const struct fctcp_setting *table, void *values, const char *name,
 			const char *text);
 ssize_t fctcp_setting_show(const struct fctcp_setting *table, const void *values,
-			   const char *name, char *buf);
+			   struct mutex *lock, const char *name, char *buf);
 
 #endif

@@ -73,8 +73,8 @@ void load_module(const char *name)
 	/* The kernel has missed a symbol, or found one of another type. */
 	if ((err == -ENOENT || err == -EINVAL) && !strncmp(name, "fctcp_", 6) &&
 	    exists("/sys/module/fctcp"))
-		fail("module %s is of another version than the fctcp modules that are loaded;\n"
-		     "reboot, or unload them as the manual's section on upgrading shows", name);
+		fail("module %s is of another version than the fctcp modules that are loaded\n"
+		     "(dmesg has the details); reboot, or see \"Upgrading\" in the manual", name);
 	if (err == -ENOENT || err == -ENOPKG)
 		fail("module %s is not installed for kernel %s; run 'make install', or for\n"
 		     "the DKMS package install linux-headers-%s", name, system.release,

@@ -71,23 +71,14 @@ static const struct fctcp_text fc_map_text = { store_fc_map, show_fc_map };
 	X(k, without_fip, fcf.opts.without_fip, 0, 1)				\
 	X(k, max_ports, fcf.opts.max_ports, 1, 256)				\
 	X(k, max_queued, fcf.opts.max_queued, SZ_1M, SZ_1G)
-FCTCP_CONFIGFS_SETTINGS(fcf, struct forwarder, FCF_SETTINGS);
 
 static struct forwarder *to_forwarder(struct config_item *item)
 {
 	return container_of(item, struct forwarder, item);
 }
 
-static ssize_t fcf_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	struct forwarder *f = to_forwarder(item);
-	ssize_t len;
-
-	mutex_lock(&f->lock);
-	len = fctcp_setting_show(fcf_settings, f, name, buf);
-	mutex_unlock(&f->lock);
-	return len;
-}
+FCTCP_CONFIGFS_SETTINGS(fcf, struct forwarder, FCF_SETTINGS, to_forwarder(item),
+			&to_forwarder(item)->lock);
 
 static int fcf_setting_store(struct config_item *item, const char *name, const char *text)
 {
@@ -122,14 +113,8 @@ static int forwarder_enable(struct config_item *item, bool enable)
 }
 
 FCTCP_ATTR_FLAG(fcf, enable, to_forwarder(item)->fcf.plugged, forwarder_enable);
-
-static ssize_t fcf_netns_show(struct config_item *item, char *buf)
-{
-	struct fcf *fcf = &to_forwarder(item)->fcf;
-
-	return sprintf(buf, "%u\n", READ_ONCE(fcf->plugged) ? READ_ONCE(fcf->netns) : 0);
-}
-CONFIGFS_ATTR_RO(fcf_, netns);
+FCTCP_ATTR_RO(fcf, netns, "%u",
+	      READ_ONCE(to_forwarder(item)->fcf.plugged) ? to_forwarder(item)->fcf.netns : 0);
 
 static struct configfs_attribute *forwarder_attrs[] = {
 	&fcf_attr_enable,

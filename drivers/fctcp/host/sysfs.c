@@ -50,12 +50,8 @@ static bool needs_new_sessions(const struct fctcp_port_opts *old, const struct f
 static ssize_t setting_show(struct Scsi_Host *shost, const char *name, char *buf)
 {
 	struct fctcp_host *host = shost_to_host(shost);
-	ssize_t len;
 
-	mutex_lock(&host->port.lock);
-	len = fctcp_setting_show(host_settings, &host->opts, name, buf);
-	mutex_unlock(&host->port.lock);
-	return len;
+	return fctcp_setting_show(host_settings, &host->opts, &host->port.lock, name, buf);
 }
 
 static int setting_store(struct Scsi_Host *shost, const char *name, const char *buf)

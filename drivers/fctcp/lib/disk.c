@@ -39,7 +39,7 @@ void fctcp_disk_destroy(struct fctcp_disk *disk)
 }
 EXPORT_SYMBOL_GPL(fctcp_disk_destroy);
 
-/* For a device that has gone */
+/* When a device has gone from its address, or another comes */
 void fctcp_disk_forget(struct fctcp_disk *disk)
 {
 	spin_lock(&disk->lock);

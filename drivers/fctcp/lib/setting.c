@@ -4,6 +4,7 @@
 #include <linux/kernel.h>
 #include <linux/slab.h>
 #include <linux/string.h>
+#include <net/net_namespace.h>
 
 #include <fctcp/configfs.h>
 
@@ -62,16 +63,34 @@ int fctcp_setting_store(const struct fctcp_setting *table, void *values, const c
 }
 EXPORT_SYMBOL_GPL(fctcp_setting_store);
 
+/* @lock may be NULL. */
 ssize_t fctcp_setting_show(const struct fctcp_setting *table, const void *values,
-			   const char *name, char *buf)
+			   struct mutex *lock, const char *name, char *buf)
 {
 	const struct fctcp_setting *setting = setting_find(table, name);
+	const void *value = values + setting->offset;
+	ssize_t len;
 
-	if (setting->text)
-		return setting->text->show(values + setting->offset, buf);
-	return scnprintf(buf, PAGE_SIZE, "%u\n", *(const u32 *)(values + setting->offset));
+	if (lock)
+		mutex_lock(lock);
+	len = setting->text ? setting->text->show(value, buf) :
+			      scnprintf(buf, PAGE_SIZE, "%u\n", *(const u32 *)value);
+	if (lock)
+		mutex_unlock(lock);
+	return len;
 }
 EXPORT_SYMBOL_GPL(fctcp_setting_show);
+
+unsigned int fctcp_netns_inum(struct net *const *net, struct mutex *lock)
+{
+	unsigned int inum;
+
+	mutex_lock(lock);
+	inum = *net ? (*net)->ns.inum : 0;
+	mutex_unlock(lock);
+	return inum;
+}
+EXPORT_SYMBOL_GPL(fctcp_netns_inum);
 
 static void kfree_item(struct config_item *item)
 {

@@ -103,7 +103,7 @@ int fctcp_tpg_remembers_guests(struct se_portal_group *tpg)
 }
 EXPORT_SYMBOL_GPL(fctcp_tpg_remembers_guests);
 
-/* So their number needs a limit. */
+/* LIO remembers each guest, so their number needs a limit. */
 bool fctcp_tpg_has_room(struct se_portal_group *tpg, const char *name)
 {
 	struct se_node_acl *acl;

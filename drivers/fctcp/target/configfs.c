@@ -23,17 +23,14 @@ static LIST_HEAD(ports);
 	X(k, max_commands, max_commands, 1, 16384)				\
 	X(k, max_buffered, max_buffered, SZ_64K, SZ_2G)				\
 	FCTCP_RECOVERY_SETTINGS(X, k, recovery)
-FCTCP_CONFIGFS_SETTINGS(port, struct fctcp_tport_opts, PORT_SETTINGS);
 
 static struct fctcp_tport *attrib_to_port(struct config_item *item)
 {
 	return tpg_to_port(attrib_to_tpg(item));
 }
 
-static ssize_t port_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	return fctcp_setting_show(port_settings, &attrib_to_port(item)->opts, name, buf);
-}
+FCTCP_CONFIGFS_SETTINGS(port, struct fctcp_tport_opts, PORT_SETTINGS, &attrib_to_port(item)->opts,
+			NULL);
 
 static int port_setting_store(struct config_item *item, const char *name, const char *text)
 {

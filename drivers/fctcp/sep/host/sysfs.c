@@ -49,7 +49,7 @@ static ssize_t setting_show(struct Scsi_Host *shost, const char *name, char *buf
 {
 	struct sep_host_opts opts = sep_host_opts(shost_to_host(shost));
 
-	return fctcp_setting_show(host_settings, &opts, name, buf);
+	return fctcp_setting_show(host_settings, &opts, NULL, name, buf);
 }
 
 static int setting_store(struct Scsi_Host *shost, const char *name, const char *buf)

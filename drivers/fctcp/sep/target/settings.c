@@ -49,7 +49,6 @@ static const struct fctcp_text peers_text = { peers_store, peers_show };
 	X(k, max_commands, max_commands, 1, 16384)				\
 	X(k, max_buffered, max_buffered, SZ_64K, SZ_2G)				\
 	X(k, third_party_peers, peers, .text = &peers_text)
-FCTCP_CONFIGFS_SETTINGS(portal, struct sep_portal_opts, PORTAL_SETTINGS);
 
 const struct sep_portal_opts sep_portal_defaults = {
 	.conn = SEP_CONN_DEFAULTS,
@@ -66,16 +65,8 @@ static struct sep_portal *to_portal(struct config_item *item)
 	return container_of(to_config_group(item), struct sep_portal, group);
 }
 
-static ssize_t portal_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	struct sep_portal *portal = to_portal(item);
-	ssize_t len;
-
-	mutex_lock(&portal->lock);
-	len = fctcp_setting_show(portal_settings, &portal->opts, name, buf);
-	mutex_unlock(&portal->lock);
-	return len;
-}
+FCTCP_CONFIGFS_SETTINGS(portal, struct sep_portal_opts, PORTAL_SETTINGS, &to_portal(item)->opts,
+			&to_portal(item)->lock);
 
 /* The listener has its socket's settings for life. */
 static int portal_setting_store(struct config_item *item, const char *name, const char *text)
@@ -109,18 +100,7 @@ static int portal_enable(struct config_item *item, bool enable)
 }
 
 FCTCP_ATTR_FLAG(portal, enable, to_portal(item)->net, portal_enable);
-
-static ssize_t portal_netns_show(struct config_item *item, char *buf)
-{
-	struct sep_portal *portal = to_portal(item);
-	ssize_t len;
-
-	mutex_lock(&portal->lock);
-	len = sprintf(buf, "%u\n", portal->net ? portal->net->ns.inum : 0);
-	mutex_unlock(&portal->lock);
-	return len;
-}
-CONFIGFS_ATTR_RO(portal_, netns);
+FCTCP_ATTR_RO(portal, netns, "%u", fctcp_netns_inum(&to_portal(item)->net, &to_portal(item)->lock));
 
 static struct configfs_attribute *portal_attrs[] = {
 	&portal_attr_enable,

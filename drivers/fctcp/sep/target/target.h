@@ -87,6 +87,7 @@ struct sep_nexus {
 	struct sep_conn conn;
 	struct sep_portal *portal;
 	struct list_head node;
+	struct fctcp_quota_entry entry;	/* like ->node, under portal->lock until it has drained */
 	struct rcu_head rcu;
 	struct fctcp_deferred login;
 	struct work_struct advance_work;
@@ -96,7 +97,6 @@ struct sep_nexus {
 	struct sep_task *receiving;	/* the rx thread's */
 
 	/* Set once, under portal->lock. Without an export, it can only ask for the LUNs. */
-	struct fctcp_quota_entry entry;	/* until it has drained */
 	bool has_token;
 	u32 token;
 	struct sep_export *export;

@@ -13,17 +13,13 @@ struct fabric {
 	X(k, max_hosts, max_hosts, 1, 16384)					\
 	X(k, priority, priority, 1, SWILS_PRIORITY_NEVER - 1)			\
 	X(k, f_s_tov, f_s_tov, 1, 60)
-FCTCP_CONFIGFS_SETTINGS(fabric, struct fctcp_switch, FABRIC_SETTINGS);
 
 static struct fabric *to_fabric(struct config_item *item)
 {
 	return container_of(item, struct fabric, group.cg_item);
 }
 
-static ssize_t fabric_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	return fctcp_setting_show(fabric_settings, to_fabric(item)->sw, name, buf);
-}
+FCTCP_CONFIGFS_SETTINGS(fabric, struct fctcp_switch, FABRIC_SETTINGS, to_fabric(item)->sw, NULL);
 
 static int fabric_setting_store(struct config_item *item, const char *name, const char *text)
 {

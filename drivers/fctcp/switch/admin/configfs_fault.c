@@ -40,7 +40,6 @@ FCTCP_CHOICE_TEXT(frames, "any", "command", "xfer-rdy", "data", "status", "bls",
 	X(k, skip, skip, 0, U32_MAX)						\
 	X(k, count, count, 0, U32_MAX)						\
 	X(k, delay, delay, 0, 600 * MSEC_PER_SEC)
-FCTCP_CONFIGFS_SETTINGS(fault, struct fctcp_fault_opts, FAULT_SETTINGS);
 
 static struct fault *to_fault(struct config_item *item)
 {
@@ -66,16 +65,8 @@ static int fault_switch(struct config_item *item, bool enable)
 FCTCP_ATTR_FLAG(fault, enable, to_fault(item)->enabled, fault_switch);
 FCTCP_ATTR_RO(fault, hits, "%llu", READ_ONCE(to_fault(item)->fault.hits));
 
-static ssize_t fault_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	struct fault *f = to_fault(item);
-	ssize_t len;
-
-	mutex_lock(&f->lock);
-	len = fctcp_setting_show(fault_settings, &f->fault.opts, name, buf);
-	mutex_unlock(&f->lock);
-	return len;
-}
+FCTCP_CONFIGFS_SETTINGS(fault, struct fctcp_fault_opts, FAULT_SETTINGS, &to_fault(item)->fault.opts,
+			&to_fault(item)->lock);
 
 static int fault_setting_store(struct config_item *item, const char *name, const char *text)
 {

@@ -18,7 +18,6 @@ static LIST_HEAD(links);
 	FCTCP_FCIP_SETTINGS(X, k, fcip)						\
 	X(k, special_frame, fcip.special_frame, 0, 1)				\
 	X(k, passive, passive, 0, 1)
-FCTCP_CONFIGFS_SETTINGS(link, struct fctcp_neighbour_opts, LINK_SETTINGS);
 
 static struct link *to_link(struct config_item *item)
 {
@@ -47,18 +46,7 @@ static int link_enable(struct config_item *item, bool enable)
 }
 
 FCTCP_ATTR_FLAG(link, enable, to_link(item)->neighbour.net, link_enable);
-
-static ssize_t link_netns_show(struct config_item *item, char *buf)
-{
-	struct fctcp_neighbour *n = &to_link(item)->neighbour;
-	unsigned int inum;
-
-	mutex_lock(&links_lock);
-	inum = n->net ? n->net->ns.inum : 0;
-	mutex_unlock(&links_lock);
-	return sprintf(buf, "%u\n", inum);
-}
-CONFIGFS_ATTR_RO(link_, netns);
+FCTCP_ATTR_RO(link, netns, "%u", fctcp_netns_inum(&to_link(item)->neighbour.net, &links_lock));
 
 static ssize_t link_state_show(struct config_item *item, char *buf)
 {
@@ -74,16 +62,8 @@ CONFIGFS_ATTR_RO(link_, state);
 
 FCTCP_ATTR_RO(link, error, "%s", fctcp_error_name(READ_ONCE(to_link(item)->neighbour.owner.error)));
 
-static ssize_t link_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	struct link *link = to_link(item);
-	ssize_t len;
-
-	mutex_lock(&link->sw->lock);
-	len = fctcp_setting_show(link_settings, &link->neighbour.opts, name, buf);
-	mutex_unlock(&link->sw->lock);
-	return len;
-}
+FCTCP_CONFIGFS_SETTINGS(link, struct fctcp_neighbour_opts, LINK_SETTINGS,
+			&to_link(item)->neighbour.opts, &to_link(item)->sw->lock);
 
 /* Checking a value may load a module, which the switch must not wait for. */
 static int link_setting_store(struct config_item *item, const char *name, const char *text)

@@ -20,7 +20,6 @@ static LIST_HEAD(portals);
 	FCTCP_IFCP_SETTINGS(X, k, link)						\
 	X(k, max_unbound, max_unbound, FCTCP_PORTAL_SHARE, 65536)		\
 	X(k, max_sessions, max_sessions, 2 * FCTCP_PORTAL_SHARE, 65536)
-FCTCP_CONFIGFS_SETTINGS(portal, struct fctcp_portal_opts, PORTAL_SETTINGS);
 
 static struct portal *to_portal(struct config_item *item)
 {
@@ -135,18 +134,7 @@ static int portal_enable(struct config_item *item, bool enable)
 }
 
 FCTCP_ATTR_FLAG(portal, enable, to_portal(item)->portal.net, portal_enable);
-
-static ssize_t portal_netns_show(struct config_item *item, char *buf)
-{
-	struct portal *p = to_portal(item);
-	unsigned int inum;
-
-	mutex_lock(&config_lock);
-	inum = p->portal.net ? p->portal.net->ns.inum : 0;
-	mutex_unlock(&config_lock);
-	return sprintf(buf, "%u\n", inum);
-}
-CONFIGFS_ATTR_RO(portal_, netns);
+FCTCP_ATTR_RO(portal, netns, "%u", fctcp_netns_inum(&to_portal(item)->portal.net, &config_lock));
 
 static ssize_t portal_cleartext_show(struct config_item *item, char *buf)
 {
@@ -160,10 +148,8 @@ static ssize_t portal_cleartext_show(struct config_item *item, char *buf)
 }
 CONFIGFS_ATTR_RO(portal_, cleartext);
 
-static ssize_t portal_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	return fctcp_setting_show(portal_settings, &to_portal(item)->portal.opts, name, buf);
-}
+FCTCP_CONFIGFS_SETTINGS(portal, struct fctcp_portal_opts, PORTAL_SETTINGS,
+			&to_portal(item)->portal.opts, NULL);
 
 static int portal_setting_store(struct config_item *item, const char *name, const char *text)
 {

@@ -56,7 +56,6 @@ FCTCP_CHOICE_TEXT(role, FCTCP_ROLE_WORDS);
 	X(k, address, address, .text = &address_text)				\
 	X(k, port_id, id, .text = &id_text)					\
 	X(k, role, role, .text = &role_text)
-FCTCP_CONFIGFS_SETTINGS(remote, struct fctcp_remote_spec, REMOTE_SETTINGS);
 
 static struct entry *to_entry(struct config_item *item)
 {
@@ -87,16 +86,8 @@ static int entry_switch(struct config_item *item, bool enable)
 
 FCTCP_ATTR_FLAG(remote, enable, to_entry(item)->enabled, entry_switch);
 
-static ssize_t remote_setting_show(struct config_item *item, const char *name, char *buf)
-{
-	struct entry *entry = to_entry(item);
-	ssize_t len;
-
-	mutex_lock(&entry->sw->lock);
-	len = fctcp_setting_show(remote_settings, &entry->spec, name, buf);
-	mutex_unlock(&entry->sw->lock);
-	return len;
-}
+FCTCP_CONFIGFS_SETTINGS(remote, struct fctcp_remote_spec, REMOTE_SETTINGS, &to_entry(item)->spec,
+			&to_entry(item)->sw->lock);
 
 static int remote_setting_store(struct config_item *item, const char *name, const char *text)
 {

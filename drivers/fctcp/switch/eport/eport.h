@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A switch among others. An ISL is its link to one of them: to a peer, which an
- * administrator has named, or to a host's own switch, which is
- * trusted with nothing but its one domain.
+ * administrator has named, or to a host switch, which an FCIP host has for itself and
+ * which is trusted with nothing but its one domain.
  *
  * A handler only records what a frame says. fctcp_switch_update() then compares
  * what is with what should be, and sends what is missing. It also runs each second,
@@ -166,7 +166,6 @@ struct fctcp_controller {
 
 /* A change of the one zone set that all gateways of a fabric have */
 struct fctcp_zoning {
-
 	u8 holder;			/* the domain that is changing them, or zero */
 	unsigned long held_until;
 	bool has_staged;

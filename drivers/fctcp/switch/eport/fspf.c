@@ -223,10 +223,8 @@ static void update_isl(struct fctcp_isl *isl)
 		bitmap_or(isl->fspf.unsent, isl->fspf.unsent, isl->fspf.unacked, FCTCP_DOMAINS);
 		isl->fspf.end_due = !isl->fspf.has_ours;
 	}
-	if (bitmap_empty(isl->fspf.unacked, FCTCP_DOMAINS) ? isl->fspf.has_ours ||
-	    isl->fspf.end_due :
-							 time_after_eq(jiffies,
-								       isl->fspf.resend_at))
+	if (bitmap_empty(isl->fspf.unacked, FCTCP_DOMAINS) ?
+	    isl->fspf.has_ours || isl->fspf.end_due : time_after_eq(jiffies, isl->fspf.resend_at))
 		isl->fspf.resend_at = jiffies + RESEND_DELAY;
 
 	for_each_set_bit(d, isl->fspf.unsent, FCTCP_DOMAINS) {

@@ -121,9 +121,8 @@ static int open_pipe(struct fctcp_host_switch *hs, const struct fctcp_dial *dial
 	return 0;
 }
 
-static struct fctcp_link *hs_attach(struct fctcp_host_switch *hs,
-				   const struct fctcp_dial *dial,
-				   const struct fctcp_fcip_opts *opts)
+static struct fctcp_link *hs_attach(struct fctcp_host_switch *hs, const struct fctcp_dial *dial,
+				    const struct fctcp_fcip_opts *opts)
 {
 	struct fctcp_switch *sw = hs->sw;
 	struct fctcp_dial call = *dial;
@@ -141,8 +140,8 @@ static struct fctcp_link *hs_attach(struct fctcp_host_switch *hs,
 	return link;
 }
 
-static struct fctcp_link *hs_connect(struct fctcp_host_switch *hs,
-				    const struct fctcp_dial *dial, u32 id)
+static struct fctcp_link *hs_connect(struct fctcp_host_switch *hs, const struct fctcp_dial *dial,
+				     u32 id)
 {
 	struct fctcp_link *link = ERR_PTR(-ENOLINK);
 	struct fctcp_switch *sw = hs->sw;

@@ -149,8 +149,8 @@ static void host_granted(struct fctcp_isl *host_isl, u8 domain)
 
 static u8 choose_for(const struct fctcp_isl *host_isl)
 {
-	u32 range = FCTCP_DOMAINS - FIRST_HOST_DOMAIN,
-		    start = (u32)(host_isl->rdi.alias >> 8) % range;
+	u32 range = FCTCP_DOMAINS - FIRST_HOST_DOMAIN;
+	u32 start = (u32)(host_isl->rdi.alias >> 8) % range;
 	u8 d = host_isl->peer_domain ?: fctcp_domain_of(host_isl->sw, host_isl->rdi.alias);
 
 	for (u32 n = 0; !d && n < range; n++)

@@ -25,8 +25,8 @@ static bool links_to(const struct fctcp_switch *sw, u8 from, u8 to)
 static void consider(struct fctcp_switch *sw, u8 from, u8 to, u32 port, u16 cost,
 		     struct fctcp_isl *first)
 {
-	struct fctcp_search *near = &sw->eports->lsdb[from].search,
-				    *far = &sw->eports->lsdb[to].search;
+	struct fctcp_search *near = &sw->eports->lsdb[from].search;
+	struct fctcp_search *far = &sw->eports->lsdb[to].search;
 	u32 path = jhash_2words(port, to, near->path);
 
 	if (far->done || near->cost + cost > far->cost || !links_to(sw, to, from))

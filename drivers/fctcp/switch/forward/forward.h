@@ -17,7 +17,7 @@ extern const struct fctcp_switch_listener fctcp_forward_listener;
 u8 fctcp_spread_conn(struct fctcp_spread *spread, const struct fctcp_link *link,
 		     const struct fctcp_frame *frame);
 
-/* binding.c */
+/* binding.c. The last is without the lock. */
 int fctcp_binding_create(struct fctcp_link *link, struct fctcp_fport *local,
 			 struct fctcp_fport *host, u32 host_id);
 void fctcp_bindings_close(struct fctcp_fport *fport);
@@ -30,7 +30,7 @@ int fctcp_relay_create(struct fctcp_link *session, struct fctcp_fport *host,
 		       const struct fctcp_fport *remote);
 int fctcp_relay_join(struct fctcp_link *a, u32 a_id, struct fctcp_link *b, u32 b_id);
 
-/* flow.c */
+/* flow.c. Only the first needs the lock, and the second must not have it. */
 struct fctcp_link *fctcp_flow_open(struct fctcp_fport *host, u32 remote_id, u64 remote_name,
 				   const struct fctcp_link_user *user, void *priv);
 void fctcp_flows_recv(struct fctcp_switch *sw, struct fctcp_fport *device,

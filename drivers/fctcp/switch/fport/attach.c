@@ -199,5 +199,5 @@ int fctcp_attach_session(struct fctcp_fport *host, struct fctcp_link *link)
 	if (fctcp_fport_is(port, REMOTE))
 		return sw->ops->relay_to_remote(link, host, port);
 	return fctcp_fport_is(port, LOCAL) ? fctcp_binding_create(link, port, host, host->id) :
-					 fctcp_relay_create(link, host, port);
+					     fctcp_relay_create(link, host, port);
 }

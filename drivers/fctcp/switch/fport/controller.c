@@ -123,8 +123,10 @@ static void on_rules_changed(struct fctcp_switch *sw, const struct fctcp_rules *
 	struct fctcp_fport *viewer, *fport;
 	unsigned long index, id;
 
+	if (!old)
+		return;
 	fctcp_for_each_port_of(sw, sw->domain, index, viewer) {
-		if (!old || !wants_rscn(viewer))
+		if (!wants_rscn(viewer))
 			continue;
 		xa_for_each(&sw->ports, id, fport)
 			if (fctcp_fport_view_differs(old, viewer, fport))

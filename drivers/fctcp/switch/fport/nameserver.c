@@ -117,45 +117,6 @@ static int rff_id(const struct ct_request *req)
 	return fctcp_ct_accept(req, NULL, 0);
 }
 
-static struct fctcp_fport *find_by_id(const struct ct_request *req)
-{
-	const struct fc_ns_fid *args = req->args;
-	struct fctcp_fport *fport = fctcp_switch_find_id(req->from->sw, ntoh24(args->fp_fid));
-
-	return fport && fctcp_fport_sees(req->from, fport) ? fport : NULL;
-}
-
-/* GPN_ID and GNN_ID */
-static int get_name_by_id(const struct ct_request *req)
-{
-	struct fctcp_fport *fport = find_by_id(req);
-	__be64 name;
-
-	if (!fport)
-		return CT_UNABLE(FC_FS_EXP_PID);
-	name = cpu_to_be64(req->command == FC_NS_GPN_ID ? fport->ns.port_name :
-							  fport->ns.node_name);
-	return fctcp_ct_accept(req, &name, sizeof(name));
-}
-
-static int gft_id(const struct ct_request *req)
-{
-	struct fctcp_fport *fport = find_by_id(req);
-
-	if (!fport)
-		return CT_UNABLE(FC_FS_EXP_PID);
-	return fctcp_ct_accept(req, &fport->ns.fc4_types, sizeof(fport->ns.fc4_types));
-}
-
-static int gff_id(const struct ct_request *req)
-{
-	struct fctcp_fport *fport = find_by_id(req);
-
-	if (!fport)
-		return CT_UNABLE(FC_FS_EXP_PID);
-	return fctcp_ct_accept(req, &fport->ns.fc4_features, sizeof(fport->ns.fc4_features));
-}
-
 static int gid_pn(const struct ct_request *req)
 {
 	struct fctcp_fport *fport;
@@ -174,15 +135,27 @@ static void put_symbolic(u8 field[FCTCP_SYMBOLIC_LEN], const char *name)
 	memcpy(field + 1, name, field[0]);
 }
 
-static int gspn_id(const struct ct_request *req)
+/* GPN_ID, GNN_ID, GFT_ID, GFF_ID and GSPN_ID */
+static int get_by_id(const struct ct_request *req)
 {
-	struct fctcp_fport *fport = find_by_id(req);
-	u8 name[FCTCP_SYMBOLIC_LEN] = {};
+	const struct fc_ns_fid *args = req->args;
+	struct fctcp_fport *fport = fctcp_switch_find_id(req->from->sw, ntoh24(args->fp_fid));
+	u8 value[FCTCP_SYMBOLIC_LEN] = {};
 
-	if (!fport)
+	if (!fport || !fctcp_fport_sees(req->from, fport))
 		return CT_UNABLE(FC_FS_EXP_PID);
-	put_symbolic(name, fport->ns.symbolic_port);
-	return fctcp_ct_accept(req, name, sizeof(name));
+	switch (req->command) {
+	case FC_NS_GFT_ID:
+		return fctcp_ct_accept(req, &fport->ns.fc4_types, sizeof(struct fc_ns_fts));
+	case FC_NS_GFF_ID:
+		return fctcp_ct_accept(req, &fport->ns.fc4_features, sizeof(struct fc_ns_ff));
+	case FC_NS_GSPN_ID:
+		put_symbolic(value, fport->ns.symbolic_port);
+		return fctcp_ct_accept(req, value, sizeof(value));
+	}
+	put_unaligned_be64(req->command == FC_NS_GPN_ID ? fport->ns.port_name : fport->ns.node_name,
+			   value);
+	return fctcp_ct_accept(req, value, sizeof(__be64));
 }
 
 /* Of a node's ports, only one may have registered the name. */
@@ -270,7 +243,6 @@ static int list(const struct ct_request *req, size_t size, u8 explanation_if_emp
 	if (!acc)
 		return CT_REJECT(FC_FS_RJT_BSY, FC_FS_EXP_NONE);
 
-
 	next = acc;
 	xa_for_each(ports, index, fport) {
 		struct fc_gpn_ft_resp entry = {};
@@ -322,12 +294,12 @@ static const struct ns_command {
 	{ FC_NS_RFF_ID,  sizeof(struct fc_ns_rff_id), true,  rff_id },
 	{ FC_NS_RSPN_ID, sizeof(struct fc_ns_rspn),   true,  rspn_id },
 	{ FC_NS_RSNN_NN, sizeof(struct fc_ns_rsnn),   false, rsnn_nn },
-	{ FC_NS_GPN_ID,  sizeof(struct fc_ns_fid),    false, get_name_by_id },
-	{ FC_NS_GNN_ID,  sizeof(struct fc_ns_fid),    false, get_name_by_id },
+	{ FC_NS_GPN_ID,  sizeof(struct fc_ns_fid),    false, get_by_id },
+	{ FC_NS_GNN_ID,  sizeof(struct fc_ns_fid),    false, get_by_id },
 	{ FC_NS_GID_PN,  sizeof(struct fc_ns_gid_pn), false, gid_pn },
-	{ FC_NS_GFT_ID,  sizeof(struct fc_ns_fid),    false, gft_id },
-	{ FC_NS_GFF_ID,  sizeof(struct fc_ns_fid),    false, gff_id },
-	{ FC_NS_GSPN_ID, sizeof(struct fc_ns_fid),    false, gspn_id },
+	{ FC_NS_GFT_ID,  sizeof(struct fc_ns_fid),    false, get_by_id },
+	{ FC_NS_GFF_ID,  sizeof(struct fc_ns_fid),    false, get_by_id },
+	{ FC_NS_GSPN_ID, sizeof(struct fc_ns_fid),    false, get_by_id },
 	{ FC_NS_GSNN_NN, sizeof(__be64),              false, gsnn_nn },
 	{ FC_NS_GA_NXT,  sizeof(struct fc_ns_fid),    false, ga_nxt },
 	{ FC_NS_GID_NN,  sizeof(__be64),              false, gid_nn },

@@ -107,11 +107,6 @@ static void recv_server_plogi(struct fctcp_fport *fport, const struct fctcp_fram
 	fctcp_reply(frame, FC_RCTL_ELS_REP, &acc, sizeof(acc));
 }
 
-static void recv_server_logo(struct fctcp_fport *fport, const struct fctcp_frame *frame)
-{
-	fctcp_els_accept(frame);
-}
-
 /* A port may tell only of itself, and a host has nobody to tell. */
 static void recv_rscn(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 {
@@ -120,25 +115,10 @@ static void recv_rscn(struct fctcp_fport *fport, const struct fctcp_frame *frame
 		fctcp_controller_force_rscn(fport->sw, fport->ns.port_name);
 }
 
-static void recv_echo(struct fctcp_fport *fport, const struct fctcp_frame *frame)
-{
-	fctcp_els_accept_echo(frame);
-}
-
 static void recv_rnid(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 {
 	fctcp_els_accept_rnid(frame, fport->sw->name | (fctcp_frame_did(frame) & 0xff),
 			      fport->sw->name, ELS_RNIDA_SWITCH);
-}
-
-static void recv_rtv(struct fctcp_fport *fport, const struct fctcp_frame *frame)
-{
-	fctcp_els_accept_rtv(frame);
-}
-
-static void recv_rls(struct fctcp_fport *fport, const struct fctcp_frame *frame)
-{
-	fctcp_els_accept_rls(frame);
 }
 
 #define ANY_SERVER	0
@@ -148,6 +128,7 @@ static const struct service {
 	u8 op;
 	size_t len;
 	void (*recv)(struct fctcp_fport *fport, const struct fctcp_frame *frame);
+	void (*answer)(const struct fctcp_frame *frame);	/* if it changes nothing */
 } services[] = {
 	{ FC_FID_FLOGI,		ELS_FLOGI, sizeof(struct fc_els_flogi),	recv_flogi },
 	{ FC_FID_FLOGI,		ELS_FDISC, sizeof(struct fc_els_flogi),	recv_fdisc },
@@ -158,11 +139,11 @@ static const struct service {
 	{ FC_FID_FCTRL,		ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
 	{ FC_FID_DIR_SERV,	ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
 	{ FC_FID_MGMT_SERV,	ELS_PLOGI, sizeof(struct fc_els_flogi),	recv_server_plogi },
-	{ ANY_SERVER,		ELS_LOGO,  sizeof(struct fc_els_logo),	recv_server_logo },
-	{ ANY_SERVER,		ELS_ECHO,  sizeof(__be32),		recv_echo },
+	{ ANY_SERVER,		ELS_LOGO,  sizeof(struct fc_els_logo), NULL, fctcp_els_accept },
+	{ ANY_SERVER,		ELS_ECHO,  sizeof(__be32), NULL, fctcp_els_accept_echo },
 	{ ANY_SERVER,		ELS_RNID,  sizeof(struct fc_els_rnid),	recv_rnid },
-	{ ANY_SERVER,		ELS_RTV,   sizeof(struct fc_els_rtv),	recv_rtv },
-	{ ANY_SERVER,		ELS_RLS,   sizeof(struct fc_els_rls),	recv_rls },
+	{ ANY_SERVER,		ELS_RTV,   sizeof(struct fc_els_rtv), NULL, fctcp_els_accept_rtv },
+	{ ANY_SERVER,		ELS_RLS,   sizeof(struct fc_els_rls), NULL, fctcp_els_accept_rls },
 };
 
 static bool serves(u32 address, u32 d_id)
@@ -183,6 +164,8 @@ static void recv_els(struct fctcp_fport *fport, const struct fctcp_frame *frame)
 			continue;
 		if (frame->len < service->len)
 			fctcp_els_reject(frame, ELS_RJT_PROT, ELS_EXPL_INV_LEN);
+		else if (service->answer)
+			service->answer(frame);
 		else
 			service->recv(fport, frame);
 		return;

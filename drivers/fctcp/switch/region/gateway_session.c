@@ -182,7 +182,7 @@ static int lead_to_port(struct gateway_session *gs, const struct fctcp_frame *fi
 	}
 	err = fctcp_fport_is(local, LOCAL) ?
 	      fctcp_binding_create(&gs->link, local, NULL, remote->fport.id) :
-					 fctcp_relay_create(&gs->link, &remote->fport, local);
+	      fctcp_relay_create(&gs->link, &remote->fport, local);
 	if (!err)
 		user_is_set(gs);
 	return err;
