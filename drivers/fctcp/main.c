@@ -64,14 +64,6 @@ static int fctcp_connect_all(void)
 	return 0;
 }
 
-static bool is_up;
-
-bool fctcp_core_is_up(void)
-{
-	return is_up;
-}
-EXPORT_SYMBOL_GPL(fctcp_core_is_up);
-
 static int __init fctcp_init(void)
 {
 	int err;
@@ -99,7 +91,7 @@ static int __init fctcp_init(void)
 	err = fctcp_connect_all() ?: fctcp_fabric_init();
 	if (err)
 		goto exit_hosts;
-	is_up = true;
+	fctcp_core_is_up = true;
 	return 0;
 
 exit_hosts:

@@ -41,7 +41,7 @@ static ssize_t kind##_##name##_store(struct config_item *item, const char *buf, 
 
 #define FCTCP_SETTING_ATTR(kind, name, ...)					\
 	FCTCP_ATTR_RW(kind, name, kind##_setting_show(item, #name, buf),	\
-		      kind##_setting_store(item, #name, buf));
+		      kind##_setting_store(item, #name, buf)); /* ends its row */
 
 /*
  * Defines kind##_settings, and their files. @values is the item's @type, and @lock the mutex that

@@ -380,7 +380,8 @@ static void check_unused(const char *host)
 	}
 	for_each(device, devices)
 		if (device_in_use(device))
-			fail("%s: device in use; unmount or release it, or use --force",
+			fail("%s: device in use; unmount or release it, or use --force\n"
+			     "(a multipath device holds its paths until 'multipath -f')",
 			     device_node(device));
 }
 

@@ -122,7 +122,8 @@ void portal_enable(const char *portal)
 	int err = try_change(portal, "enable", "1");
 
 	if (err == EADDRINUSE)
-		fail("cannot listen on %s: address in use (see 'fctcpadm list')", address);
+		fail("cannot listen on %s: address in use; see 'fctcpadm list', and choose one\n"
+		     "with --listen", address);
 	if (err == EADDRNOTAVAIL)
 		fail("cannot listen on %s: this machine has no such address", address);
 	if (err == ENOKEY)

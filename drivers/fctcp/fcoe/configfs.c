@@ -167,7 +167,7 @@ static struct proc_dir_entry *table;
 
 static int __init fctcp_fcoe_init(void)
 {
-	int err = fctcp_core_is_up() ? fcfs_init() : -ENODEV;
+	int err = fctcp_core_is_up ? fcfs_init() : -ENODEV;
 
 	if (err)
 		return err;

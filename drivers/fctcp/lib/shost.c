@@ -53,7 +53,7 @@ static ssize_t name##_show(struct device *dev, struct device_attribute *attr, ch
 }												\
 static DEVICE_ATTR_RO(name)
 
-STATUS_ATTR(gateway, "%s", fctcp_addr_format(status.gateway, (char [FCTCP_ADDR_LEN]){}));
+STATUS_ATTR(gateway, "%s", fctcp_addr_format(status.gateway, (char [FCTCP_ADDR_LEN]) {}));
 STATUS_ATTR(protocol, "%s", status.protocol);
 STATUS_ATTR(netns, "%u", status.net->ns.inum);
 STATUS_ATTR(link_state, "%s", status.state);

@@ -27,7 +27,7 @@ static int __init sep_init(void)
 {
 	int err = -ENOMEM;
 
-	if (!fctcp_core_is_up())
+	if (!fctcp_core_is_up)
 		return -ENODEV;
 	/* The limit keeps the hosts' attempts below a gateway's on unbound connections. */
 	sep_host_wq = alloc_workqueue("fctcp_sep_host", WQ_MEM_RECLAIM | WQ_UNBOUND, 64);

@@ -272,7 +272,7 @@ static const struct target_core_fabric_ops fabric_ops = {
 
 static int __init fctcp_target_init(void)
 {
-	int err = fctcp_core_is_up() ? fctcp_tasks_init() : -ENODEV;
+	int err = fctcp_core_is_up ? fctcp_tasks_init() : -ENODEV;
 
 	if (err)
 		return err;

@@ -164,9 +164,9 @@ static inline struct fctcp_switch *fctcp_locked(struct fctcp_switch *sw)
 #define fctcp_switch_notify(sw, event, ...)						\
 do {											\
 	lockdep_assert_held(&(sw)->lock);						\
-	for (typeof(&*(sw)->ops->listeners) _l = (sw)->ops->listeners; *_l; _l++)	\
-		if ((*_l)->event)							\
-			(*_l)->event(__VA_ARGS__);					\
+	for (int _i = 0; (sw)->ops->listeners[_i]; _i++)				\
+		if ((sw)->ops->listeners[_i]->event)					\
+			(sw)->ops->listeners[_i]->event(__VA_ARGS__);			\
 } while (0)
 
 #define fctcp_switch_wait_unlocking(sw, condition) \

@@ -355,7 +355,7 @@ static int take_efp(struct fctcp_isl *isl, const struct fctcp_frame *frame)
 
 	/* A host must begin by bringing no fabric, and wanting to lead none. The rest is moot. */
 	if (!isl->sel.agreed && (count || efp->priority != SWILS_PRIORITY_NEVER ||
-			      be64_to_cpu(efp->principal) != isl->peer_name))
+				 be64_to_cpu(efp->principal) != isl->peer_name))
 		return -EACCES;
 	isl->sel.agreed = true;
 	return 0;

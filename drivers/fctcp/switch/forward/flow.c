@@ -407,7 +407,7 @@ static int flow_accept(struct fctcp_switch *sw, const struct fctcp_frame *frame)
 	if (fctcp_frame_op(frame) == ELS_PLOGI ? !plogi : !from)
 		return -ENODEV;
 	name = from && (!fctcp_fport_is(from, COPY) || !plogi) ? from->ns.port_name :
-						       be64_to_cpu(plogi->fl_wwpn);
+								 be64_to_cpu(plogi->fl_wwpn);
 	if (!fctcp_may_talk(sw, s_id, name, d_id, to->ns.port_name))
 		return -ENODEV;
 	if (is_in_host(sw, s_id) &&

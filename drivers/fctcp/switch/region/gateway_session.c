@@ -145,7 +145,7 @@ static struct gateway_session *gw_session_find(struct fctcp_switch *sw, u64 loca
 	for_each_gw_session(sw, gs)
 		if (gs->link.local_name == local_name && gs->link.remote_name == remote_name &&
 		    !READ_ONCE(gs->link.error))
-			    return gs;
+			return gs;
 	return NULL;
 }
 
@@ -579,7 +579,7 @@ void fctcp_gw_sessions_end(struct fctcp_switch *sw, u32 id)
 
 	for_each_gw_session(sw, gs)
 		if (gs->link.local_id == id || gs->link.remote_id == id)
-			    gw_session_close(&gs->link, -ECANCELED);
+			gw_session_close(&gs->link, -ECANCELED);
 }
 
 /* Set ->in_use of the remotes that have an open session. */
