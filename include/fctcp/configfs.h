@@ -39,9 +39,12 @@ static ssize_t kind##_##name##_store(struct config_item *item, const char *buf, 
 	FCTCP_ATTR_RW(kind, name, sprintf(buf, "%d\n", !!READ_ONCE(value)),	\
 		      ({ bool on; kstrtobool(buf, &on) ? -EINVAL : set(item, on); }))
 
-#define FCTCP_SETTING_ATTR(kind, name, ...)					\
-	FCTCP_ATTR_RW(kind, name, kind##_setting_show(item, #name, buf),	\
-		      kind##_setting_store(item, #name, buf)); /* ends its row */
+/* A row of a list. It ends with a function, since no semicolon follows a row. */
+#define FCTCP_SETTING_ATTR(kind, name, ...)						\
+	static ssize_t kind##_##name##_show(struct config_item *item, char *buf);	\
+	FCTCP_STORE(kind, name, kind##_setting_store(item, #name, buf))			\
+	CONFIGFS_ATTR(kind##_, name);							\
+	FCTCP_SHOW(kind, name, kind##_setting_show(item, #name, buf))
 
 /*
  * Defines kind##_settings, and their files. @values is the item's @type, and @lock the mutex that
