@@ -4,7 +4,7 @@
 
 test_kunit_module_runs() {
 	dmesg -C
-	modprobe fctcp_kunit
+	modprobe -a fctcp_kunit fctcp_sim_kunit
 	dmesg -t | awk '
 		/# Subtest: / { suite = $3 }
 		/^ +ok / { print "ok " suite "." $3 }
