@@ -25,6 +25,9 @@ jobs=(
 	"stock    multipath-6.12      6.12    136 guest      multipath CPUS=1"
 	"stock    tool-6.12           6.12     58 guest      tool CPUS=1"
 	"stock    main-6.12           6.12     66 guest      main"
+	"stock    npiv-6.12           6.12     40 guest      npiv CPUS=1"
+	"stock    access-6.12         6.12     20 guest      access CPUS=1"
+	"stock    wire-6.12           6.12     20 wire       wire CPUS=1"
 	"stock    main-6.1            6.1      62 guest      main CPUS=1"
 	"guests   two-guests          debug    80 two_guests two-guests"
 	"scsi     scsi                debug   145 guest      scsi CPUS=1"
@@ -134,6 +137,10 @@ jobs=(
 	"admin    access              debug    66 guest      access CPUS=1"
 	"admin    privilege           6.1      19 guest      privilege CPUS=1"
 
+	"builds   released            6.12    300 other_build released"
+	"builds   host-only           6.12    220 other_build host-only"
+	"builds   built-in            built-in   80 guest      built-in CPUS=1 APPEND=fctcp.connect=127.0.0.1,fctcp.machine_id=0123456789abcdef0123456789abcdef"
+
 	"newest   main-newest         newest   80 guest      main"
 	"newest   fcip-newest         newest   80 guest      main $fcip4"
 	"newest   sep-newest          newest   80 guest      main $sep"
@@ -184,10 +191,13 @@ quick=(
 	"ipsec:only_ike"
 	"config:version_1|under_io"
 	"tool-6.12:help|usage|list"
-	fcip-wire sep-wire rig
+	"npiv-6.12:own_zones"
+	"access-6.12:counts_only"
+	wire-6.12 fcip-wire sep-wire isns-server reboot rig
 )
 
 # What CI runs after that
 ci=(
-	recovery recovery-4-debug sep-recovery-debug kunit "main-newest:file_512"
+	recovery recovery-4-debug sep-recovery-debug proxy-4 sep-proxy bounds kunit
+	"main-newest:file_512"
 )

@@ -16,16 +16,19 @@ cd "$(dirname "$0")/.."
 
 # fingerprint JOB PATTERN: of all that its result depends on
 fingerprint() {
-	local kernel scenario files
+	local kernel scenario files scenarios=tests/vm/scenarios
 
 	read -r _ _ kernel _ _ scenario _ <<< "$1"
 	files=(Kbuild Makefile drivers include tools tests)
-	! grep -qsE 'Documentation|README' "tests/vm/scenarios/$scenario.sh" ||
+	! grep -qsE 'Documentation|README' "$scenarios/$scenario.sh" ||
 		files+=(Documentation README.md)
 	{
 		awk '{ $4 = ""; print }' <<< "$1 $2"
 		[[ $kernel == - ]] || readlink "build/guest/$kernel/vmlinuz"
-		find "${files[@]}" -type f ! -path tests/jobs.sh -print0 | sort -z | xargs -0 sha256sum
+		find "${files[@]}" -type f ! -path tests/jobs.sh ! -path "$scenarios/*" -print0 |
+			sort -z | xargs -0 sha256sum
+		[[ $kernel == - ]] || cat "$scenarios/$scenario.sh" \
+			<(grep -o "$scenarios/.*\.sh" "$scenarios/$scenario.sh" | xargs -r cat)
 	} | sha256sum
 }
 
@@ -84,18 +87,18 @@ check_filter() {
 	tests_of "tests/vm/scenarios/$scenario.sh" "$2" > /dev/null
 }
 
-words=()
+wanted=()
 resumes=
 for word in "${@:-quick}"; do
 	case $word in
-	quick) words+=("${quick[@]}") ;;
-	ci) words+=("${ci[@]}") ;;
-	all) words+=(all) resumes=1 ;;
-	*) words+=("$word") LEAKS=${LEAKS-1} ;;
+	quick) wanted+=("${quick[@]}") ;;
+	ci) wanted+=("${ci[@]}") ;;
+	all) wanted+=(all) resumes=1 ;;
+	*) wanted+=("$word") LEAKS=${LEAKS-1} ;;
 	esac
 done
 
-for word in "${words[@]}"; do
+for word in "${wanted[@]}"; do
 	for job in "${jobs[@]}"; do
 		! is_wanted "$job" "$word" || continue 2
 	done
@@ -107,7 +110,7 @@ done
 selected=()
 filters=()
 while read -r job; do
-	for word in "${words[@]}"; do
+	for word in "${wanted[@]}"; do
 		is_wanted "$job" "$word" || continue
 		selected+=("$job")
 		[[ $word == *:* ]] && filters+=("${word#*:}") || filters+=("")
@@ -116,11 +119,11 @@ while read -r job; do
 	done
 done < <(printf '%s\n' "${jobs[@]}" | sort -sk4,4nr)
 
-kernels=$(printf '%s\n' "${selected[@]}" | awk '$3 != "-" { print $3 }' | sort -u)
+needed=$(printf '%s\n' "${selected[@]}" | awk '$3 != "-" { print $3 }' | sort -u)
 tests/packages.sh install test
-[[ $kernels != *newest* ]] || tests/packages.sh install newest
+[[ $needed != *newest* ]] || tests/packages.sh install newest
 MAKEFLAGS='' make -s -j"$(nproc)" tools
-for kernel in ${kernels/debug}; do
+for kernel in ${needed/debug}; do
 	prepare "$kernel"
 done
 
@@ -131,7 +134,7 @@ rm -rf build/captures
 # The debug kernel is built in the time that the other kernels' guests leave idle.
 exec 8< <(
 	renice -n 19 $BASHPID > /dev/null
-	[[ $kernels != *debug* ]] || prepare debug >&2
+	[[ $needed != *debug* ]] || prepare debug >&2
 	echo ready
 )
 

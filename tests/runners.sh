@@ -13,7 +13,7 @@ run_guest() {
 	APPEND+=,sysctl.kernel.hung_task_panic=1,panic_print=3
 	[[ ${LEAKS:-} ]] || APPEND+=,kmemleak=off
 	# Debian's kernels patch their code, which QEMU before 8.1 gets wrong on parallel CPUs.
-	[[ $kernel == debug ]] || ACCEL=${ACCEL/tcg /tcg,thread=single }
+	[[ $kernel == debug || $kernel == built-in ]] || ACCEL=${ACCEL/tcg /tcg,thread=single }
 	new_guest "$dir" "$2"
 	boot "$kernel" "$dir" "$limit" "${@:3}" < /dev/null &> "$dir/console" || true
 	if [[ ${CRASHES:-} ]]; then
@@ -81,3 +81,12 @@ two_boots() {
 
 runner_two_guests() { run_pair one_boot; }
 runner_reboot() { run_pair two_boots; }
+
+# Two guests, with the build of builds.sh that has the scenario's name
+runner_other_build() {
+	if [[ $scenario == released && $(git rev-parse --is-shallow-repository 2>&1) != false ]]; then
+		echo "skip released: this tree has no history" >> "$out/results"
+	else
+		tests/vm/builds.sh "$scenario" &> "$out/build.log" && runner_two_guests
+	fi
+}

@@ -96,9 +96,9 @@ mapfile -t names < <(tests_of "$scenario" "${2:-}" | grep "^test_${ROLE:-}")
 for name in "${names[@]}"; do
 	run_test "$name"
 done
-if ((${#names[@]})); then
-	run_test test_nothing_is_left_behind
-else
+if ((!${#names[@]})); then
 	echo "FAIL no test ran" >> /out/results
+elif [[ $1 != built-in ]]; then
+	run_test test_nothing_is_left_behind
 fi
 touch /out/finished

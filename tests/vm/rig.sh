@@ -6,6 +6,9 @@
 top=$PWD
 PATH=$PATH:/usr/sbin:/sbin
 
+# Modules for tests and lint do without debug information, which takes a third of a build.
+lean=(KCFLAGS="-Werror -g0" CONFIG_DEBUG_INFO_BTF_MODULES=)
+
 # Lines that no kernel may print, in any test
 kernel_trouble='WARNING:|BUG:|Oops|UBSAN:|KASAN:|possible (circular|recursive|irq lock)|'
 kernel_trouble+='inconsistent lock|suspicious RCU|blocked for more than|rcu: INFO|ODEBUG:|'
@@ -29,19 +32,24 @@ make_initramfs() {
 	(cd "$root" && find . | cpio -o -H newc --quiet) > "$stage/initramfs.cpio"
 }
 
-# prepare KERNEL: build for "debug", "6.12" or "6.1", and install into build/guest/KERNEL
+# prepare KERNEL: build for one of kernel.sh, or for "built-in", and install into build/guest/KERNEL
 prepare() {
-	local stage=$top/build/guest/$1 kernel release kunit=n warnings=() source
+	local stage=$top/build/guest/$1 kernel release kunit=n warnings=() source goal=install
 
-	kernel=$(tests/vm/kernel.sh "$1")
+	if [[ $1 == built-in ]]; then
+		kernel=$(tests/vm/builds.sh built-in) goal=install-tools
+		mkdir -p "$stage/var/target/pr" "$stage/lib/modules/$(< "$kernel/release")"
+	else
+		kernel=$(tests/vm/kernel.sh "$1")
+	fi
 	release=$(< "$kernel/release")
 	[[ $1 == debug ]] && kunit=m
 	[[ $1 == 6.12 ]] && warnings=(W=1)
 	echo "Building for $release" >&2
 	MAKEFLAGS='' make -s -j"$(nproc)" KDIR="$kernel/build" FCTCP_KUNIT=$kunit DESTDIR="$stage" \
-		FCTCP_HOOK=m "${warnings[@]}" KCFLAGS="-Werror -g0" install 2> >(grep -v 'Skipping BTF' >&2)
+		FCTCP_HOOK=m "${warnings[@]}" "${lean[@]}" $goal
 	if [[ $kunit == m ]]; then
-		cp "build/$release/tests/kunit/fctcp_kunit.ko" "$stage/lib/modules/$release/updates"
+		cp "build/$release/tests/kunit/"{,sim/}*.ko "$stage/lib/modules/$release/updates"
 	fi
 
 	if [[ $(readlink "$stage/vmlinuz") != "$kernel/vmlinuz" ]]; then

@@ -3,12 +3,14 @@
 # Runs the commands that the manual's guides show, and looks at what they leave.
 # shellcheck source=tests/vm/machines.sh
 . /src/tests/vm/machines.sh
+# shellcheck source=tests/vm/drives.sh
+. /src/tests/vm/drives.sh
 # shellcheck source=tests/vm/guide.sh
 . /src/tests/vm/guide.sh
 
 devices=(/dev/vg0/data /dev/mapper/mpatha /dev/rbd/pool/image /dev/drbd/by-res/r0/0)
 
-# follow PAGE. What differs from the examples is the host's name, and the first disk's.
+# follow PAGE [SED SCRIPT]. The host's name and the first disk's differ from the examples.
 follow() {
 	local side command wwpn n=0
 
@@ -22,7 +24,7 @@ follow() {
 	done
 	wwpn=$(own_wwpn)
 	commands_of /src/Documentation/guides/$1.md | sed "s/0x3a1b2c3d4e5f6001/$wwpn/g
-		s|/dev/sdb|/dev/sda|; s|/usr/share/doc/fctcp-tools|/src|" > $work/commands
+		s|/dev/sdb|/dev/sda|; s|/usr/share/doc/fctcp-tools|/src|; ${2:-}" > $work/commands
 	expect "$(wc -l < $work/commands)" -ge 3
 	while read -r side command; do
 		echo "$side# $command"
@@ -76,11 +78,15 @@ paths_in_output() { grep -c 'active ready running' $work/output; }
 
 test_multipath() {
 	modprobe -a dm_multipath dm_service_time
-	printf 'defaults {\n\tfind_multipaths no\n}\n' > /etc/multipath.conf
+	sed -n '/^defaults {/,/^END/ { /^END/!p }' /src/Documentation/guides/multipath.md \
+		> /etc/multipath.conf
 	start_udev
 	follow multipath
 	expect "$(paths_in_output)" -ge 2
+	grep -q "^mpatha .* dm-" $work/output
+	grep -q "mpatha: addmap .* queue_if_no_path" $work/output
 	multipath -F
+	printf 'defaults {\n\tfind_multipaths no\n}\n' > /etc/multipath.conf
 }
 
 test_ci_lab() {
@@ -108,4 +114,14 @@ test_troubleshooting() {
 	attach "$(new_file image)"
 	follow troubleshooting
 	grep "$GATEWAY:3420 .* online" $work/output
+}
+
+# The guest's first two drives are the gateway's own. This comes last, since they stay.
+test_tape() {
+	tape_library
+	follow tape '/^host/s|/dev/nst0|/dev/nst2|'
+	grep 'BOT ONLINE' $work/output
+	grep -x '/dev/sg[0-9]*' $work/output
+	expect "$(< /sys/class/scsi_tape/nst2/device/recovery)" == class2
+	cmp /{usr/share,tmp}/common-licenses/GPL-2
 }

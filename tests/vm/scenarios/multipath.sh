@@ -122,6 +122,7 @@ test_multipathd_fails_over_and_back() {
 	ram_disks
 	gateway fctcpadm export /dev/ram0 --allow "$(own_name)" --listen $GATEWAY
 	gateway fctcpadm export /dev/ram0 --allow "$(own_name 198.51.100.2)" --listen 198.51.100.1
+	modprobe -a dm_multipath dm_service_time
 	cat > /etc/multipath.conf <<- END
 		defaults {
 			find_multipaths no
