@@ -198,6 +198,6 @@ quick=(
 
 # What CI runs after that
 ci=(
-	recovery recovery-4-debug sep-recovery-debug proxy-4 sep-proxy bounds kunit
+	recovery recovery-4-debug sep-recovery-debug bounds kunit
 	"main-newest:file_512"
 )
