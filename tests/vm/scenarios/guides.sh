@@ -81,7 +81,8 @@ test_multipath() {
 	sed -n '/^defaults {/,/^END/ { /^END/!p }' /src/Documentation/guides/multipath.md \
 		> /etc/multipath.conf
 	start_udev
-	follow multipath
+	# Without multipathd, only the log shows that the map was to queue.
+	follow multipath 's/ multipath$/& 2>\&1/'
 	expect "$(paths_in_output)" -ge 2
 	grep -q "^mpatha .* dm-" $work/output
 	grep -q "mpatha: addmap .* queue_if_no_path" $work/output
