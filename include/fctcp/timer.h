@@ -53,6 +53,7 @@ static inline void fctcp_timer_credit(struct fctcp_timer *timer, struct scsi_cmn
 void fctcp_timer_sample(struct fctcp_timer *timer, u32 position, struct fctcp_traffic *traffic);
 bool fctcp_timer_is_due(struct fctcp_timer *timer, const struct fctcp_traffic *traffic);
 void fctcp_timer_expire(struct fctcp_timer *timer, unsigned long next_timeout);
+void fctcp_cmnd_correct_age(struct scsi_cmnd *sc);
 bool fctcp_cmnd_has_time(struct scsi_cmnd *sc, unsigned long when);
 bool fctcp_cmnd_excuse(struct scsi_cmnd *sc, bool is_timed);
 u8 fctcp_timer_host_byte(struct scsi_cmnd *sc, bool may_retry);

@@ -270,6 +270,7 @@ FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd 
 	struct fctcp_nexus *nexus;
 	int result, err;
 
+	fctcp_cmnd_correct_age(sc);
 	result = fc_remote_port_chkready(rport);
 	if (result && host_byte(result) != DID_IMM_RETRY)
 		return fail_command(sc, result);

@@ -55,6 +55,26 @@ void fctcp_timer_expire(struct fctcp_timer *timer, unsigned long next_timeout)
 }
 EXPORT_SYMBOL_GPL(fctcp_timer_expire);
 
+/*
+ * For ->queuecommand(). When the midlayer rejects a requeued command because its device is
+ * offline, the next request with that tag inherits its age and its retries. It would then
+ * fail at the first unit attention or lost connection. Found in 6.12.
+ *
+ * A request's own start is known unless both "iostats" and the scheduler are off.
+ */
+void fctcp_cmnd_correct_age(struct scsi_cmnd *sc)
+{
+	u64 started_ns = scsi_cmd_to_rq(sc)->start_time_ns;
+	unsigned long age = jiffies - sc->jiffies_at_alloc;
+
+	if (likely(age <= HZ) || !started_ns ||
+	    age - HZ <= nsecs_to_jiffies(ktime_get_ns() - started_ns))
+		return;
+	sc->jiffies_at_alloc = jiffies;
+	sc->retries = 0;
+}
+EXPORT_SYMBOL_GPL(fctcp_cmnd_correct_age);
+
 /* Will the midlayer still give @sc another try at @when? It allows one timeout for each. */
 bool fctcp_cmnd_has_time(struct scsi_cmnd *sc, unsigned long when)
 {

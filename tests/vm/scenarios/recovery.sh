@@ -94,6 +94,37 @@ test_fast_io_fail_tmo_fails_io_and_keeps_the_device() {
 	expect "$(read_block $disk)" == 0
 }
 
+# cut_off_writes: a job whose writes have all the tags, and have lost their connection
+cut_off_writes() {
+	cut_network
+	spawn fio --name=writes --filename=$disk --direct=1 --ioengine=libaio --iodepth=16 \
+		--rw=write:4k --number_ios=16 --minimal
+	within 30 in_flight 16
+	reset_connections
+}
+
+# The midlayer gives a command six timeouts in all.
+test_io_does_not_inherit_the_age_of_io_that_failed() {
+	ram_disks
+	attach /dev/ram0 --set login_timeout=2 --set reconnect_delay=1
+	put none $block/queue/scheduler
+	put 16 $block/queue/nr_requests
+	put 1 $timeouts/fast_io_fail_tmo
+	cut_off_writes
+	within 20 ended $job
+	expect_failure "" wait $job
+	mend_network
+	within 30 back_online
+	expect "$(read_block $disk)" == 0
+
+	put 15 $timeouts/fast_io_fail_tmo
+	put 3 $block/device/timeout
+	pause 18
+	cut_off_writes
+	mend_network
+	wait $job
+}
+
 test_dev_loss_tmo_removes_the_device_until_it_returns() {
 	attach "$(new_file image)"
 	put 3 $timeouts/dev_loss_tmo

@@ -114,6 +114,7 @@ static FCTCP_QUEUE_STATUS queuecommand(struct Scsi_Host *shost, struct scsi_cmnd
 
 	BUILD_BUG_ON(SCSI_SENSE_BUFFERSIZE < SEP_SENSE_MAX);
 
+	fctcp_cmnd_correct_age(sc);
 	if (READ_ONCE(unit->ready) && fctcp_disk_tell_news(&unit->disk, sc)) {
 		commit_rqs(shost, 0);
 		sc->result = SAM_STAT_CHECK_CONDITION;
