@@ -62,7 +62,6 @@ static inline int fctcp_lio_cmd_state(struct se_cmd *cmd) { return 0; }
 #define fctcp_target_submit	target_queue_submission
 #define FCTCP_TARGET_COMPAT_OPS						\
 	.tpg_check_demo_mode_write_protect = fctcp_lio_no,		\
-	.tpg_check_prod_mode_write_protect = fctcp_lio_no,		\
 	.tpg_get_inst_index = fctcp_lio_tpg_index,			\
 	.sess_get_index = fctcp_lio_session_index,			\
 	.set_default_node_attributes = fctcp_lio_node_defaults,		\

@@ -37,6 +37,10 @@ struct fctcp_disk {
 	struct fctcp_busy busy[2];	/* for reads, and for writes */
 	struct scsi_cmnd *put_off;	/* the newest of a chain that is to end in BUSY */
 	struct delayed_work busy_work;
+	struct scsi_device *sdev;	/* from fctcp_disk_attach() on */
+	bool changed;			/* and the midlayer is yet to rescan it */
+	bool absent;			/* the last answer said that there is no such LUN */
+	struct delayed_work follow_work;
 };
 
 struct fctcp_result {
@@ -57,9 +61,13 @@ typedef int fctcp_probe_send(void *path, struct fctcp_probe *probe);
 
 void fctcp_disk_init(struct fctcp_disk *disk);
 void fctcp_disk_destroy(struct fctcp_disk *disk);
+void fctcp_disk_attach(struct fctcp_disk *disk, struct scsi_device *sdev);
+void fctcp_disk_detach(struct fctcp_disk *disk);
+void fctcp_disk_poll(struct fctcp_disk *disk);
 void fctcp_disk_forget(struct fctcp_disk *disk);
 void fctcp_unit_name_set(struct fctcp_unit_name *name, const u8 *page, int len);
 int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path);
+int fctcp_disk_review(struct fctcp_disk *disk, fctcp_probe_send *send, void *path);
 void fctcp_disk_report_replaced(struct fctcp_disk *disk, struct scsi_device *sdev);
 void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len);
 bool __fctcp_disk_tell_news(struct fctcp_disk *disk, struct scsi_cmnd *sc);
@@ -85,7 +93,8 @@ static inline bool fctcp_disk_is_known(struct fctcp_disk *disk)
 /* For each command that has its result, and @len bytes of data */
 static inline void fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len)
 {
-	if (unlikely(sc->cmnd[0] == READ_CAPACITY || sc->cmnd[0] == SERVICE_ACTION_IN_16))
+	if (unlikely(sc->cmnd[0] == READ_CAPACITY || sc->cmnd[0] == SERVICE_ACTION_IN_16 ||
+		     sc->result == SAM_STAT_CHECK_CONDITION || READ_ONCE(disk->absent)))
 		__fctcp_disk_learn(disk, sc, len);
 	if (unlikely(sc->result == SAM_STAT_BUSY || READ_ONCE(fctcp_disk_busy(disk, sc)->lasts)))
 		__fctcp_disk_heed_status(disk, sc);

@@ -17,7 +17,9 @@
 #define FCTCP_INLINE_SG		2
 #define FCTCP_SOURCES_MAX	16
 
+struct fctcp_attention;
 struct fctcp_tlun;
+struct scsi_device;
 
 struct fctcp_pool {
 	spinlock_t lock;		/* for the rest */
@@ -32,6 +34,13 @@ struct fctcp_cmd {
 	struct sg_table data;
 	struct scatterlist inline_sg[FCTCP_INLINE_SG];
 	struct fctcp_tlun *tlun;	/* held from its preparation until its release */
+
+	/* See activity.c. */
+	struct list_head activity_node;
+	unsigned long began;
+	u8 opcode;
+
+	const struct fctcp_attention *attention;	/* that it is to end in, or NULL */
 
 	/* See quirk_writeback.c. */
 	struct fctcp_tlun *watched;	/* held too; for a copy, its destination */
@@ -107,6 +116,7 @@ bool fctcp_cdb_sends_data(const u8 *cdb);
 void fctcp_cmd_submit(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX], struct fctcp_pool *pool,
 		      sense_reason_t (*check)(struct se_cmd *se),
 		      bool (*commit)(struct se_cmd *se));
+u8 fctcp_cmd_status(struct fctcp_cmd *cmd);
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd);
 void fctcp_cmd_aborted(struct se_cmd *se);
 void fctcp_cmd_release(struct fctcp_cmd *cmd);
@@ -127,6 +137,12 @@ bool fctcp_tpg_has_room(struct se_portal_group *tpg, const char *name);
 int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun);
 void fctcp_lun_pre_unlink(struct se_portal_group *tpg, struct se_lun *lun);
 int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun);
+int fctcp_lun_parse_flag(const char *text, u32 *number, bool *on);
+int fctcp_lun_hold(struct se_portal_group *tpg, const char *text);
+void fctcp_lun_protect(struct se_portal_group *tpg, u32 number, bool on);
+
+/* pscsi.c */
+struct scsi_device *fctcp_drive_get(struct se_device *dev);
 
 /* quirks.c */
 int fctcp_cmd_write_pending(struct se_cmd *se);
@@ -135,8 +151,5 @@ void fctcp_guest_protect(struct se_node_acl *acl, bool read_only);
 
 /* quirk_offer.c */
 void fctcp_cmd_amend(struct fctcp_cmd *cmd);
-
-/* quirk_writeback.c */
-u8 fctcp_cmd_status(struct fctcp_cmd *cmd);
 
 #endif

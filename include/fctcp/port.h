@@ -53,6 +53,7 @@ static inline bool fctcp_service_params_allow_recovery(const struct fctcp_servic
  * @logout: That login is over.
  * @recv: An I/O frame for the login, or a link service for its recovery. It must not sleep.
  * @will_block: libfc is about to have the transport block a remote port. May sleep.
+ * @changed: An RSCN has named the ports whose addresses agree with @id in @mask.
  * @report: The port has set its state.
  */
 struct fctcp_port_ops {
@@ -64,6 +65,7 @@ struct fctcp_port_ops {
 	void (*logout)(struct fctcp_login *login);
 	void (*recv)(struct fctcp_login *login, struct fctcp_frame *frame);
 	void (*will_block)(struct fctcp_port *port);
+	void (*changed)(struct fctcp_port *port, u32 id, u32 mask);
 	void (*report)(struct fctcp_port *port);
 };
 

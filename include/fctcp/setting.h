@@ -11,7 +11,7 @@ struct fctcp_text {
 	ssize_t (*show)(const void *value, char *buf);
 };
 
-extern const struct fctcp_text fctcp_congestion_text;
+extern const struct fctcp_text fctcp_congestion_text, fctcp_interface_text, fctcp_source_text;
 
 /* Unless it has @text, a u32 from @min to @max that is a multiple of @step, if that is set */
 struct fctcp_setting {

@@ -7,6 +7,8 @@
 #define _FCTCP_STREAM_H
 
 #include <linux/bvec.h>
+#include <linux/if.h>
+#include <linux/in6.h>
 #include <linux/kthread.h>
 #include <linux/mutex.h>
 #include <linux/sched/mm.h>
@@ -38,6 +40,14 @@ struct fctcp_sock_opts {
 	u32 receive_buffer;
 	u32 dscp;
 	u32 ipsec;			/* no segment may come or go in the clear */
+
+	/* For a socket that connects */
+	char interface[IFNAMSIZ];
+	struct sockaddr_in6 source;	/* or sockaddr_in */
+
+	/* For one that listens */
+	u32 freebind;			/* its address may be yet to come */
+	u32 overlap;			/* with a listener on all addresses, or the reverse */
 };
 
 enum fctcp_tx_kind {
@@ -112,7 +122,7 @@ struct fctcp_stream {
 	struct socket *sock;
 	struct fctcp_ipsec_filter *filter;
 	struct fctcp_threads *threads;
-	struct sockaddr_storage local;	/* if set before connecting, the address to bind */
+	struct sockaddr_storage local;
 	struct sockaddr_storage peer;
 	bool outgoing;
 	bool needs_ipsec;

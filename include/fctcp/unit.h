@@ -30,4 +30,10 @@ static inline bool fctcp_cdb_may_run_twice(u8 type, const u8 *cdb)
 const u8 *fctcp_vpd_identity(const u8 *page, size_t len);
 bool fctcp_vpd_same_unit(const u8 *old, size_t old_len, const u8 *new, size_t new_len);
 
+/* These are answered at any LUN, and get no unit attention. */
+static inline bool fctcp_cdb_needs_no_unit(const u8 *cdb)
+{
+	return cdb[0] == INQUIRY || cdb[0] == REPORT_LUNS || cdb[0] == REQUEST_SENSE;
+}
+
 #endif

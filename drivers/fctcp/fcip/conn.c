@@ -366,8 +366,7 @@ struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 conn_id)
 	stream = &c->conn.stream;
 	stream->for_host = link->link.for_host;
 	if (fcip->address_count)
-		memcpy(&stream->local, &fcip->address[conn_id % fcip->address_count],
-		       sizeof(*fcip->address));
+		c->opts.sock.source = fcip->address[conn_id % fcip->address_count];
 	if (fcip->dscp_count)
 		c->opts.sock.dscp = fcip->dscp[conn_id % fcip->dscp_count];
 	c->fsf = (struct fcip_fsf){

@@ -10,6 +10,9 @@
 /* Runs commands that I/O waits for. They wait for fctcp_wq, so they cannot be on it. */
 struct workqueue_struct *fctcp_host_wq;
 
+/* For the probes that no I/O waits for, a few at a time */
+struct workqueue_struct *fctcp_review_wq;
+
 static const struct fctcp_host_switch_ops *switch_ops;
 
 static DEFINE_MUTEX(hosts_lock);
@@ -124,10 +127,28 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	INIT_LIST_HEAD(&host->nexuses);
 	INIT_LIST_HEAD(&host->resumables);
 	init_waitqueue_head(&host->wait);
+	INIT_WORK(&host->scan_work, fctcp_scan_work);
 	INIT_WORK(&host->flush_work, host_flush);
 	INIT_DELAYED_WORK(&host->release_work, fctcp_io_release_held);
 	INIT_DELAYED_WORK(&host->watch_work, fctcp_watch_tick);
 	return host;
+}
+
+/* For the remote ports that it has, and those to come */
+void fctcp_host_set_dev_loss_tmo(struct fctcp_host *host, u32 seconds)
+{
+	struct Scsi_Host *shost = host_to_shost(host);
+	struct fc_rport *rport;
+
+	if (!seconds)
+		return;
+	spin_lock_irq(shost->host_lock);
+	fc_host_dev_loss_tmo(shost) = seconds;
+	list_for_each_entry(rport, &fc_host_rports(shost), peers)
+		fc_set_rport_loss_tmo(rport, seconds);
+	list_for_each_entry(rport, &fc_host_rport_bindings(shost), peers)
+		fc_set_rport_loss_tmo(rport, seconds);
+	spin_unlock_irq(shost->host_lock);
 }
 
 static bool host_goes_to(const struct fctcp_host *host, const struct net *net,
@@ -171,6 +192,7 @@ int fctcp_host_create(const struct fctcp_host_spec *spec)
 
 	if (!spec->vport)
 		fc_host_max_npiv_vports(shost) = FCTCP_MAX_VPORTS;
+	fctcp_host_set_dev_loss_tmo(host, spec->opts.dev_loss_tmo);
 	fctcp_port_disable(&host->port, spec->disabled);
 	fctcp_port_start(&host->port);
 	if (spec->vport) {
@@ -215,6 +237,7 @@ static void host_destroy(struct fctcp_host *host)
 	WRITE_ONCE(host->abandoned, true);
 	wake_up(&host->wait);
 	host_fail_blocked_devices(shost);
+	cancel_work_sync(&host->scan_work);
 	flush_work(&host->flush_work);
 	/* A scan may have added one since. */
 	remove_cancelled_devices(shost);
@@ -422,14 +445,19 @@ int fctcp_hosts_init(const struct fctcp_host_switch_ops *ops)
 	fctcp_host_wq = alloc_workqueue("fctcp_host", WQ_MEM_RECLAIM | WQ_UNBOUND, 64);
 	if (!fctcp_host_wq)
 		return err;
+	fctcp_review_wq = alloc_workqueue("fctcp_review", WQ_UNBOUND, 16);
+	if (!fctcp_review_wq)
+		goto destroy_wq;
 	err = fctcp_transports_attach();
 	if (err)
-		goto destroy_wq;
+		goto destroy_review_wq;
 	err = fctcp_shost_driver_register(&fctcp_host_driver);
 	if (!err)
 		return 0;
 
 	fctcp_transports_release();
+destroy_review_wq:
+	destroy_workqueue(fctcp_review_wq);
 destroy_wq:
 	destroy_workqueue(fctcp_host_wq);
 	return err;
@@ -440,5 +468,6 @@ void fctcp_hosts_exit(void)
 	fctcp_shost_driver_unregister(&fctcp_host_driver);
 	cancel_work_sync(&unwanted_work);
 	fctcp_transports_release();
+	destroy_workqueue(fctcp_review_wq);
 	destroy_workqueue(fctcp_host_wq);
 }

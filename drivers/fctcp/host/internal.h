@@ -45,6 +45,8 @@ struct fctcp_host_opts {
 	u32 recovery_timeout;		/* seconds for an abort or a reset */
 	u32 tape_recovery;		/* the best to use, an enum fctcp_recovery_mode */
 	u32 disk_recovery;
+	u32 auto_scan;
+	u32 dev_loss_tmo;		/* zero leaves the transport's */
 	struct fctcp_recovery_opts recovery;
 };
 
@@ -65,6 +67,7 @@ struct fctcp_host {
 	struct llist_head held_writes;	/* that were cut off, and wait until then */
 	struct delayed_work release_work;
 	struct delayed_work watch_work;	/* runs while there are ios */
+	struct work_struct scan_work;
 	wait_queue_head_t wait;		/* an io, a nexus or the flush has ended */
 
 	atomic_t own_ios;
@@ -90,6 +93,7 @@ struct fctcp_nexus {
 	u32 serial;			/* never zero */
 	u32 first_burst;
 	atomic_t long_ios;
+	int wants_scan;
 	bool ready;			/* for the midlayer's commands */
 	bool aca;			/* ACA ACTIVE means that a LUN has a new device */
 	bool is_resumable;
@@ -291,8 +295,14 @@ int fctcp_lun_alloc(struct scsi_device *sdev);
 void fctcp_lun_destroy(struct scsi_device *sdev);
 int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus, const u8 *cdb);
 void fctcp_lun_doubt(struct scsi_device *sdev);
+void fctcp_luns_review(struct fctcp_nexus *nexus);
 bool fctcp_lun_lost_nexus(struct scsi_device *sdev, const struct fctcp_nexus *nexus);
 const char *fctcp_lun_identity(struct scsi_device *sdev);
+
+/* scan.c */
+void fctcp_scan_work(struct work_struct *work);
+bool fctcp_scan_heed(struct scsi_cmnd *sc);
+void fctcp_scan_changed(struct fctcp_port *port, u32 id, u32 mask);
 
 /* watch.c */
 void fctcp_watch_start(struct fctcp_host *host);
@@ -352,7 +362,8 @@ struct fctcp_host_spec {
 	bool disabled;
 };
 
-extern struct workqueue_struct *fctcp_host_wq;
+extern struct workqueue_struct *fctcp_host_wq, *fctcp_review_wq;
+void fctcp_host_set_dev_loss_tmo(struct fctcp_host *host, u32 seconds);
 void fctcp_host_cancel_devices(struct fctcp_port *port);
 int fctcp_host_create(const struct fctcp_host_spec *spec);
 void fctcp_host_remove_virtual(struct fc_vport *vport);

@@ -24,6 +24,8 @@ struct fctcp_lun {
 	struct fctcp_disk disk;		/* must be first */
 	struct scsi_device *sdev;
 	struct work_struct check_work;
+	struct work_struct review_work;
+	bool leaving;			/* under the host_lock: no more reviews */
 	u32 verified;			/* the serial of the nexus that may be used */
 	u32 epoch;			/* of the login, however resumed, that last moved it */
 
@@ -231,6 +233,38 @@ void fctcp_lun_doubt(struct scsi_device *sdev)
 	spin_unlock(&lun->lock);
 }
 
+static void lun_review(struct work_struct *work)
+{
+	struct fctcp_lun *lun = container_of(work, struct fctcp_lun, review_work);
+	struct path_to_lun path = { fctcp_nexus_find(sdev_to_rport(lun->sdev)), lun };
+
+	if (!path.nexus)
+		return;
+	if (!fctcp_lun_admit(lun->sdev, path.nexus, NULL) &&
+	    fctcp_disk_review(&lun->disk, send_probe, &path) == -EMEDIUMTYPE) {
+		fctcp_lun_doubt(lun->sdev);
+		fctcp_lun_admit(lun->sdev, path.nexus, NULL);
+	}
+	fctcp_nexus_put(path.nexus);
+}
+
+/* The target may have changed its LUNs. An idle disk would not hear of that. */
+void fctcp_luns_review(struct fctcp_nexus *nexus)
+{
+	struct Scsi_Host *shost = host_to_shost(nexus->host);
+	struct scsi_device *sdev;
+
+	spin_lock_irq(shost->host_lock);
+	__shost_for_each_device(sdev, shost) {
+		struct fctcp_lun *lun = sdev->hostdata;
+
+		if (lun && !lun->leaving && sdev_to_rport(sdev) == nexus->rport &&
+		    fctcp_disk_is_known(&lun->disk))
+			queue_work(fctcp_review_wq, &lun->review_work);
+	}
+	spin_unlock_irq(shost->host_lock);
+}
+
 /* Was the device's last command in another login? True only once. */
 bool fctcp_lun_lost_nexus(struct scsi_device *sdev, const struct fctcp_nexus *nexus)
 {
@@ -251,13 +285,26 @@ const char *fctcp_lun_identity(struct scsi_device *sdev)
 	};
 	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(sdev));
 	struct fctcp_lun *lun = sdev->hostdata;
+	enum lun_state state;
 
 	if (!nexus)
 		return "unreachable";
+	if (READ_ONCE(lun->disk.absent))
+		queue_work(fctcp_review_wq, &lun->review_work);
+	flush_work(&lun->review_work);
 	fctcp_lun_admit(sdev, nexus, NULL);
 	flush_work(&lun->check_work);
 	fctcp_nexus_put(nexus);
-	return names[READ_ONCE(lun->state)];
+	state = READ_ONCE(lun->state);
+	return names[state == LUN_VERIFIED && READ_ONCE(lun->disk.absent) ? LUN_ABSENT : state];
+}
+
+/* The lock is for fctcp_luns_review(). */
+static void set_hostdata(struct scsi_device *sdev, struct fctcp_lun *lun)
+{
+	spin_lock_irq(sdev->host->host_lock);
+	sdev->hostdata = lun;
+	spin_unlock_irq(sdev->host->host_lock);
 }
 
 int fctcp_lun_alloc(struct scsi_device *sdev)
@@ -278,7 +325,9 @@ int fctcp_lun_alloc(struct scsi_device *sdev)
 	fctcp_disk_init(&lun->disk);
 	spin_lock_init(&lun->lock);
 	INIT_WORK(&lun->check_work, lun_check);
-	sdev->hostdata = lun;
+	INIT_WORK(&lun->review_work, lun_review);
+	fctcp_disk_attach(&lun->disk, sdev);
+	set_hostdata(sdev, lun);
 	return 0;
 }
 
@@ -288,8 +337,13 @@ void fctcp_lun_destroy(struct scsi_device *sdev)
 
 	if (!lun)
 		return;
+	spin_lock_irq(sdev->host->host_lock);
+	lun->leaving = true;
+	spin_unlock_irq(sdev->host->host_lock);
+	cancel_work_sync(&lun->review_work);
 	cancel_work_sync(&lun->check_work);
+	fctcp_disk_detach(&lun->disk);
 	fctcp_disk_destroy(&lun->disk);
-	sdev->hostdata = NULL;
+	set_hostdata(sdev, NULL);
 	kfree(lun);
 }

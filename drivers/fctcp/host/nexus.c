@@ -164,5 +164,6 @@ const struct fctcp_port_ops fctcp_host_port_ops = {
 	.logout		= nexus_logout,
 	.recv		= fctcp_io_recv,
 	.will_block	= fctcp_host_cancel_devices,
+	.changed	= fctcp_scan_changed,
 	.report		= fctcp_vport_report,
 };

@@ -85,12 +85,9 @@ static bool lacks_data(struct scsi_cmnd *sc, const struct fctcp_io *io)
 }
 
 /* News of other LUNs is no reason for st to end a backup, and the command has not run. */
-static bool tape_heard_of_luns(struct scsi_cmnd *sc)
+static bool repeats_after_news(struct scsi_cmnd *sc)
 {
-	struct scsi_sense_hdr sense;
-
-	if (sc->device->type != TYPE_TAPE || !scsi_command_normalize_sense(sc, &sense) ||
-	    sense.sense_key != UNIT_ATTENTION || sense.asc != 0x3f || sense.ascq != 0x0e)
+	if (!fctcp_scan_heed(sc) || sc->device->type != TYPE_TAPE)
 		return false;
 	sdev_evt_send_simple(sc->device, SDEV_EVT_LUN_CHANGE_REPORTED, GFP_ATOMIC);
 	return true;
@@ -114,7 +111,7 @@ static void command_done(struct fctcp_io *io)
 		sc->result = host_byte_after_timeout(sc) << 16;
 	else
 		sc->result = host_byte_for(sc, fate) << 16;
-	if (unlikely(sc->result == SAM_STAT_CHECK_CONDITION) && tape_heard_of_luns(sc))
+	if (unlikely(sc->result == SAM_STAT_CHECK_CONDITION) && repeats_after_news(sc))
 		sc->result = DID_IMM_RETRY << 16;
 	if (unlikely(sc->result == SAM_STAT_ACA_ACTIVE) && io->nexus->aca) {
 		fctcp_lun_doubt(sc->device);

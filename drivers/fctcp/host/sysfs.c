@@ -28,6 +28,9 @@ FCTCP_CHOICE_TEXT(recovery, "none", "fcp2", "class2");
 	X(k, reconnect_delay, port.reconnect_delay, 1, 600)				\
 	X(k, queue_depth, queue_depth, 1, FCTCP_CAN_QUEUE)				\
 	X(k, recovery_timeout, recovery_timeout, 1, 600)				\
+	X(k, auto_scan, auto_scan, 0, 1)						\
+	X(k, dev_loss_tmo, dev_loss_tmo, 0, 600)					\
+	X(k, interface, port.link.sock.interface, .text = &fctcp_interface_text)	\
 	X(k, tape_recovery, tape_recovery, .text = &recovery_text)			\
 	X(k, disk_recovery, disk_recovery, .text = &recovery_text)			\
 	FCTCP_RECOVERY_SETTINGS(X, k, recovery)
@@ -72,6 +75,8 @@ static int setting_store(struct Scsi_Host *shost, const char *name, const char *
 	if (new.queue_depth != old.queue_depth)
 		shost_for_each_device(sdev, shost)
 			scsi_change_queue_depth(sdev, new.queue_depth);
+	if (new.dev_loss_tmo != old.dev_loss_tmo)
+		fctcp_host_set_dev_loss_tmo(host, new.dev_loss_tmo);
 	if (needs_new_sessions(&old.port, &new.port))
 		fctcp_port_reconnect(&host->port);
 	return err;
@@ -160,7 +165,7 @@ static int parse_option(void *arg, const char *name, const char *value)
 
 static bool needs_fcip(const struct fctcp_fcip_opts *fcip)
 {
-	return fcip->connections > 1 || fcip->address_count || fcip->dscp_count;
+	return fcip->connections > 1 || fcip->address_count > 1 || fcip->dscp_count;
 }
 
 int fctcp_host_connect(const char *request, bool check_only)

@@ -10,6 +10,7 @@
 #include <linux/slab.h>
 #include <scsi/scsi_device.h>
 #include <scsi/scsi_eh.h>
+#include <scsi/scsi_host.h>
 
 #include <fctcp/compat.h>
 #include <fctcp/disk.h>
@@ -25,8 +26,70 @@
 /* All that READ CAPACITY(10) can count. A larger disk reports this many. */
 #define BLOCKS_10	BIT_ULL(32)
 
+#define POLL_TIMEOUT	(30 * HZ)
+
+/* The midlayer only tells udev that a disk has grown, and no distribution acts on that. */
+static void follow(struct work_struct *work)
+{
+	struct fctcp_disk *disk = container_of(work, struct fctcp_disk, follow_work.work);
+	struct scsi_sense_hdr sense;
+	struct scsi_device *sdev;
+	bool changed;
+
+	spin_lock(&disk->lock);
+	sdev = disk->sdev;
+	changed = disk->changed;
+	if (sdev && scsi_device_blocked(sdev)) {
+		queue_delayed_work(system_long_wq, &disk->follow_work, HZ);
+		sdev = NULL;
+	} else {
+		disk->changed = false;
+	}
+	spin_unlock(&disk->lock);
+
+	if (sdev && changed)
+		scsi_rescan_device(sdev);
+	else if (sdev)
+		scsi_test_unit_ready(sdev, POLL_TIMEOUT, 1, &sense);
+}
+
+static void follow_soon(struct fctcp_disk *disk, bool changed)
+{
+	spin_lock(&disk->lock);
+	if (disk->sdev && disk->sdev->type == TYPE_DISK) {
+		disk->changed |= changed;
+		queue_delayed_work(system_long_wq, &disk->follow_work, 0);
+	}
+	spin_unlock(&disk->lock);
+}
+
+/* Gives the target a command to which it can tell its news. */
+void fctcp_disk_poll(struct fctcp_disk *disk)
+{
+	follow_soon(disk, false);
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_poll);
+
+void fctcp_disk_attach(struct fctcp_disk *disk, struct scsi_device *sdev)
+{
+	spin_lock(&disk->lock);
+	disk->sdev = sdev;
+	disk->changed = false;
+	spin_unlock(&disk->lock);
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_attach);
+
+/* When the midlayer destroys the device. May sleep. */
+void fctcp_disk_detach(struct fctcp_disk *disk)
+{
+	fctcp_disk_attach(disk, NULL);
+	cancel_delayed_work_sync(&disk->follow_work);
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_detach);
+
 void fctcp_disk_init(struct fctcp_disk *disk)
 {
+	INIT_DELAYED_WORK(&disk->follow_work, follow);
 	spin_lock_init(&disk->lock);
 	INIT_DELAYED_WORK(&disk->busy_work, fctcp_disk_answer_busy);
 }
@@ -64,12 +127,29 @@ static struct fctcp_capacity parse_capacity(const u8 *cdb, const u8 *data, u32 l
 	return (struct fctcp_capacity){};
 }
 
+/* For any answer of the unit's. @sense counts only with CHECK CONDITION. */
+static void heed(struct fctcp_disk *disk, const u8 *cdb, u8 status, const u8 *sense)
+{
+	struct scsi_sense_hdr header = {};
+
+	if (status == SAM_STAT_CHECK_CONDITION)
+		scsi_normalize_sense(sense, SCSI_SENSE_BUFFERSIZE, &header);
+	/* CAPACITY DATA HAS CHANGED, or INQUIRY DATA HAS CHANGED */
+	if (header.sense_key == UNIT_ATTENTION && ((header.asc == 0x2a && header.ascq == 0x09) ||
+						   (header.asc == 0x3f && header.ascq == 0x03)))
+		follow_soon(disk, true);
+	if (!fctcp_cdb_needs_no_unit(cdb))
+		WRITE_ONCE(disk->absent, header.sense_key == ILLEGAL_REQUEST && header.asc == 0x25);
+}
+
 /* Media that can be changed have a unit attention of their own, and sd heeds it. */
 void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len)
 {
 	struct fctcp_capacity told;
 	u8 data[12];
 
+	if (!host_byte(sc->result))
+		heed(disk, sc->cmnd, sc->result, sc->sense_buffer);
 	if (sc->result || sc->device->type != TYPE_DISK || sc->device->removable)
 		return;
 	told = parse_capacity(sc->cmnd, data,
@@ -85,6 +165,14 @@ void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len)
 }
 EXPORT_SYMBOL_GPL(__fctcp_disk_learn);
 
+static bool holds(const struct fctcp_disk *disk, const u8 *sense)
+{
+	for (unsigned int i = 0; i < disk->held; i++)
+		if (!memcmp(disk->news[i], sense, SCSI_SENSE_BUFFERSIZE))
+			return true;
+	return false;
+}
+
 /* A target tells such news once, to whichever command comes next. */
 static bool hold_news(struct fctcp_disk *disk, const u8 *sense)
 {
@@ -94,7 +182,7 @@ static bool hold_news(struct fctcp_disk *disk, const u8 *sense)
 	    (header.sense_key != UNIT_ATTENTION && !scsi_sense_is_deferred(&header)))
 		return false;
 	spin_lock(&disk->lock);
-	if (disk->held < ARRAY_SIZE(disk->news)) {
+	if (disk->held < ARRAY_SIZE(disk->news) && !holds(disk, sense)) {
 		memcpy(disk->news[disk->held], sense, SCSI_SENSE_BUFFERSIZE);
 		WRITE_ONCE(disk->held, disk->held + 1);
 	}
@@ -106,8 +194,7 @@ bool __fctcp_disk_tell_news(struct fctcp_disk *disk, struct scsi_cmnd *sc)
 {
 	bool tells;
 
-	if (sc->submitter != SUBMITTED_BY_BLOCK_LAYER || sc->cmnd[0] == INQUIRY ||
-	    sc->cmnd[0] == REPORT_LUNS || sc->cmnd[0] == REQUEST_SENSE)
+	if (sc->submitter != SUBMITTED_BY_BLOCK_LAYER || fctcp_cdb_needs_no_unit(sc->cmnd))
 		return false;
 	spin_lock(&disk->lock);
 	tells = disk->held;
@@ -132,6 +219,8 @@ static int ask(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_probe_s
 
 		memset(&probe->result, 0, sizeof(probe->result));
 		len = send(path, probe);
+		if (len >= 0 || len == -EIO)
+			heed(disk, probe->cdb, probe->result.status, probe->result.sense);
 		if (len >= 0) {
 			told = parse_capacity(probe->cdb, probe->data, len);
 			if (told.block_size)
@@ -173,6 +262,8 @@ static int check_blocks(struct fctcp_disk *disk, struct fctcp_probe *probe, fctc
 		probe->len = CAPACITY_16_LEN;
 		err = ask(disk, probe, send, path, &now);
 	}
+	if (!err && now.block_size == known.block_size && now.blocks > known.blocks)
+		follow_soon(disk, true);
 	if (err || (now.block_size == known.block_size && now.blocks >= known.blocks))
 		return err;
 
@@ -224,11 +315,30 @@ int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path
 
 	if (!probe)
 		return -ENOMEM;
+	WRITE_ONCE(disk->absent, false);
 	err = check_name(disk, probe, send, path) ?: check_blocks(disk, probe, send, path);
 	kfree(probe);
 	return err;
 }
 EXPORT_SYMBOL_GPL(fctcp_disk_check);
+
+/*
+ * During a login, beside other commands: learns whether the unit has grown or gone.
+ * -EMEDIUMTYPE means that it needs a whole check.
+ */
+int fctcp_disk_review(struct fctcp_disk *disk, fctcp_probe_send *send, void *path)
+{
+	struct fctcp_probe *probe = kzalloc(sizeof(*probe), GFP_NOIO);
+	int err;
+
+	if (!probe)
+		return -ENOMEM;
+	err = check_blocks(disk, probe, send, path);
+	if (probe->result.status == SAM_STAT_ACA_ACTIVE)
+		err = -EMEDIUMTYPE;
+	kfree(probe);
+	return err;
+}
 
 /* Says why the device's I/O fails: by its last check, or else because its name has changed. */
 void fctcp_disk_report_replaced(struct fctcp_disk *disk, struct scsi_device *sdev)

@@ -2,6 +2,8 @@
 /* Reading and writing the values that a table of settings describes. */
 #include <linux/export.h>
 #include <linux/kernel.h>
+#include <linux/netdevice.h>
+#include <linux/nsproxy.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 #include <net/net_namespace.h>
@@ -33,15 +35,56 @@ static int congestion_store(void *value, const char *text)
 	return err;
 }
 
-static ssize_t congestion_show(const void *value, char *buf)
+static ssize_t name_show(const void *value, char *buf)
 {
 	const char *name = value;
 
 	return scnprintf(buf, PAGE_SIZE, "%s\n", *name ? name : "default");
 }
 
-const struct fctcp_text fctcp_congestion_text = { congestion_store, congestion_show };
+const struct fctcp_text fctcp_congestion_text = { congestion_store, name_show };
 EXPORT_SYMBOL_GPL(fctcp_congestion_text);
+
+static int interface_store(void *value, const char *text)
+{
+	size_t len = strcspn(text, "\n");
+	char name[IFNAMSIZ] = {};
+
+	if (len >= sizeof(name))
+		return -EINVAL;
+	memcpy(name, text, len);
+	if (!dev_valid_name(name))
+		return -EINVAL;
+	strscpy_pad(value, strcmp(name, "default") ? name : "", sizeof(name));
+	return 0;
+}
+
+const struct fctcp_text fctcp_interface_text = { interface_store, name_show };
+EXPORT_SYMBOL_GPL(fctcp_interface_text);
+
+static int source_store(void *value, const char *text)
+{
+	struct sockaddr_storage source = {};
+	char word[FCTCP_ADDR_LEN];
+
+	if (strscpy(word, text, sizeof(word)) < 0 ||
+	    (!sysfs_streq(text, "default") &&
+	     fctcp_addr_parse_host(current->nsproxy->net_ns, strim(word), &source)))
+		return -EINVAL;
+	memcpy(value, &source, sizeof(struct sockaddr_in6));
+	return 0;
+}
+
+static ssize_t source_show(const void *value, char *buf)
+{
+	const struct sockaddr_in6 *source = value;
+
+	return source->sin6_family ? scnprintf(buf, PAGE_SIZE, "%pISc\n", source) :
+				     name_show("", buf);
+}
+
+const struct fctcp_text fctcp_source_text = { source_store, source_show };
+EXPORT_SYMBOL_GPL(fctcp_source_text);
 
 /* An unknown name or a bad value gets -EINVAL and changes nothing. */
 int fctcp_setting_store(const struct fctcp_setting *table, void *values, const char *name,

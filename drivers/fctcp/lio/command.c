@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Between LIO's parsing of a command and its execution, whatever the transport. */
+#include <scsi/scsi_common.h>
+
 #include "internal.h"
 
 #define WRITE_SAME_UNMAP	0x08
@@ -92,6 +94,13 @@ static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd)
 	struct se_cmd *se = &cmd->se;
 	sense_reason_t reason;
 
+	fctcp_activity_begin(cmd);
+	if (unlikely(READ_ONCE(tlun->held)) && !fctcp_cdb_needs_no_unit(se->t_task_cdb))
+		return TCM_LUN_BUSY;
+	/* LIO looked for its host's entry before the command was in our list. */
+	if (unlikely(READ_ONCE(tlun->has_lost_host)) && !fctcp_cmd_entry(se))
+		return TCM_NON_EXISTENT_LUN;
+
 	fctcp_registrations_claim(se, tlun);
 	if (fctcp_cmd_writes_blocks(se) || fctcp_cdb_unmaps(se->t_task_cdb) ||
 	    fctcp_cdb_is_flush(se->t_task_cdb))
@@ -100,8 +109,8 @@ static sense_reason_t prepare_for_lun(struct fctcp_cmd *cmd)
 	if (reason || fctcp_dev_passes_through(se->se_dev))
 		return reason;
 	cmd->backend = se->protocol_data;
-	reason = fctcp_offer_prepare(cmd) ?: fctcp_verify_prepare(cmd) ?:
-		 fctcp_cache_prepare(cmd, tlun);
+	reason = fctcp_attention_prepare(cmd) ?: fctcp_offer_prepare(cmd) ?:
+		 fctcp_verify_prepare(cmd) ?: fctcp_cache_prepare(cmd, tlun);
 	if (!reason)
 		fctcp_throttle_prepare(cmd);
 	return reason;
@@ -118,8 +127,10 @@ static sense_reason_t prepare(struct fctcp_cmd *cmd)
 		fctcp_guard_caw(cmd);
 	if (!fctcp_direction_fits_cdb(se->t_task_cdb, se->data_direction))
 		return TCM_INVALID_FIELD_IN_COMMAND_IU;
+	/* LIO's stand-in for a missing LUN 0 would answer as a small disk, and read nothing. */
 	if (unlikely(se->se_lun == se->se_sess->se_tpg->tpg_virt_lun0))
-		return TCM_NO_SENSE;
+		return fctcp_cdb_needs_no_unit(se->t_task_cdb) ? TCM_NO_SENSE :
+								 TCM_NON_EXISTENT_LUN;
 
 	rcu_read_lock();
 	cmd->tlun = fctcp_tlun_get(se->se_lun);
@@ -176,6 +187,25 @@ void fctcp_cmd_submit(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX], struct fctcp
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_submit);
 
+/* In place of the status that LIO has given */
+void fctcp_cmd_set_sense(struct fctcp_cmd *cmd, u8 key, u8 asc, u8 ascq)
+{
+	memset(cmd->sense, 0, sizeof(cmd->sense));
+	scsi_build_sense_buffer(0, cmd->sense, key, asc, ascq);
+	cmd->se.scsi_sense_length = sizeof(cmd->sense);
+	cmd->se.se_cmd_flags |= SCF_EMULATED_TASK_SENSE;
+	cmd->se.scsi_status = SAM_STAT_CHECK_CONDITION;
+}
+
+/* LIO has ended the command. Returns its status, and may give it sense data. */
+u8 fctcp_cmd_status(struct fctcp_cmd *cmd)
+{
+	fctcp_attention_finish(cmd);
+	fctcp_writeback_finish(cmd);
+	return cmd->se.scsi_status;
+}
+EXPORT_SYMBOL_GPL(fctcp_cmd_status);
+
 /* Of the sense data that LIO has put in ->sense, if any */
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd)
 {
@@ -194,6 +224,9 @@ EXPORT_SYMBOL_GPL(fctcp_cmd_aborted);
 /* LIO has let go of it. */
 void fctcp_cmd_release(struct fctcp_cmd *cmd)
 {
+	if (cmd->tlun)
+		fctcp_activity_end(cmd);
+	cmd->attention = NULL;
 	fctcp_throttle_release(cmd);
 	fctcp_tlun_put(cmd->watched);
 	cmd->watched = NULL;
@@ -209,14 +242,17 @@ int fctcp_lio_init(void)
 	if (!fctcp_target_wq)
 		return -ENOMEM;
 	fctcp_backstore_wq = alloc_workqueue("fctcp_backstore", WQ_UNBOUND, WQ_MAX_ACTIVE);
-	if (fctcp_backstore_wq)
+	if (fctcp_backstore_wq && !fctcp_lio_tables_init())
 		return 0;
+	if (fctcp_backstore_wq)
+		destroy_workqueue(fctcp_backstore_wq);
 	destroy_workqueue(fctcp_target_wq);
 	return -ENOMEM;
 }
 
 void fctcp_lio_exit(void)
 {
+	fctcp_lio_tables_exit();
 	destroy_workqueue(fctcp_backstore_wq);
 	destroy_workqueue(fctcp_target_wq);
 	fctcp_absent_nexuses_free();

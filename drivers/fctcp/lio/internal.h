@@ -18,6 +18,16 @@
 #define FCTCP_PR_REPORT_CAPABILITIES	0x02
 #define FCTCP_PR_OUT_FLAGS		20	/* in the parameter list */
 
+struct seq_file;
+
+struct fctcp_activity {
+	spinlock_t lock;		/* for the rest; nothing is taken under it */
+	struct list_head running;	/* commands, oldest first */
+	u64 commands;
+	u64 bytes[2];			/* read, and written */
+	u64 errors;
+};
+
 /* A LUN of ours, while it has a backstore. Commands find it under RCU. */
 struct fctcp_tlun {
 	struct hlist_node node;
@@ -26,6 +36,14 @@ struct fctcp_tlun {
 	struct se_device *dev;
 	refcount_t users;		/* its link to the backstore, and commands */
 	bool leaving;			/* commands no longer find it */
+	bool held;			/* commands get BUSY */
+	bool has_lost_host;
+	struct fctcp_activity activity;
+
+	/* See quirk_attention.c. Changes are under the LUN's lun_deve_lock. */
+	u64 blocks;			/* the most that it has had */
+	u16 group;			/* its ALUA group's ID */
+	bool has_changed;
 
 	/* See quirk_cache.c. */
 	struct block_device *bdev;	/* of iblock, which holds it open; or NULL */
@@ -47,6 +65,8 @@ enum {
 	FCTCP_ENTRY_KNOWS_CACHE = 24,
 	FCTCP_ENTRY_TOLD_NO_CACHE,
 	FCTCP_ENTRY_LEAVING,
+	FCTCP_ENTRY_GROWN,
+	FCTCP_ENTRY_REGROUPED,
 };
 
 extern struct workqueue_struct *fctcp_backstore_wq;	/* its items wait for storage */
@@ -99,6 +119,18 @@ static inline void fctcp_cmd_queue(struct fctcp_cmd *cmd, work_func_t work)
 	queue_work(fctcp_backstore_wq, &cmd->work);
 }
 
+/* activity.c */
+void fctcp_activity_init(struct fctcp_activity *activity);
+void fctcp_activity_begin(struct fctcp_cmd *cmd);
+void fctcp_activity_end(struct fctcp_cmd *cmd);
+void fctcp_activity_show_counts(struct seq_file *m, struct fctcp_activity *activity);
+void fctcp_activity_show_running(struct seq_file *m, struct fctcp_tlun *tlun);
+
+/* tables.c */
+int fctcp_lio_tables_init(void);
+void fctcp_lio_tables_exit(void);
+void fctcp_tlun_show_name(struct seq_file *m, const struct fctcp_tlun *tlun);
+
 /* quirks.c */
 bool fctcp_direction_fits_cdb(const u8 *cdb, enum dma_data_direction direction);
 void fctcp_guard_caw(struct fctcp_cmd *cmd);
@@ -120,12 +152,19 @@ bool fctcp_cache_is_hidden(const struct fctcp_tlun *tlun, const struct se_dev_en
 u8 fctcp_cdb_cache_bits(const u8 *cdb);
 sense_reason_t fctcp_cache_prepare(struct fctcp_cmd *cmd, const struct fctcp_tlun *tlun);
 
+/* quirk_attention.c */
+u64 fctcp_dev_blocks(struct se_device *dev);
+void fctcp_attention_init(struct fctcp_tlun *tlun);
+sense_reason_t fctcp_attention_prepare(struct fctcp_cmd *cmd);
+void fctcp_attention_finish(struct fctcp_cmd *cmd);
+
 /* command.c */
 bool fctcp_cdb_is_flush(const u8 *cdb);
 bool fctcp_cdb_is_write_same(const u8 *cdb);
 bool fctcp_cdb_unmaps(const u8 *cdb);
 bool fctcp_cmd_writes_blocks(const struct se_cmd *se);
 u8 fctcp_cmd_byte(const struct fctcp_cmd *cmd, u32 offset);
+void fctcp_cmd_set_sense(struct fctcp_cmd *cmd, u8 key, u8 asc, u8 ascq);
 
 /* fence.c */
 void fctcp_fences_init(void);
@@ -135,6 +174,8 @@ void fctcp_fence_drain(const struct fctcp_cmd *cmd);
 struct fctcp_tlun *fctcp_tlun_find(const struct se_lun *lun);
 struct fctcp_tlun *fctcp_tlun_get(const struct se_lun *lun);
 void fctcp_tlun_put(struct fctcp_tlun *tlun);
+void fctcp_tluns_show(struct seq_file *m,
+		      void (*show)(struct seq_file *m, struct fctcp_tlun *tlun));
 struct se_dev_entry *fctcp_acl_entry(const struct se_node_acl *acl, u64 mapped_lun);
 struct se_dev_entry *fctcp_cmd_entry(const struct se_cmd *se);
 
@@ -160,5 +201,6 @@ sense_reason_t fctcp_verify_prepare(struct fctcp_cmd *cmd);
 void fctcp_writeback_open(struct fctcp_tlun *tlun, const struct fctcp_tlun *sibling);
 void fctcp_writeback_close(struct fctcp_tlun *tlun);
 void fctcp_writeback_watch(struct fctcp_cmd *cmd, struct fctcp_tlun *tlun);
+void fctcp_writeback_finish(struct fctcp_cmd *cmd);
 
 #endif

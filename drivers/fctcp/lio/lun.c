@@ -86,6 +86,8 @@ int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun)
 	refcount_set(&tlun->users, 1);
 	tlun->lun = lun;
 	tlun->dev = rcu_dereference_raw(lun->lun_se_dev);
+	fctcp_attention_init(tlun);
+	fctcp_activity_init(&tlun->activity);
 	fctcp_cache_probe(tlun);
 	fctcp_throttle_init(tlun);
 	sibling = get_any(tlun->dev);
@@ -114,10 +116,78 @@ int fctcp_lun_pre_unmap(struct se_node_acl *acl, u64 mapped_lun)
 		tlun = find(entry->se_lun);
 	}
 	rcu_read_unlock();
-	if (tlun)
+	if (tlun) {
+		WRITE_ONCE(tlun->has_lost_host, true);
 		fctcp_registrations_detach(tlun, acl);
+	}
 	mutex_unlock(&tluns_lock);
 	return tlun ? 0 : -ENOENT;
+}
+
+static struct fctcp_tlun *find_by_number(struct se_portal_group *tpg, u32 number)
+{
+	struct fctcp_tlun *tlun = NULL;
+	struct se_lun *lun;
+
+	lockdep_assert_held(&tluns_lock);
+
+	rcu_read_lock();
+	hlist_for_each_entry_rcu(lun, &tpg->tpg_lun_hlist, link)
+		if (lun->unpacked_lun == number)
+			tlun = find(lun);
+	rcu_read_unlock();
+	return tlun;
+}
+
+/* @text is "LUN 0" or "LUN 1". */
+int fctcp_lun_parse_flag(const char *text, u32 *number, bool *on)
+{
+	char digits[8], flag[4];
+
+	if (sscanf(text, "%7s %3s", digits, flag) != 2)
+		return -EINVAL;
+	return kstrtou32(digits, 10, number) || kstrtobool(flag, on) ? -EINVAL : 0;
+}
+
+int fctcp_lun_hold(struct se_portal_group *tpg, const char *text)
+{
+	struct fctcp_tlun *tlun;
+	u32 number;
+	bool on;
+
+	if (fctcp_lun_parse_flag(text, &number, &on))
+		return -EINVAL;
+	mutex_lock(&tluns_lock);
+	tlun = find_by_number(tpg, number);
+	if (tlun)
+		WRITE_ONCE(tlun->held, on);
+	mutex_unlock(&tluns_lock);
+	return tlun ? 0 : -ENODEV;
+}
+EXPORT_SYMBOL_GPL(fctcp_lun_hold);
+
+/* For all its hosts, as if its device were read-only */
+void fctcp_lun_protect(struct se_portal_group *tpg, u32 number, bool on)
+{
+	struct fctcp_tlun *tlun;
+
+	mutex_lock(&tluns_lock);
+	tlun = find_by_number(tpg, number);
+	if (tlun)
+		WRITE_ONCE(tlun->lun->lun_access_ro, on || tlun->dev->dev_flags & DF_READ_ONLY);
+	mutex_unlock(&tluns_lock);
+}
+
+void fctcp_tluns_show(struct seq_file *m,
+		      void (*show)(struct seq_file *m, struct fctcp_tlun *tlun))
+{
+	struct fctcp_tlun *tlun;
+	int bucket;
+
+	mutex_lock(&tluns_lock);
+	hash_for_each(tluns, bucket, tlun, node)
+		show(m, tlun);
+	mutex_unlock(&tluns_lock);
 }
 
 static bool is_exported(const struct se_device *dev)

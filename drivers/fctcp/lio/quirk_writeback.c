@@ -8,7 +8,6 @@
  */
 #include <linux/file.h>
 #include <linux/pagemap.h>
-#include <scsi/scsi_common.h>
 
 #include "internal.h"
 
@@ -68,24 +67,18 @@ void fctcp_writeback_watch(struct fctcp_cmd *cmd, struct fctcp_tlun *tlun)
 		cmd->errors_before = READ_ONCE(tlun->mapping->wb_err);
 }
 
-/* LIO has ended the command. Returns its status, and may give it sense data. */
-u8 fctcp_cmd_status(struct fctcp_cmd *cmd)
+/* LIO has ended the command. */
+void fctcp_writeback_finish(struct fctcp_cmd *cmd)
 {
 	const struct fctcp_tlun *tlun = cmd->watched;
-	struct se_cmd *se = &cmd->se;
 	int err;
 
-	if (!tlun || se->scsi_status != SAM_STAT_GOOD)
-		return se->scsi_status;
+	if (!tlun || cmd->se.scsi_status != SAM_STAT_GOOD)
+		return;
 	err = filemap_check_wb_err(tlun->mapping, cmd->errors_before);
 	if (likely(!err))
-		return SAM_STAT_GOOD;
+		return;
 
 	pr_err_ratelimited("fctcp: %pD: writeback has failed (%pe)\n", tlun->file, ERR_PTR(err));
-	memset(cmd->sense, 0, sizeof(cmd->sense));
-	scsi_build_sense_buffer(0, cmd->sense, MEDIUM_ERROR, ASC_WRITE_ERROR, 0);
-	se->scsi_sense_length = sizeof(cmd->sense);
-	se->se_cmd_flags |= SCF_EMULATED_TASK_SENSE;
-	return SAM_STAT_CHECK_CONDITION;
+	fctcp_cmd_set_sense(cmd, MEDIUM_ERROR, ASC_WRITE_ERROR, 0);
 }
-EXPORT_SYMBOL_GPL(fctcp_cmd_status);

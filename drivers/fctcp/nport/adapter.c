@@ -73,8 +73,10 @@ static void update_speed(struct work_struct *work)
 {
 	struct fctcp_port *port = container_of(work, struct fctcp_port, speed_work.work);
 	struct Scsi_Host *shost = port->lport->host;
-	struct sockaddr_in6 from = {};
 	u32 speed = NOMINAL_SPEED;
+	struct sockaddr_in6 from;
+	char interface[IFNAMSIZ];
+	struct net_device *dev;
 	struct dst_entry *dst;
 
 	if (!port->lport->link_up) {
@@ -82,8 +84,8 @@ static void update_speed(struct work_struct *work)
 		return;
 	}
 	mutex_lock(&port->lock);
-	if (port->opts.fcip.address_count)
-		from = port->opts.fcip.address[0];
+	from = port->opts.fcip.address[0];
+	strscpy(interface, port->opts.link.sock.interface, sizeof(interface));
 	mutex_unlock(&port->lock);
 
 	if (!rtnl_trylock()) {
@@ -91,7 +93,10 @@ static void update_speed(struct work_struct *work)
 		return;
 	}
 	dst = find_route(port->net, &from, &port->gateway);
-	if (dst && !dst->error)
+	dev = __dev_get_by_name(port->net, interface);
+	if (dev)
+		speed = speed_of(dev);
+	else if (dst && !dst->error)
 		speed = speed_of(dst->dev);
 	dst_release(dst);
 	rtnl_unlock();

@@ -159,6 +159,7 @@ struct fctcp_peer *fctcp_peer_open(struct fctcp_port *port, u32 id, u64 name)
 	mutex_lock(&port->lock);
 	opts = port->opts;
 	mutex_unlock(&port->lock);
+	opts.link.sock.source = opts.fcip.address[0];
 
 	/* The link times its connection; this is for the login. */
 	peer->deadline = jiffies + 2 * opts.link.login_timeout * HZ;

@@ -159,8 +159,15 @@ static void reply(struct fctcp_peer *peer, struct fc_frame *fp, enum fc_els_cmd 
 static void recv_rscn(struct fctcp_peer *peer, struct fc_frame *fp)
 {
 	const __be32 *words = fc_frame_payload_get(fp, 2 * sizeof(*words));
+	size_t count = (fr_len(fp) - sizeof(struct fc_frame_header)) / sizeof(*words);
 
 	reply(peer, fp, ELS_LS_ACC);
+	for (size_t i = 1; words && i < count; i++) {
+		u32 page = be32_to_cpu(words[i]), format = page >> 24 & ELS_RSCN_ADDR_FMT_MASK;
+
+		/* A port, an area, a domain or the fabric */
+		peer->port->ops->changed(peer->port, page, 0xffffffU << 8 * format & 0xffffff);
+	}
 	if (words)
 		fc_host_post_event(peer->port->lport->host, fc_get_event_number(), FCH_EVT_RSCN,
 				   be32_to_cpu(words[1]));

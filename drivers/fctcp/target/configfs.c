@@ -4,6 +4,7 @@
  * /sys/kernel/config/target/fctcp. See Documentation/ABI/configfs-fctcp-target.
  */
 #include <linux/module.h>
+#include <linux/proc_fs.h>
 #include <linux/utsname.h>
 
 #include <fctcp/version.h>
@@ -11,6 +12,8 @@
 
 /* A port's node name is its own, with this in place of the last byte. */
 #define NODE_NUMBER	0xf0
+
+#define PROC_FILE	"fctcp/logins"
 
 struct workqueue_struct *fctcp_drive_wq;
 
@@ -78,9 +81,37 @@ static int set_allow_any(struct config_item *item, bool allow)
 
 FCTCP_ATTR_FLAG(port, allow_any, attrib_to_port(item)->allow_any, set_allow_any);
 
+static int set_protects_mappings(struct config_item *item, bool on)
+{
+	WRITE_ONCE(attrib_to_port(item)->protects_mappings, on);
+	return 0;
+}
+
+FCTCP_ATTR_FLAG(port, prod_mode_write_protect, attrib_to_port(item)->protects_mappings,
+		set_protects_mappings);
+
+static int protect_lun(struct fctcp_tport *port, const char *text)
+{
+	u32 number;
+	bool on;
+	int err;
+
+	err = fctcp_lun_parse_flag(text, &number, &on) ?:
+	      xa_err(xa_store(&port->protected_luns, number, on ? port : NULL, GFP_KERNEL));
+	if (!err)
+		fctcp_lun_protect(&port->tpg, number, on);
+	return err;
+}
+
+FCTCP_ATTR_WO(port, protect_lun, protect_lun(attrib_to_port(item), buf));
+FCTCP_ATTR_WO(port, hold_lun, fctcp_lun_hold(attrib_to_tpg(item), buf));
+
 static struct configfs_attribute *port_attrib_attrs[] = {
 	&port_attr_fabric,
 	&port_attr_allow_any,
+	&port_attr_prod_mode_write_protect,
+	&port_attr_protect_lun,
+	&port_attr_hold_lun,
 	FCTCP_SETTING_ATTRS(port, PORT_SETTINGS)
 };
 
@@ -172,6 +203,20 @@ static void drop_tpg(struct se_portal_group *tpg)
 	core_tpg_deregister(tpg);
 }
 
+/* No command runs until the LUN is ours, so a protected one is never writable. */
+static int link_lun(struct se_portal_group *tpg, struct se_lun *lun)
+{
+	if (xa_load(&tpg_to_port(tpg)->protected_luns, lun->unpacked_lun))
+		WRITE_ONCE(lun->lun_access_ro, true);
+	return fctcp_lun_post_link(tpg, lun);
+}
+
+static void unlink_lun(struct se_portal_group *tpg, struct se_lun *lun)
+{
+	fctcp_lun_pre_unlink(tpg, lun);
+	xa_erase(&tpg_to_port(tpg)->protected_luns, lun->unpacked_lun);
+}
+
 static struct se_wwn *make_wwn(struct target_fabric_configfs *tf, struct config_group *group,
 			       const char *name)
 {
@@ -199,6 +244,7 @@ static struct se_wwn *make_wwn(struct target_fabric_configfs *tf, struct config_
 	mutex_init(&port->lock);
 	INIT_LIST_HEAD(&port->nexuses);
 	xa_init(&port->logins);
+	xa_init(&port->protected_luns);
 	init_waitqueue_head(&port->nexus_gone);
 
 	mutex_lock(&ports_lock);
@@ -215,6 +261,7 @@ static void drop_wwn(struct se_wwn *wwn)
 	list_del(&port->node);
 	mutex_unlock(&ports_lock);
 	xa_destroy(&port->logins);
+	xa_destroy(&port->protected_luns);
 	kfree(port);
 }
 
@@ -227,6 +274,18 @@ static void close_session(struct se_session *session)
 	list_for_each_entry(port, &ports, node)
 		fctcp_tport_close_session(port, session);
 	mutex_unlock(&ports_lock);
+}
+
+static int logins_show(struct seq_file *m, void *unused)
+{
+	struct fctcp_tport *port;
+
+	seq_puts(m, "PORT_NAME HOST HOST_ID STATE ADDRESS\n");
+	mutex_lock(&ports_lock);
+	list_for_each_entry(port, &ports, node)
+		fctcp_tport_show_logins(m, port);
+	mutex_unlock(&ports_lock);
+	return 0;
 }
 
 static char *get_wwn(struct se_portal_group *tpg)
@@ -244,6 +303,11 @@ static int allows_any(struct se_portal_group *tpg)
 	return READ_ONCE(tpg_to_port(tpg)->allow_any);
 }
 
+static int protects_mappings(struct se_portal_group *tpg)
+{
+	return READ_ONCE(tpg_to_port(tpg)->protects_mappings);
+}
+
 static const struct target_core_fabric_ops fabric_ops = {
 	.module				= THIS_MODULE,
 	.fabric_name			= "fctcp",
@@ -251,6 +315,7 @@ static const struct target_core_fabric_ops fabric_ops = {
 	.tpg_get_wwn			= get_wwn,
 	.tpg_get_tag			= get_tag,
 	.tpg_check_demo_mode		= allows_any,
+	.tpg_check_prod_mode_write_protect = protects_mappings,
 	.close_session			= close_session,
 	.queue_data_in			= fctcp_lio_queue_data_in,
 	.queue_status			= fctcp_lio_queue_status,
@@ -261,8 +326,8 @@ static const struct target_core_fabric_ops fabric_ops = {
 	.fabric_make_tpg		= make_tpg,
 	.fabric_enable_tpg		= enable_tpg,
 	.fabric_drop_tpg		= drop_tpg,
-	.fabric_post_link		= fctcp_lun_post_link,
-	.fabric_pre_unlink		= fctcp_lun_pre_unlink,
+	.fabric_post_link		= link_lun,
+	.fabric_pre_unlink		= unlink_lun,
 	.fabric_init_nodeacl		= init_acl,
 	.tfc_tpg_base_attrs		= port_base_attrs,
 	.tfc_tpg_attrib_attrs		= port_attrib_attrs,
@@ -283,10 +348,14 @@ static int __init fctcp_target_init(void)
 	fctcp_drive_wq = alloc_workqueue("fctcp_drive", WQ_UNBOUND, WQ_MAX_ACTIVE);
 	if (!fctcp_drive_wq)
 		goto exit_lio;
+	if (!proc_create_single(PROC_FILE, 0444, NULL, logins_show))
+		goto destroy_wq;
 	err = target_register_template(&fabric_ops);
 	if (!err)
 		return 0;
 
+	remove_proc_entry(PROC_FILE, NULL);
+destroy_wq:
 	destroy_workqueue(fctcp_drive_wq);
 exit_lio:
 	fctcp_lio_exit();
@@ -299,6 +368,7 @@ module_init(fctcp_target_init);
 static void __exit fctcp_target_exit(void)
 {
 	target_unregister_template(&fabric_ops);
+	remove_proc_entry(PROC_FILE, NULL);
 	destroy_workqueue(fctcp_drive_wq);
 	fctcp_lio_exit();
 	fctcp_tasks_exit();

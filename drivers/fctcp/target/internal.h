@@ -11,6 +11,7 @@
 #ifndef _FCTCP_TARGET_INTERNAL_H
 #define _FCTCP_TARGET_INTERNAL_H
 
+#include <linux/seq_file.h>
 #include <linux/xarray.h>
 
 #include <fctcp/configfs.h>
@@ -37,6 +38,8 @@ struct fctcp_tport {
 	struct mutex config_lock;	/* for this group */
 	char fabric[FCTCP_FABRIC_NAME_LEN];
 	bool allow_any;
+	bool protects_mappings;		/* a new one begins read-only */
+	struct xarray protected_luns;	/* by number, also before they have a backstore */
 	bool enabled;
 	struct fctcp_tport_opts opts;
 	struct fctcp_local_port local;
@@ -166,6 +169,7 @@ void fctcp_tnexus_leave(struct fctcp_tnexus *nexus, const struct fctcp_link *lin
 void fctcp_tnexus_expel(struct fctcp_tnexus *nexus);
 void fctcp_tport_close_session(struct fctcp_tport *port, struct se_session *session);
 void fctcp_tport_review(struct fctcp_tport *port);
+void fctcp_tport_show_logins(struct seq_file *m, struct fctcp_tport *port);
 void fctcp_tport_wait_for_nexuses(struct fctcp_tport *port);
 
 /* task.c */

@@ -301,6 +301,26 @@ void fctcp_tport_review(struct fctcp_tport *port)
 	mutex_unlock(&port->lock);
 }
 
+/* A host that is behind a switch or on FCoE has no address here. */
+void fctcp_tport_show_logins(struct seq_file *m, struct fctcp_tport *port)
+{
+	struct fctcp_tnexus *nexus;
+
+	mutex_lock(&port->lock);
+	list_for_each_entry(nexus, &port->nexuses, node) {
+		const struct sockaddr_storage *peer = nexus->login.link->peer_address;
+		bool waits = xa_load(&port->logins, nexus->login.remote_id) != nexus;
+
+		seq_printf(m, "0x%016llx 0x%016llx 0x%06x %s ", port->port_name, nexus->host_name,
+			   nexus->login.remote_id, waits ? "waiting" : "open");
+		if (peer->ss_family)
+			seq_printf(m, "%pISc\n", peer);
+		else
+			seq_puts(m, "-\n");
+	}
+	mutex_unlock(&port->lock);
+}
+
 /* For a port that has left its fabric. Only a stalled backstore can hold this up. */
 void fctcp_tport_wait_for_nexuses(struct fctcp_tport *port)
 {

@@ -65,7 +65,8 @@ int fctcp_listener_start(struct fctcp_listener *listener, struct net *net,
 	listener->saved_data_ready = sock->sk->sk_data_ready;
 	sock->sk->sk_user_data = listener;
 	sock->sk->sk_data_ready = listener_data_ready;
-	sock_set_reuseaddr(sock->sk);
+	/* Of two that overlap, TCP gives a connection to the one with its very address. */
+	sock->sk->sk_reuse = opts->overlap ? SK_FORCE_REUSE : SK_CAN_REUSE;
 
 	/* The receive buffer decides the window scale, before accept() returns. */
 	err = fctcp_sock_set_opts(sock, opts) ?:

@@ -35,6 +35,11 @@ int fctcp_sock_set_opts(struct socket *sock, const struct fctcp_sock_opts *opts)
 		err = set_int(sock, SOL_IP, IP_TOS, opts->dscp << 2);
 	if (!err && opts->dscp && sock->sk->sk_family == AF_INET6)
 		err = set_int(sock, SOL_IPV6, IPV6_TCLASS, opts->dscp << 2);
+	if (!err && opts->freebind)
+		err = set_int(sock, SOL_IP, IP_FREEBIND, 1);
+	if (!err && *opts->interface &&
+	    set_opt(sock, SOL_SOCKET, SO_BINDTODEVICE, opts->interface, strlen(opts->interface)))
+		err = -ENETUNREACH;
 	return err;
 }
 

@@ -127,6 +127,7 @@ int fctcp_stream_connect(struct fctcp_stream *stream, const struct fctcp_stream_
 
 	stream->outgoing = true;
 	stream->peer = *peer;
+	memcpy(&stream->local, &opts->source, sizeof(opts->source));
 	return fctcp_sock_create(net, peer->ss_family, &sock) ?:
 	       stream_init(stream, ops, sock, opts);
 }
@@ -158,6 +159,9 @@ static int stream_dial(struct fctcp_stream *stream)
 		err = kernel_bind(stream->sock, fctcp_sockaddr(local), fctcp_addr_size(local));
 	err = err ?: stream_add_filter(stream) ?:
 	      kernel_connect(stream->sock, fctcp_sockaddr(peer), fctcp_addr_size(peer), O_NONBLOCK);
+	/* No route leads from that source address, as from loopback to another machine. */
+	if (err == -EINVAL || err == -EAFNOSUPPORT)
+		return -ENETUNREACH;
 	if (err != -EINPROGRESS)
 		return err;
 

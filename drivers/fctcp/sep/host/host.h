@@ -27,6 +27,7 @@ struct sep_host_opts {
 	u32 reconnect_delay;
 	u32 fast_io_fail_tmo;
 	u32 dev_loss_tmo;
+	u32 auto_scan;
 };
 
 struct sep_host {

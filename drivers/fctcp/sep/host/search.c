@@ -5,6 +5,9 @@
 
 #include "host.h"
 
+/* For auto_scan. A SEP gateway has no way to tell its news unasked. */
+#define SCAN_PERIOD	(5 * HZ)
+
 #define MAX_LUNS	16384
 #define REPORT_HEADER	8
 #define REPORT_LEN	(REPORT_HEADER + MAX_LUNS * sizeof(struct scsi_lun))
@@ -113,8 +116,11 @@ static int find_units(struct sep_host *host)
 	if (err)
 		return err;
 
-	xa_for_each(&host->units, lun, unit)
+	xa_for_each(&host->units, lun, unit) {
 		sep_unit_list(unit, xa_get_mark(&host->units, lun, XA_MARK_0));
+		if (READ_ONCE(host->opts.auto_scan) && READ_ONCE(unit->ready))
+			fctcp_disk_poll(&unit->disk);
+	}
 	xa_for_each_marked(&host->units, lun, unit, XA_MARK_0)
 		wait_event_idle(host->wait, READ_ONCE(unit->tried) || READ_ONCE(host->removing));
 	update_devices(&host->devices_work);
@@ -133,6 +139,8 @@ static void search(struct work_struct *work)
 	host->search_delay = err ? sep_back_off(host, host->search_delay) : 0;
 	if (err && !host->removing)
 		queue_delayed_work(system_unbound_wq, &host->search_work, host->search_delay);
+	else if (host->opts.auto_scan && !host->removing)
+		queue_delayed_work(system_unbound_wq, &host->search_work, SCAN_PERIOD);
 	spin_unlock(&host->lock);
 }
 

@@ -6,6 +6,9 @@
 
 #define HOST_SETTINGS(X, k)							\
 	SEP_CONN_SETTINGS(X, k, conn)						\
+	X(k, interface, conn.sock.interface, .text = &fctcp_interface_text)	\
+	X(k, local_address, conn.sock.source, .text = &fctcp_source_text)	\
+	X(k, auto_scan, auto_scan, 0, 1)					\
 	X(k, segment_crc, segment_crc, 0, 1)					\
 	X(k, queue_depth, queue_depth, 1, SEP_QUEUE_DEPTH_MAX)			\
 	X(k, recovery_timeout, recovery_timeout, 1, 600)			\
@@ -37,6 +40,8 @@ static void apply(struct sep_host *host, const struct sep_host_opts *old,
 	if (new->queue_depth != old->queue_depth)
 		shost_for_each_device(sdev, host->shost)
 			scsi_change_queue_depth(sdev, new->queue_depth);
+	if (new->auto_scan && !old->auto_scan)
+		sep_search_ask(host);
 	if (new->segment_crc == old->segment_crc &&
 	    new->conn.liveness_interval == old->conn.liveness_interval &&
 	    !memcmp(&new->conn.sock, &old->conn.sock, sizeof(old->conn.sock)))

@@ -418,6 +418,7 @@ int sep_unit_bind(struct sep_unit *unit, struct scsi_device *sdev)
 	if (unit->connected && !unit->sdev) {
 		WRITE_ONCE(unit->sdev, sdev);
 		fctcp_disk_forget(&unit->disk);
+		fctcp_disk_attach(&unit->disk, sdev);
 		unit->disk.name = unit->disk.seen;
 		WRITE_ONCE(unit->ready, true);
 		err = 0;
@@ -428,10 +429,11 @@ int sep_unit_bind(struct sep_unit *unit, struct scsi_device *sdev)
 
 void sep_unit_unbind(struct sep_unit *unit, struct scsi_device *sdev)
 {
+	if (READ_ONCE(unit->sdev) != sdev)
+		return;
+	fctcp_disk_detach(&unit->disk);
 	spin_lock(&unit->lock);
-	if (unit->sdev == sdev) {
-		WRITE_ONCE(unit->sdev, NULL);
-		WRITE_ONCE(unit->ready, false);
-	}
+	WRITE_ONCE(unit->sdev, NULL);
+	WRITE_ONCE(unit->ready, false);
 	spin_unlock(&unit->lock);
 }

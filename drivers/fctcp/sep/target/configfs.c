@@ -174,12 +174,18 @@ static int allows_any(struct se_portal_group *tpg)
 	return 1;
 }
 
+static int protects_mappings(struct se_portal_group *tpg)
+{
+	return 0;
+}
+
 static const struct target_core_fabric_ops fabric_ops = {
 	.module				= THIS_MODULE,
 	.fabric_name			= "fctcp_sep",
 	.tpg_get_wwn			= get_wwn,
 	.tpg_get_tag			= get_tag,
 	.tpg_check_demo_mode		= allows_any,
+	.tpg_check_prod_mode_write_protect = protects_mappings,
 	.close_session			= close_session,
 	.queue_data_in			= sep_lio_queue_data_in,
 	.queue_status			= sep_lio_queue_status,

@@ -42,6 +42,7 @@ static const struct fctcp_text peers_text = { peers_store, peers_show };
 
 #define PORTAL_SETTINGS(X, k)							\
 	SEP_CONN_SETTINGS(X, k, conn)						\
+	X(k, freebind, conn.sock.freebind, 0, 1)				\
 	X(k, unlimited_writes, unlimited_writes, 0, 1)				\
 	X(k, first_burst, first_burst, 0, U16_MAX)				\
 	X(k, max_unbound, max_unbound, 1, 16384)				\
@@ -153,9 +154,11 @@ static int hosts_store(struct sep_export *export, struct sep_hosts *hosts, const
 
 HOSTS_ATTR(allow);
 HOSTS_ATTR(allow_read_only);
+FCTCP_ATTR_WO(export, hold_lun, fctcp_lun_hold(attrib_to_tpg(item), buf));
 
 struct configfs_attribute *sep_export_attrs[] = {
 	&export_attr_allow,
 	&export_attr_allow_read_only,
+	&export_attr_hold_lun,
 	NULL
 };

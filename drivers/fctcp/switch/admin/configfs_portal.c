@@ -18,6 +18,8 @@ static LIST_HEAD(portals);
 #define PORTAL_SETTINGS(X, k)							\
 	FCTCP_LINK_SETTINGS(X, k, link)						\
 	FCTCP_IFCP_SETTINGS(X, k, link)						\
+	X(k, freebind, link.sock.freebind, 0, 1)				\
+	X(k, overlap, link.sock.overlap, 0, 1)					\
 	X(k, max_unbound, max_unbound, FCTCP_PORTAL_SHARE, 65536)		\
 	X(k, max_sessions, max_sessions, 2 * FCTCP_PORTAL_SHARE, 65536)
 
