@@ -22,12 +22,13 @@ LIO_STATE ?= /var/target
 
 CFLAGS ?= -O2 -g
 TOOL_LIBS := libkmod smartcols
-TOOL_FLAGS = -std=gnu11 -D_GNU_SOURCE -DVERSION=$(VERSION) -Wall -Wextra -Iinclude \
+TOOL_FLAGS = -std=gnu11 -D_GNU_SOURCE -DVERSION=$(VERSION) -Wall -Wextra -Iinclude -Itools/fctcpadm \
 	$(shell pkg-config --cflags $(TOOL_LIBS))
 ISNS_SOURCES := $(wildcard tools/isns/*.c)
-TOOL_SOURCES := $(wildcard tools/fctcpadm/*.c) $(ISNS_SOURCES)
+TOOL_SOURCES := $(wildcard tools/fctcpadm/*.c tools/fctcpadm/*/*.c) $(ISNS_SOURCES)
 DAEMON_SOURCES := $(wildcard tools/fctcpd/*.c) $(ISNS_SOURCES)
-TOOL_HEADERS := $(wildcard tools/*/*.h include/fctcp/*.h)
+TOOL_OBJECTS := $(TOOL_SOURCES:%.c=build/%.o)
+TOOL_HEADERS := $(wildcard tools/*/*.h tools/*/*/*.h include/fctcp/*.h)
 
 # Kbuild writes beside its sources, so each kernel gets a tree of links to them.
 KBUILD := build/$(KVER)
@@ -50,12 +51,14 @@ tools: build/fctcpadm build/fctcpadm.8 build/fctcpd
 build/fctcpadm.8: tools/man/fctcpadm.8.sh build/fctcpadm
 	$^ > $@.new && mv $@.new $@
 
-build/fctcpadm: $(TOOL_SOURCES) $(TOOL_HEADERS)
+build/tools/%.o: tools/%.c $(TOOL_HEADERS) tools/debian/changelog
 	@pkg-config --exists $(TOOL_LIBS) || \
 		{ echo "Install pkg-config, libkmod-dev and libsmartcols-dev." >&2; exit 1; }
-	@mkdir -p build
-	$(CC) $(TOOL_FLAGS) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $(TOOL_SOURCES) \
-		$(shell pkg-config --libs $(TOOL_LIBS))
+	@mkdir -p $(@D)
+	$(CC) $(TOOL_FLAGS) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
+
+build/fctcpadm: $(TOOL_OBJECTS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(shell pkg-config --libs $(TOOL_LIBS))
 
 build/fctcpd: $(DAEMON_SOURCES) $(TOOL_HEADERS)
 	@mkdir -p build

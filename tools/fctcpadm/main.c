@@ -7,7 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fctcpadm.h"
+#include <fctcp/name.h>
+
+#include "command/command.h"
 
 #define MIN_SECONDS	0.001
 #define MAX_SECONDS	86400.0
@@ -17,6 +19,7 @@
 
 static const struct option long_options[] = {
 	{ "allow",	required_argument,	NULL, 'a' },
+	{ "allow-empty", no_argument,		NULL, 'E' },
 	{ "block-size",	required_argument,	NULL, 'b' },
 	{ "count",	required_argument,	NULL, 'c' },
 	{ "domain",	required_argument,	NULL, 'd' },
@@ -26,9 +29,11 @@ static const struct option long_options[] = {
 	{ "frames",	required_argument,	NULL, 'k' },
 	{ "from",	required_argument,	NULL, 'R' },
 	{ "help",	no_argument,		NULL, 'h' },
+	{ "host-lun",	required_argument,	NULL, 'H' },
 	{ "ipsec",	no_argument,		NULL, 'I' },
 	{ "isns",	required_argument,	NULL, 'i' },
 	{ "json",	no_argument,		NULL, 'j' },
+	{ "keep-missing", no_argument,		NULL, 'P' },
 	{ "listen",	required_argument,	NULL, 'l' },
 	{ "lun",	required_argument,	NULL, 'n' },
 	{ "output",	required_argument,	NULL, 'o' },
@@ -37,9 +42,11 @@ static const struct option long_options[] = {
 	{ "seconds",	required_argument,	NULL, 't' },
 	{ "serial",	required_argument,	NULL, 'S' },
 	{ "set",	required_argument,	NULL, 's' },
+	{ "size",	required_argument,	NULL, 'z' },
 	{ "skip",	required_argument,	NULL, 'K' },
 	{ "skip-missing", no_argument,		NULL, 'M' },
 	{ "to",		no_argument,		NULL, 'T' },
+	{ "wait",	no_argument,		NULL, 'W' },
 	{ "wwpn",	required_argument,	NULL, 'w' },
 	{}
 };
@@ -77,10 +84,7 @@ static void set_option(struct options *options, int option, const char *value)
 {
 	switch (option) {
 	case 'a':
-		if (!strcasecmp(value, "any"))
-			options->allow_any = true;
-		else
-			list_add(&options->allow, value);
+		list_add(&options->allow, value);
 		break;
 	case 'b':
 		options->block_size = parse_block_size("--block-size", value);
@@ -94,11 +98,17 @@ static void set_option(struct options *options, int option, const char *value)
 	case 'd':
 		options->domain = parse_number("--domain", value, 1, MAX_DOMAIN);
 		break;
+	case 'E':
+		options->allow_empty = true;
+		break;
 	case 'F':
 		options->fabric = value;
 		break;
 	case 'f':
 		options->force = true;
+		break;
+	case 'H':
+		options->host_lun = parse_host_lun("--host-lun", value);
 		break;
 	case 'I':
 		list_add(&options->settings, IPSEC_SETTING);
@@ -127,6 +137,9 @@ static void set_option(struct options *options, int option, const char *value)
 	case 'o':
 		options->output = value;
 		break;
+	case 'P':
+		options->keep_missing = true;
+		break;
 	case 'p':
 		options->protocol = parse_protocol(value);
 		break;
@@ -153,8 +166,14 @@ static void set_option(struct options *options, int option, const char *value)
 	case 't':
 		options->seconds = parse_seconds(value);
 		break;
+	case 'W':
+		options->wait = true;
+		break;
 	case 'w':
-		options->wwpn = parse_wwpn(value);
+		options->wwpn = wwpn_named(value);
+		break;
+	case 'z':
+		options->size = parse_size("--size", value);
 		break;
 	}
 }
@@ -178,27 +197,48 @@ static void take_operands(const struct command *command, char **words, struct op
 		list_add(&options->more, words[i]);
 }
 
-/* What these mean depends on --protocol, which may come after them. */
-static void settle_hosts(struct options *options)
+/* What --allow takes depends on --protocol. Where that is left open, it takes either kind. */
+static void read_hosts(struct options *options, bool any_protocol)
 {
-	bool is_sep = options->protocol == &sep;
+	struct list words = split(join(options->allow, ","), ",");
+
+	if (options->allow.count && !words.count)
+		parse_wwpn(options->allow.items[0]);
+	options->allow = (struct list){};
+	for_each(word, words) {
+		bool by_address = any_protocol ? is_source(word) && !fctcp_name_parse(word) :
+						 options->protocol && options->protocol->by_address;
+		struct list hosts = hosts_named(NULL, word, by_address);
+
+		for_each(host, hosts) {
+			if (strcmp(host, ANY) != 0)
+				list_add_once(&options->allow, host);
+			else
+				options->allow_any = true;
+		}
+	}
+}
+
+static void check_options(const struct options *options)
+{
+	bool by_address = options->protocol && options->protocol->by_address;
 	bool names_hosts = options->allow.count && !options->allow_any;
 
-	for (size_t i = 0; i < options->allow.count; i++) {
-		char *host = parse_host(options->allow.items[i], is_sep);
-
-		options->allow.items[i] = is_sep ? host : wwn_with_colons(parse_wwpn(host));
-	}
-	if (is_sep && options->sources.count)
+	if (by_address && options->sources.count)
 		usage_error("--from ties a WWPN to an address; with SEP, give --allow the address");
-	if (is_sep && (options->wwpn || options->isns))
+	if (by_address && (options->wwpn || options->isns))
 		usage_error("SEP has no WWPNs, so it takes no --%s",
 			    options->isns ? "isns" : "wwpn");
-	if (options->read_only && !names_hosts && !(is_sep && options->allow_any))
-		usage_error("--read-only is per host, so it needs --allow %s",
-			    is_sep ? "ADDRESS" : "WWPN");
-	if (options->sources.count && !names_hosts)
-		usage_error("--from is per host, so it needs --allow WWPN");
+	if (by_address && options->host_lun >= 0)
+		usage_error("over SEP all hosts have the same LUN, so it takes no --host-lun");
+	if (options->read_only && !options->allow.count && !options->allow_any)
+		usage_error("--read-only is per host, so it needs --allow %s or --allow any",
+			    by_address ? "ADDRESS" : "WWPN");
+	if ((options->sources.count || options->host_lun >= 0) && !names_hosts)
+		usage_error("--%s is per host, so it needs --allow WWPN",
+			    options->sources.count ? "from" : "host-lun");
+	if (options->json && options->dry_run)
+		usage_error("--dry-run prints steps, and no JSON");
 }
 
 static void parse_options(const struct command *command, int argc, char **argv,
@@ -223,7 +263,8 @@ static void parse_options(const struct command *command, int argc, char **argv,
 	}
 
 	take_operands(command, argv + optind, options);
-	settle_hosts(options);
+	read_hosts(options, command->run == unexport_path && !options->protocol);
+	check_options(options);
 }
 
 static bool asks_for_help(const char *word)
@@ -251,7 +292,7 @@ static const struct command *find_command(char **words)
 
 int main(int argc, char **argv)
 {
-	struct options options = { .lun = -1 };
+	struct options options = { .lun = -1, .host_lun = -1 };
 	const struct command *command;
 	int words;
 
@@ -271,6 +312,8 @@ int main(int argc, char **argv)
 
 	command = find_command(argv + 1);
 	words = strchr(command->name, ' ') ? 2 : 1;
+	options.command = command->name;
+	options.command_line = text("fctcpadm %s", join((struct list){ argv + 1, argc - 1 }, " "));
 	parse_options(command, argc - words, argv + words, &options);
 	command->run(&options);
 	if (fclose(stdout))

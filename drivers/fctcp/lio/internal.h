@@ -37,6 +37,7 @@ struct fctcp_tlun {
 	refcount_t users;		/* its link to the backstore, and commands */
 	bool leaving;			/* commands no longer find it */
 	bool held;			/* commands get BUSY */
+	bool protected;			/* by fctcp_lun_protect() */
 	bool has_lost_host;
 	struct fctcp_activity activity;
 

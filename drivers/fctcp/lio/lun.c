@@ -173,8 +173,10 @@ void fctcp_lun_protect(struct se_portal_group *tpg, u32 number, bool on)
 
 	mutex_lock(&tluns_lock);
 	tlun = find_by_number(tpg, number);
-	if (tlun)
+	if (tlun) {
+		tlun->protected = on;
 		WRITE_ONCE(tlun->lun->lun_access_ro, on || tlun->dev->dev_flags & DF_READ_ONLY);
+	}
 	mutex_unlock(&tluns_lock);
 }
 

@@ -42,8 +42,8 @@ static void show_lun(struct seq_file *m, struct fctcp_tlun *tlun)
 	u64 stored = tlun->file ? i_size_read(tlun->mapping->host) : served;
 
 	fctcp_tlun_show_name(m, tlun);
-	seq_printf(m, " %s %d %llu %llu %s ", READ_ONCE(tlun->lun->lun_access_ro) ? "ro" : "rw",
-		   READ_ONCE(tlun->held), served, stored, storage_state(tlun, stored));
+	seq_printf(m, " %d %d %llu %llu %s ", tlun->protected, tlun->held, served, stored,
+		   storage_state(tlun, stored));
 	fctcp_activity_show_counts(m, &tlun->activity);
 	seq_putc(m, ' ');
 	if (tlun->file)
@@ -55,8 +55,8 @@ static void show_lun(struct seq_file *m, struct fctcp_tlun *tlun)
 
 static int luns_show(struct seq_file *m, void *unused)
 {
-	seq_puts(m, "PORT TPGT LUN ACCESS HELD BYTES STORAGE_BYTES STORAGE COMMANDS READ_BYTES ");
-	seq_puts(m, "WRITTEN_BYTES ERRORS FILE\n");
+	seq_puts(m, "PORT TPGT LUN PROTECTED HELD BYTES STORAGE_BYTES STORAGE COMMANDS ");
+	seq_puts(m, "READ_BYTES WRITTEN_BYTES ERRORS FILE\n");
 	fctcp_tluns_show(m, show_lun);
 	return 0;
 }

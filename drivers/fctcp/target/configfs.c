@@ -206,9 +206,14 @@ static void drop_tpg(struct se_portal_group *tpg)
 /* No command runs until the LUN is ours, so a protected one is never writable. */
 static int link_lun(struct se_portal_group *tpg, struct se_lun *lun)
 {
-	if (xa_load(&tpg_to_port(tpg)->protected_luns, lun->unpacked_lun))
+	bool is_protected = xa_load(&tpg_to_port(tpg)->protected_luns, lun->unpacked_lun);
+
+	if (is_protected)
 		WRITE_ONCE(lun->lun_access_ro, true);
-	return fctcp_lun_post_link(tpg, lun);
+	fctcp_lun_post_link(tpg, lun);
+	if (is_protected)
+		fctcp_lun_protect(tpg, lun->unpacked_lun, true);
+	return 0;
 }
 
 static void unlink_lun(struct se_portal_group *tpg, struct se_lun *lun)

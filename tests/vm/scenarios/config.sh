@@ -109,7 +109,7 @@ mistake() {
 
 test_a_mistake_gets_its_line_and_nothing_is_applied() {
 	storage
-	mistake 's/^version 1/version 2/' ^version "the file has version 2"
+	mistake 's/^version 1/version 3/' ^version "the file has version 3"
 	mistake '/^version/d' ^fabric "the first line must be 'version 1'"
 	mistake 's/^attach/atach/' ^atach "atach is neither a keyword nor a setting of 'remote'"
 	mistake 's/max_hosts  *100/max_hosts lots/' max_hosts "max_hosts takes a number"
@@ -240,8 +240,8 @@ test_a_save_that_fails_leaves_the_old_file() {
 	expect_failure "No space left" gateway fctcpadm save $work/mnt/file
 	expect "$(< $work/mnt/file) $(cd $work/mnt && echo *)" == "version 1 file file.old"
 
-	echo "version 2" > $conf
-	expect_failure "has version 2.*stays as it is" gateway fctcpadm save $conf
+	echo "version 3" > $conf
+	expect_failure "has version 3.*stays as it is" gateway fctcpadm save $conf
 	cp $sample $conf
 	gateway fctcpadm clear
 	expect_failure "has not been restored" gateway fctcpadm save $conf

@@ -221,8 +221,8 @@ test_a_mistake_gets_its_line_and_nothing_is_applied() {
 	nothing_is_set_up
 
 	expect "$(restore --skip-missing 2>&1)" =~ "no address 198.51.100.9; going on without it"
-	expect "$(listed '[.exports[].lun]')" == '[3,5]'
-	expect_failure "saving would drop this" gateway fctcpadm save $conf
+	expect "$(listed '[.exports[].lun], [.portals[].state]' | xargs)" == '[0,3,5] [waiting,listening]'
+	gateway fctcpadm clear
 
 	cp $sample $conf
 	restore

@@ -27,7 +27,7 @@ test_usage_errors() {
 	expect_failure "unknown protocol 'iscsi'" fctcpadm connect x --protocol iscsi
 	expect_failure "not a TCP port" fctcpadm connect $GATEWAY:65536
 	expect_failure "write IPv6 as" fctcpadm connect "[::1"
-	expect_failure "--read-only is per host" fctcpadm export x --read-only --allow any
+	expect_failure "--read-only is per host" fctcpadm export x --read-only
 }
 
 test_wwpns_as_people_paste_them() {
@@ -84,7 +84,9 @@ test_export_again_adds_and_never_changes() {
 	expect_failure "LUN 1 is in use by $work/two" gateway fctcpadm export "$(new_file three)" --lun 1
 	expect_failure "another block size" gateway fctcpadm export $work/one --block-size 4096
 	expect_failure "open to any host" gateway fctcpadm export $work/two --allow 2000000000000001
-	expect_failure "address in use" gateway fctcpadm export $work/one --listen $GATEWAY
+	host fctcpadm connect $GATEWAY
+	expect_failure "address in use by hosts of fabric default" gateway fctcpadm export $work/one --listen $GATEWAY
+	host fctcpadm disconnect $GATEWAY
 	gateway fctcpadm export $work/one --listen $GATEWAY:4000
 	expect "$(exports .lun | jq length)" == 3
 

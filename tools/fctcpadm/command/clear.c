@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-2.0
+/* clear: take down all that this network namespace has. */
+#include "command.h"
+
+static void edit_clear(const struct options *options)
+{
+	for_each_node(connection, NODE_CONNECTION) {
+		if (!options->force)
+			host_check_unused(connection->dir);
+		node_drop(connection);
+	}
+	for_each_node(site, NODE_SITE)
+		if (site->site.is_own)
+			node_drop(site);
+	for_each_waiter(waiter)
+		waiter->stanza = NULL;
+	model.sweeps = true;
+	note_users();
+	/* Before anything goes, or a save after a kill would take the rest for all. */
+	if (!options->dry_run)
+		forget_applied();
+}
+
+void clear_all(const struct options *options)
+{
+	struct list unfinished;
+
+	need_root();
+	if (!exists(CLASS_DIR))
+		return;
+	if (run_change(options, "all", edit_clear)) {
+		unfinished = journals();
+		for_each(name, unfinished)
+			if (!journal_read(name).is_running)
+				note_write(name, NULL);
+	}
+	warn_of_users();
+}
