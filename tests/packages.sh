@@ -16,7 +16,8 @@ declare -A jobs=(
 		multipath-tools udev dmsetup libiscsi-bin python3 jq clang libclang-rt-dev procps
 		fcoe-utils sysfsutils strongswan-charon strongswan-swanctl targetcli-fb
 		dbus-daemon dbus-session-bus-common tgt open-iscsi mt-st mtx open-isns-server
-		open-isns-utils fence-agents drbd-utils dkms git"
+		open-isns-utils fence-agents drbd-utils dkms git prometheus"
+	[os-brick]="python3-os-brick"
 	[newest]="mmdebstrap"
 	[install]="mmdebstrap qemu-system-x86 e2fsprogs git ${deb[*]}"
 	[bench]="${guest[*]} fio iperf3 open-iscsi python3 procps"

@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include <fctcp/name.h>
+
 #include "command.h"
 
 /* As long as the kernel holds a frame */
@@ -21,16 +23,26 @@ static struct victim choose_target(const struct options *options)
 	return (struct victim){ fabric_choose(options, wwpn), wwn_in_hex(wwpn) };
 }
 
+/* One that is down and disabled is in the midst of a flap. */
+static bool is_half_made(const char *fault)
+{
+	return is(fault, "enable", "0") &&
+	       (!is(fault, "action", "down") || !fctcp_name_parse(get(fault, "port")));
+}
+
+/* It holds the lock until the fault has started. */
 static char *make_fault(struct victim target, const char *action)
 {
 	char *fault;
 	int number = 1;
 
+	gateway_lock();
 	do {
 		fault = text("%s/" FAULT_PREFIX "%d", target.fabric, number++);
-	} while (!make_dir(fault));
-	set(fault, "port", target.port);
+	} while (!make_dir(fault) && !is_half_made(fault));
 	set(fault, "action", action);
+	set(fault, "frames", "any");
+	set(fault, "port", target.port);
 	return fault;
 }
 
@@ -46,6 +58,7 @@ static void start(const char *fault)
 	if (err)
 		fail("cannot enable the fault: %s", strerror(err));
 	keep_changes();
+	gateway_unlock();
 }
 
 /* It may be yet to log in, but is more likely mistyped. */
