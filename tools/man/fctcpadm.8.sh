@@ -22,8 +22,11 @@ The commands load the modules, and change only the running kernel,
 in their own network namespace.
 .B save
 keeps the result for the next boot.
+If a command is killed, run it again to finish it.
 .PP
 A WWPN is 16 hex digits, with or without 0x, naa.\& or colons.
+An alias may stand in its place.
+Sizes are in bytes, or end in K, M, G or T.
 An IPv6 address needs brackets if a port follows.
 .SH COMMANDS
 END
@@ -43,6 +46,10 @@ cat << 'END'
 .SH EXIT STATUS
 0 on success, and 2 for a wrong command line.
 Otherwise 1: the command has named the cause, and taken back what it had done.
+.B check
+exits with 1 if something needs attention, and
+.B retry
+if something is still missing.
 .SH FILES
 .TP
 .I /etc/fctcp/fctcp.conf
@@ -50,10 +57,15 @@ What
 .B fctcp.service
 restores at boot.
 .TP
+.I /var/lib/fctcpadm/aliases
+The machine's aliases.
+.TP
 .I /run/fctcp
-Notes which files have been restored, so that
+Notes that end with the boot: which files have been restored, so that
 .B save
-drops nothing unasked.
+drops nothing unasked; what waits for
+.BR retry ;
+and which commands have not ended.
 .SH SEE ALSO
 .BR fctcp.conf (5),
 .BR fctcpd (8),
