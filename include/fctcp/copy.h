@@ -13,5 +13,6 @@
 #define FCTCP_NAA_LEN			16
 
 const u8 *fctcp_copy_next_destination(const u8 *list, size_t len, unsigned int *segment);
+const u8 *fctcp_copy_designator(const u8 *list, size_t len, unsigned int index);
 
 #endif

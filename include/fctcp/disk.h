@@ -37,9 +37,14 @@ struct fctcp_disk {
 	struct fctcp_busy busy[2];	/* for reads, and for writes */
 	struct scsi_cmnd *put_off;	/* the newest of a chain that is to end in BUSY */
 	struct delayed_work busy_work;
-	struct scsi_device *sdev;	/* from fctcp_disk_attach() on */
-	bool changed;			/* and the midlayer is yet to rescan it */
 	bool absent;			/* the last answer said that there is no such LUN */
+
+	/* See follow.c. */
+	bool changed;			/* and the midlayer is yet to rescan it */
+	bool following;			/* so ->known may only grow */
+	bool misread;			/* its last rescan may have failed */
+	unsigned long next_follow;
+	struct scsi_device *sdev;	/* from fctcp_disk_attach() on */
 	struct delayed_work follow_work;
 };
 
@@ -94,7 +99,8 @@ static inline bool fctcp_disk_is_known(struct fctcp_disk *disk)
 static inline void fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len)
 {
 	if (unlikely(sc->cmnd[0] == READ_CAPACITY || sc->cmnd[0] == SERVICE_ACTION_IN_16 ||
-		     sc->result == SAM_STAT_CHECK_CONDITION || READ_ONCE(disk->absent)))
+		     sc->result == SAM_STAT_CHECK_CONDITION || READ_ONCE(disk->absent) ||
+		     READ_ONCE(disk->changed)))
 		__fctcp_disk_learn(disk, sc, len);
 	if (unlikely(sc->result == SAM_STAT_BUSY || READ_ONCE(fctcp_disk_busy(disk, sc)->lasts)))
 		__fctcp_disk_heed_status(disk, sc);

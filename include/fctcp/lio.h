@@ -17,7 +17,6 @@
 #define FCTCP_INLINE_SG		2
 #define FCTCP_SOURCES_MAX	16
 
-struct fctcp_attention;
 struct fctcp_tlun;
 struct scsi_device;
 
@@ -39,8 +38,10 @@ struct fctcp_cmd {
 	struct list_head activity_node;
 	unsigned long began;
 	u8 opcode;
+	u8 own_status;			/* these two if a fabric driver has run it in LIO's place */
+	u32 own_underrun;
 
-	const struct fctcp_attention *attention;	/* that it is to end in, or NULL */
+	bool tells_of_growth;		/* see quirk_attention.c */
 
 	/* See quirk_writeback.c. */
 	struct fctcp_tlun *watched;	/* held too; for a copy, its destination */

@@ -16,80 +16,13 @@
 #include <fctcp/disk.h>
 #include <fctcp/stream.h>
 #include <fctcp/unit.h>
+#include "disk.h"
 
-#define PROBE_ATTEMPTS	12
 #define BUSY_PAUSE_MS	20
-
-#define VPD_IDENTIFICATION	0x83
-#define CAPACITY_16_LEN		32
-
-/* All that READ CAPACITY(10) can count. A larger disk reports this many. */
-#define BLOCKS_10	BIT_ULL(32)
-
-#define POLL_TIMEOUT	(30 * HZ)
-
-/* The midlayer only tells udev that a disk has grown, and no distribution acts on that. */
-static void follow(struct work_struct *work)
-{
-	struct fctcp_disk *disk = container_of(work, struct fctcp_disk, follow_work.work);
-	struct scsi_sense_hdr sense;
-	struct scsi_device *sdev;
-	bool changed;
-
-	spin_lock(&disk->lock);
-	sdev = disk->sdev;
-	changed = disk->changed;
-	if (sdev && scsi_device_blocked(sdev)) {
-		queue_delayed_work(system_long_wq, &disk->follow_work, HZ);
-		sdev = NULL;
-	} else {
-		disk->changed = false;
-	}
-	spin_unlock(&disk->lock);
-
-	if (sdev && changed)
-		scsi_rescan_device(sdev);
-	else if (sdev)
-		scsi_test_unit_ready(sdev, POLL_TIMEOUT, 1, &sense);
-}
-
-static void follow_soon(struct fctcp_disk *disk, bool changed)
-{
-	spin_lock(&disk->lock);
-	if (disk->sdev && disk->sdev->type == TYPE_DISK) {
-		disk->changed |= changed;
-		queue_delayed_work(system_long_wq, &disk->follow_work, 0);
-	}
-	spin_unlock(&disk->lock);
-}
-
-/* Gives the target a command to which it can tell its news. */
-void fctcp_disk_poll(struct fctcp_disk *disk)
-{
-	follow_soon(disk, false);
-}
-EXPORT_SYMBOL_GPL(fctcp_disk_poll);
-
-void fctcp_disk_attach(struct fctcp_disk *disk, struct scsi_device *sdev)
-{
-	spin_lock(&disk->lock);
-	disk->sdev = sdev;
-	disk->changed = false;
-	spin_unlock(&disk->lock);
-}
-EXPORT_SYMBOL_GPL(fctcp_disk_attach);
-
-/* When the midlayer destroys the device. May sleep. */
-void fctcp_disk_detach(struct fctcp_disk *disk)
-{
-	fctcp_disk_attach(disk, NULL);
-	cancel_delayed_work_sync(&disk->follow_work);
-}
-EXPORT_SYMBOL_GPL(fctcp_disk_detach);
 
 void fctcp_disk_init(struct fctcp_disk *disk)
 {
-	INIT_DELAYED_WORK(&disk->follow_work, follow);
+	INIT_DELAYED_WORK(&disk->follow_work, fctcp_disk_follow);
 	spin_lock_init(&disk->lock);
 	INIT_DELAYED_WORK(&disk->busy_work, fctcp_disk_answer_busy);
 }
@@ -115,7 +48,7 @@ void fctcp_disk_forget(struct fctcp_disk *disk)
 EXPORT_SYMBOL_GPL(fctcp_disk_forget);
 
 /* A block size of zero means that this is no answer about the whole disk. */
-static struct fctcp_capacity parse_capacity(const u8 *cdb, const u8 *data, u32 len)
+struct fctcp_capacity fctcp_capacity_parse(const u8 *cdb, const u8 *data, u32 len)
 {
 	if (cdb[0] == READ_CAPACITY && !(cdb[8] & 1) && len >= 8)
 		return (struct fctcp_capacity){ get_unaligned_be32(data) + 1ULL,
@@ -134,11 +67,10 @@ static void heed(struct fctcp_disk *disk, const u8 *cdb, u8 status, const u8 *se
 
 	if (status == SAM_STAT_CHECK_CONDITION)
 		scsi_normalize_sense(sense, SCSI_SENSE_BUFFERSIZE, &header);
-	/* CAPACITY DATA HAS CHANGED, or INQUIRY DATA HAS CHANGED */
-	if (header.sense_key == UNIT_ATTENTION && ((header.asc == 0x2a && header.ascq == 0x09) ||
-						   (header.asc == 0x3f && header.ascq == 0x03)))
-		follow_soon(disk, true);
-	if (!fctcp_cdb_needs_no_unit(cdb))
+	if (header.sense_key == UNIT_ATTENTION)
+		fctcp_disk_follow_attention(disk, header.asc, header.ascq);
+	/* LIO protects its stand-in for a missing LUN 0 before it looks at the command. */
+	if (!fctcp_cdb_needs_no_unit(cdb) && header.sense_key != DATA_PROTECT)
 		WRITE_ONCE(disk->absent, header.sense_key == ILLEGAL_REQUEST && header.asc == 0x25);
 }
 
@@ -152,15 +84,18 @@ void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len)
 		heed(disk, sc->cmnd, sc->result, sc->sense_buffer);
 	if (sc->result || sc->device->type != TYPE_DISK || sc->device->removable)
 		return;
-	told = parse_capacity(sc->cmnd, data,
-			      scsi_sg_copy_to_buffer(sc, data, min_t(u32, len, sizeof(data))));
+	if (READ_ONCE(disk->changed) && !blk_rq_is_passthrough(scsi_cmd_to_rq(sc)))
+		fctcp_disk_follow_soon(disk, false);
+	len = scsi_sg_copy_to_buffer(sc, data, min_t(u32, len, sizeof(data)));
+	told = fctcp_capacity_parse(sc->cmnd, data, len);
 	if (!told.block_size)
 		return;
 
 	spin_lock(&disk->lock);
 	if (sc->cmnd[0] == READ_CAPACITY && told.blocks == BLOCKS_10)
 		told.blocks = max(told.blocks, disk->known.blocks);
-	disk->known = told;
+	if (!disk->following || fctcp_capacity_fits(disk->known, told))
+		disk->known = told;
 	spin_unlock(&disk->lock);
 }
 EXPORT_SYMBOL_GPL(__fctcp_disk_learn);
@@ -222,7 +157,7 @@ static int ask(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_probe_s
 		if (len >= 0 || len == -EIO)
 			heed(disk, probe->cdb, probe->result.status, probe->result.sense);
 		if (len >= 0) {
-			told = parse_capacity(probe->cdb, probe->data, len);
+			told = fctcp_capacity_parse(probe->cdb, probe->data, len);
 			if (told.block_size)
 				*now = told;
 			return 0;
@@ -263,8 +198,8 @@ static int check_blocks(struct fctcp_disk *disk, struct fctcp_probe *probe, fctc
 		err = ask(disk, probe, send, path, &now);
 	}
 	if (!err && now.block_size == known.block_size && now.blocks > known.blocks)
-		follow_soon(disk, true);
-	if (err || (now.block_size == known.block_size && now.blocks >= known.blocks))
+		fctcp_disk_follow_soon(disk, true);
+	if (err || fctcp_capacity_fits(known, now))
 		return err;
 
 	spin_lock(&disk->lock);

@@ -23,6 +23,8 @@ void fctcp_activity_begin(struct fctcp_cmd *cmd)
 
 	cmd->began = jiffies;
 	cmd->opcode = cmd->se.t_task_cdb[0];
+	cmd->own_status = SAM_STAT_GOOD;
+	cmd->own_underrun = 0;
 	spin_lock(&activity->lock);
 	list_add_tail(&cmd->activity_node, &activity->running);
 	spin_unlock(&activity->lock);
@@ -42,15 +44,17 @@ void fctcp_activity_end(struct fctcp_cmd *cmd)
 {
 	struct fctcp_activity *activity = &cmd->tlun->activity;
 	const struct se_cmd *se = &cmd->se;
-	bool moved = se->scsi_status == SAM_STAT_GOOD && se->se_cmd_flags & SCF_SCSI_DATA_CDB &&
+	u8 status = se->scsi_status ?: cmd->own_status;
+	u32 len = se->data_length - min(cmd->own_underrun, se->data_length);
+	bool moved = status == SAM_STAT_GOOD && se->se_cmd_flags & SCF_SCSI_DATA_CDB &&
 		     !(se->transport_state & CMD_T_ABORTED);
 
 	spin_lock(&activity->lock);
 	list_del(&cmd->activity_node);
 	activity->commands++;
 	if (likely(moved))
-		activity->bytes[se->data_direction == DMA_TO_DEVICE] += se->data_length;
-	else if (se->scsi_status == SAM_STAT_CHECK_CONDITION)
+		activity->bytes[se->data_direction == DMA_TO_DEVICE] += len;
+	else if (status == SAM_STAT_CHECK_CONDITION)
 		activity->errors += storage_has_failed(cmd);
 	spin_unlock(&activity->lock);
 }

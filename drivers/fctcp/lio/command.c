@@ -226,7 +226,7 @@ void fctcp_cmd_release(struct fctcp_cmd *cmd)
 {
 	if (cmd->tlun)
 		fctcp_activity_end(cmd);
-	cmd->attention = NULL;
+	cmd->tells_of_growth = false;
 	fctcp_throttle_release(cmd);
 	fctcp_tlun_put(cmd->watched);
 	cmd->watched = NULL;

@@ -29,3 +29,13 @@ const u8 *fctcp_copy_next_destination(const u8 *list, size_t len, unsigned int *
 	}
 	return NULL;
 }
+
+/* Where the CSCD descriptor @index would have its NAA designator, or NULL after the last */
+const u8 *fctcp_copy_designator(const u8 *list, size_t len, unsigned int index)
+{
+	size_t at = FCTCP_COPY_HEADER_LEN + (size_t)index * FCTCP_CSCD_LEN;
+
+	if (len < at + FCTCP_CSCD_LEN || index >= get_unaligned_be16(list + 2) / FCTCP_CSCD_LEN)
+		return NULL;
+	return list + at + CSCD_DESIGNATOR;
+}

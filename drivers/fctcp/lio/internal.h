@@ -43,8 +43,7 @@ struct fctcp_tlun {
 
 	/* See quirk_attention.c. Changes are under the LUN's lun_deve_lock. */
 	u64 blocks;			/* the most that it has had */
-	u16 group;			/* its ALUA group's ID */
-	bool has_changed;
+	bool has_grown;
 
 	/* See quirk_cache.c. */
 	struct block_device *bdev;	/* of iblock, which holds it open; or NULL */
@@ -67,7 +66,6 @@ enum {
 	FCTCP_ENTRY_TOLD_NO_CACHE,
 	FCTCP_ENTRY_LEAVING,
 	FCTCP_ENTRY_GROWN,
-	FCTCP_ENTRY_REGROUPED,
 };
 
 extern struct workqueue_struct *fctcp_backstore_wq;	/* its items wait for storage */
@@ -155,7 +153,6 @@ sense_reason_t fctcp_cache_prepare(struct fctcp_cmd *cmd, const struct fctcp_tlu
 
 /* quirk_attention.c */
 u64 fctcp_dev_blocks(struct se_device *dev);
-void fctcp_attention_init(struct fctcp_tlun *tlun);
 sense_reason_t fctcp_attention_prepare(struct fctcp_cmd *cmd);
 void fctcp_attention_finish(struct fctcp_cmd *cmd);
 

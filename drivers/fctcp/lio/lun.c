@@ -86,7 +86,7 @@ int fctcp_lun_post_link(struct se_portal_group *tpg, struct se_lun *lun)
 	refcount_set(&tlun->users, 1);
 	tlun->lun = lun;
 	tlun->dev = rcu_dereference_raw(lun->lun_se_dev);
-	fctcp_attention_init(tlun);
+	tlun->blocks = fctcp_dev_blocks(tlun->dev);
 	fctcp_activity_init(&tlun->activity);
 	fctcp_cache_probe(tlun);
 	fctcp_throttle_init(tlun);

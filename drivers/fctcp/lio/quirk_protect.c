@@ -90,6 +90,24 @@ static sense_reason_t check_destination(struct fctcp_cmd *cmd, const u8 naa[FCTC
 	return reason;
 }
 
+/* Under RCU. LIO holds both ends of a copy, which would keep one that is held from going. */
+static bool names_held_lun(struct fctcp_cmd *cmd, const u8 *list, size_t len)
+{
+	struct se_dev_entry *entry;
+
+	hlist_for_each_entry_rcu(entry, &cmd->se.se_sess->se_node_acl->lun_entry_hlist, link) {
+		struct fctcp_tlun *tlun = fctcp_tlun_find(entry->se_lun);
+		const u8 *naa;
+
+		if (!tlun || !READ_ONCE(tlun->held))
+			continue;
+		for (unsigned int i = 0; (naa = fctcp_copy_designator(list, len, i)); i++)
+			if (has_designator(tlun->dev, naa))
+				return true;
+	}
+	return false;
+}
+
 /* LIO finds both ends among the host's own LUNs, and refuses a list that is not sound. */
 static sense_reason_t check_copy(struct fctcp_cmd *cmd)
 {
@@ -102,6 +120,8 @@ static sense_reason_t check_copy(struct fctcp_cmd *cmd)
 		return TCM_NO_SENSE;
 	/* LIO takes at most 1 KiB of descriptors, so they are all in the first page. */
 	list = sg_virt(sg);
+	if (names_held_lun(cmd, list, sg->length))
+		return TCM_LUN_BUSY;
 	while (!reason && (naa = fctcp_copy_next_destination(list, sg->length, &next)))
 		reason = check_destination(cmd, naa);
 	return reason;

@@ -114,6 +114,8 @@ static void drive_work(struct work_struct *work)
 	else if (err)
 		fctcp_task_set_sense(task, HARDWARE_ERROR, 0x08, 0x00);
 	task->answered = true;
+	task->cmd.own_status = task->rsp.status;
+	task->cmd.own_underrun = task->rsp.underrun;
 	target_complete_cmd(&task->cmd.se, SAM_STAT_GOOD);
 }
 
