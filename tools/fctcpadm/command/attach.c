@@ -10,7 +10,7 @@ static void edit_attach(const struct options *options)
 {
 	struct node *known = forwarder_find(options->operand);
 	struct node *site = known && !options->listen ? known->parent :
-							portal_for_fabric(options->listen, NULL)->parent;
+			    portal_for_fabric(options->listen, NULL)->parent;
 
 	forwarder = forwarder_want(site, options->operand);
 	take_settings(forwarder, options->settings);

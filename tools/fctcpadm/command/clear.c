@@ -2,6 +2,15 @@
 /* clear: take down all that this network namespace has. */
 #include "command.h"
 
+/* It is someone else's work, and no file has it. */
+static void only_disable(struct node *node)
+{
+	node->wanted = true;
+	for (enum node_kind kind = 0; kind < NODE_KINDS; kind++)
+		for_each_child(child, node, kind)
+			only_disable(child);
+}
+
 static void edit_clear(const struct options *options)
 {
 	for_each_node(connection, NODE_CONNECTION) {
@@ -12,6 +21,9 @@ static void edit_clear(const struct options *options)
 	for_each_node(site, NODE_SITE)
 		if (site->site.is_own)
 			node_drop(site);
+	for_each_node(target, NODE_TARGET)
+		if (target->target.is_foreign)
+			only_disable(target);
 	for_each_waiter(waiter)
 		waiter->stanza = NULL;
 	model.sweeps = true;

@@ -15,8 +15,8 @@ static void check_not_waiting(void)
 	for_each_waiter(waiter)
 		if (waiter->stanza->kind == EXPORT &&
 		    !strcmp(canonical_path(stanza_name(waiter->stanza)), path))
-			fail("%s is a saved export, and is missing. Bring it back, or give it up with\n"
-			     "'fctcpadm unexport'", path);
+			fail("%s is a saved export, and is missing. Bring it back, or give it\n"
+			     "up with 'fctcpadm unexport'", path);
 }
 
 /* The same command again finds its file there. An empty one is what a kill has left. */
@@ -37,8 +37,8 @@ static uint64_t size_to_make(const struct options *options)
 	if (!exists("%s", path))
 		fail("there is no device %s, and --size makes only files", path);
 	if (has != options->size)
-		fail("%s exists with %" PRIu64 " bytes. Leave out --size, and use 'fctcpadm resize'\n"
-		     "to grow it", path, has);
+		fail("%s exists with %" PRIu64 " bytes. Leave out --size, and use\n"
+		     "'fctcpadm resize' to grow it", path, has);
 	return 0;
 }
 
@@ -55,7 +55,7 @@ static void choose_volume(const struct options *options)
 	}
 	size = size_to_make(options);
 	if (model.waiters)
-		merge_waiting(path);
+		merge_waiting_for(split(path, ""));
 	error_place = NULL;
 
 	volume = volume_want(path, options->force);
@@ -70,10 +70,18 @@ static void choose_volume(const struct options *options)
 /* Naming a host would look like a restriction, and be none. */
 static void check_not_open(struct node *site, const struct options *options)
 {
-	const struct node *any = export_grant(site, volume, ANY);
+	struct node *any = export_grant(site, volume, ANY);
 
-	if (any && any->grant.read_only == options->read_only && options->allow.count &&
-	    !options->allow_any && !options->force)
+	if (!any || any->grant.read_only != options->read_only || !options->allow.count ||
+	    options->allow_any)
+		return;
+	/* Its list has either addresses or "any", so one step must replace the other. */
+	if (site->ops->protocol->by_address && options->force)
+		export_revoke(any);
+	else if (site->ops->protocol->by_address)
+		fail("%s is open to any host; unexport it to restrict it, or use\n"
+		     "--force to allow these alone", path);
+	else if (!options->force)
 		fail("%s is open to any host; unexport it to restrict it. To name hosts\n"
 		     "first, use --force, and then 'fctcpadm unexport --allow any'", path);
 }
@@ -83,10 +91,17 @@ static void tie_host(struct node *grant, struct list sources)
 	struct node *site = site_of(grant);
 
 	host_tie(node_find(grant->parent->parent, NODE_HOST, grant->name), sources);
-	for_each_waiter(waiter)
-		if (waiter->stanza->kind == SOURCE && site_of_stanza(waiter->stanza) == site &&
-		    !strcmp(stanza_name(waiter->stanza), grant->name))
-			waiter->stanza = NULL;
+	for_each_waiter(waiter) {
+		struct stanza *source;
+
+		if (waiter->stanza->kind != SOURCE || site_of_stanza(waiter->stanza) != site ||
+		    strcmp(stanza_name(waiter->stanza), grant->name) != 0)
+			continue;
+		source = allocate(sizeof(*source));
+		*source = *waiter->stanza;
+		source->words = split(text("%s %s", grant->name, join(sources, " ")), " ");
+		waiter->stanza = list_has(sources, ANY) ? NULL : source;
+	}
 }
 
 /* A host has the same number on each path, if that is free. */
@@ -108,8 +123,8 @@ static void allow_hosts(struct node *site, const struct options *options)
 	long number = export_number(site, volume, options->lun,
 				    options->host_lun < 0 ? options->allow : (struct list){});
 
-	check_not_open(site, options);
 	export_begin(site, volume);
+	check_not_open(site, options);
 	for_each(host, options->allow) {
 		struct node *grant;
 
@@ -178,7 +193,9 @@ static void edit_export(const struct options *options)
 	for_each_node(site, NODE_SITE) {
 		struct node *portal = main_portal(site);
 
-		if (options->listen || !portal || !export_lun(site, volume))
+		if (options->listen || !portal || !export_lun(site, volume) ||
+		    (!portal->wants_enabled && !model.resumed) ||
+		    (site->ops->protocol->by_address && !site->site.is_own))
 			continue;
 		if (site->ops == ops_of(protocol)) {
 			export_at(portal_beside(portal, options->protocol ?: portal->end.protocol),
@@ -208,7 +225,7 @@ static void report(const struct node *portal, const struct options *options)
 	}
 	if (!shown)
 		return;
-	wwpn = site->ops->target_wwpn(shown->parent);
+	wwpn = shown->ops->target_wwpn(shown->parent);
 	printf("%s is LUN %ld of %s at %s\n", path, shown->lun.number,
 	       wwpn ? text("port %s", wwpn) : "the SEP portal", portal->end.address);
 	for_each(host, options->allow) {
@@ -218,7 +235,7 @@ static void report(const struct node *portal, const struct options *options)
 			printf("%s has it as LUN %ld.\n", with_alias(host), grant->grant.number);
 	}
 	if (!grants)
-		printf("No host has access yet. Repeat this with %s.\n", site->ops->how_to_allow);
+		printf("No host has access yet. Repeat this with %s.\n", shown->ops->how_to_allow);
 	if (luns > 1 && (options->allow_any || options->allow.count))
 		printf("The hosts that were allowed by name now have two paths to it.\n");
 	other = portal->enabled ? NULL : portal_overlapped(portal);

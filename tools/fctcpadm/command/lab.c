@@ -60,7 +60,8 @@ void lab_up(const struct options *options)
 
 static void drop_side(const char *address, const struct options *options)
 {
-	struct node *site = node_find(root_of(&fc_ops), NODE_SITE, text("%s:%s", address, ifcp.port));
+	struct node *site = node_find(root_of(&fc_ops), NODE_SITE,
+				      text("%s:%s", address, ifcp.port));
 	static const struct list no_zones;
 
 	for_each_node(connection, NODE_CONNECTION) {

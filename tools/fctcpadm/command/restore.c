@@ -66,12 +66,13 @@ void restore_config(const struct options *options)
 		revive(&transaction, paths, false);
 	}
 	transact(&transaction);
-	mark_applied(&config);
+	if (waiting_is_noted())
+		mark_applied(&config);
 }
 
 static void edit_retry(const struct options *options UNUSED)
 {
-	merge_waiting(NULL);
+	merge_waiting();
 }
 
 static bool is_ours_and_gone(struct node *volume)

@@ -8,7 +8,8 @@ static void warn_of_unsaved(void)
 {
 	for_each_node(target, NODE_TARGET)
 		if (target->target.is_foreign && site_of(target)->site.is_own)
-			warn("%s was not made by 'export', and is not saved", parent_of(target->dir));
+			warn("%s was not made by 'export', and is not saved",
+			     parent_of(target->dir));
 	for_each_node(volume, NODE_VOLUME) {
 		if (!volume->volume.is_ours || !volume->volume.luns ||
 		    !site_of(volume->volume.luns)->site.is_own || volume->volume.luns->lun.held)
@@ -28,7 +29,8 @@ static void note_last_addresses(const struct config *running)
 		const char *cause;
 
 		if (stanza->host_name &&
-		    try_resolve(stanza->host_name, stanza_protocol(stanza), false, &cause).count > 1)
+		    try_resolve(stanza->host_name, stanza_protocol(stanza), false,
+				&cause).count > 1)
 			stanza_set(stanza, "last_address", stanza->address);
 	}
 }
@@ -71,8 +73,8 @@ static void check_nothing_is_lost(const struct config *old, const struct map *in
 			continue;
 		error_place = s->place;
 		if (waiter_for(s))
-			error_advice = "The file stays as it is. --keep-missing saves this too, and "
-				       "--force drops it.";
+			error_advice = "The file stays as it is.\n"
+				       "--keep-missing saves this too, and --force drops it.";
 		fail("saving would drop this, because %s",
 		     what_is_missing(s) ?: "it has not been restored");
 	}
@@ -85,7 +87,8 @@ static void keep_links(const struct config *old, const struct map *index)
 		struct stanza *same = counterpart(index, export);
 		const char *path = stanza_name(export), *real = canonical_path(path);
 
-		if (same && strcmp(path, real) != 0 && !strcmp(real, canonical_path(stanza_name(same))))
+		if (same && strcmp(path, real) != 0 &&
+		    !strcmp(real, canonical_path(stanza_name(same))))
 			same->words = export->words;
 	}
 }

@@ -57,8 +57,8 @@ static bool edit_waiting(const struct options *options, struct list *revoked)
 		const struct stanza *export = waiter->stanza;
 		struct node *site = site_of_stanza(export);
 
-		if (export->kind != EXPORT || strcmp(canonical_path(stanza_name(export)), path) != 0 ||
-		    (site && !site_is_meant(site, options)))
+		if (export->kind != EXPORT || (site && !site_is_meant(site, options)) ||
+		    strcmp(canonical_path(stanza_name(export)), path) != 0)
 			continue;
 		found = true;
 		for_each(host, hosts)
@@ -107,9 +107,20 @@ static bool has_debris(void)
 	return false;
 }
 
+/* Once a killed command has removed its volume, the path may be the old name of another. */
+static struct node *volume_to_unexport(void)
+{
+	struct node *volume = exported_volume(path);
+
+	if (volume && model.resumed && model.about && strcmp(volume->dir, model.about) != 0)
+		return NULL;
+	model.about = volume ? volume->dir : model.about;
+	return volume;
+}
+
 static void edit_unexport(const struct options *options)
 {
-	struct node *volume = exported_volume(path), *luns = volume ? volume->volume.luns : NULL;
+	struct node *volume = volume_to_unexport(), *luns = volume ? volume->volume.luns : NULL;
 	struct list hosts = hosts_of(options), revoked = {};
 	bool found = edit_waiting(options, &revoked);
 
@@ -127,7 +138,8 @@ static void edit_unexport(const struct options *options)
 		     options->listen ? text(" at %s", options->listen) :
 				       text(" by %s", options->protocol->name));
 	for_each_node(site, NODE_SITE)
-		if (hosts.count && volume && export_lun(site, volume) && site_is_meant(site, options))
+		if (hosts.count && volume && export_lun(site, volume) &&
+		    site_is_meant(site, options))
 			site->ops->settle(site, volume);
 	check_revoked(volume, hosts, revoked);
 	note_users();

@@ -17,6 +17,7 @@
 
 static struct config own;
 static bool is_read;
+static int lock = -1;
 
 static bool is_alias_name(const char *name)
 {
@@ -30,8 +31,8 @@ static bool is_alias_name(const char *name)
 const char *check_alias_name(const char *name)
 {
 	if (!is_alias_name(name))
-		bad_value("'%s' cannot be an alias. One has a letter, then up to %d letters, digits\n"
-			  "or any of _ - . and is neither a WWPN nor 'any'", name,
+		bad_value("'%s' cannot be an alias. One has a letter, then up to %d letters,\n"
+			  "digits or any of _ - . and is neither a WWPN nor 'any'", name,
 			  MAX_ALIAS_NAME - 1);
 	return name;
 }
@@ -59,17 +60,21 @@ struct stanza *alias_find(const struct config *config, const char *name)
 	return NULL;
 }
 
-/* Until the program ends, no other changes them. */
+/* Until aliases_unlock() or its end, no other program changes them. */
 void aliases_lock(void)
 {
-	static int fd = -1;
-
 	make_lasting_dir(STATE_DIR);
-	if (fd < 0)
-		fd = open(ALIASES_FILE ".lock", O_RDONLY | O_CREAT | O_CLOEXEC, 0600);
-	flock(fd, LOCK_EX);
+	if (lock < 0)
+		lock = open(ALIASES_FILE ".lock", O_RDONLY | O_CREAT | O_CLOEXEC, 0600);
+	flock(lock, LOCK_EX);
 	own = (struct config){};
 	is_read = false;
+}
+
+void aliases_unlock(void)
+{
+	if (lock >= 0)
+		flock(lock, LOCK_UN);
 }
 
 /* Without @wwpns it goes. */
@@ -100,18 +105,13 @@ void aliases_write(void)
 		replace_file(ALIASES_FILE, content, strlen(content), 0644);
 }
 
-static struct list members_of(const struct stanza *alias)
-{
-	return (struct list){ alias->words.items + 1, alias->words.count - 1 };
-}
-
 /* The one with the fewest members that has it, or NULL */
 const char *alias_of(const char *wwpn)
 {
 	const struct stanza *best = NULL;
 
 	for (const struct stanza *alias = aliases()->first; alias; alias = alias->next)
-		if (list_has(members_of(alias), wwpn) &&
+		if (list_has(stanza_members(alias), wwpn) &&
 		    (!best || alias->words.count < best->words.count))
 			best = alias;
 	return best ? stanza_name(best) : NULL;
@@ -127,7 +127,7 @@ struct list wwpns_named(const struct config *config, const char *word)
 	alias = (config ? alias_find(config, word) : NULL) ?: alias_find(aliases(), word);
 	if (!alias)
 		bad_value("'%s' is not a WWPN, and no alias; see 'fctcpadm alias list'", word);
-	return members_of(alias);
+	return stanza_members(alias);
 }
 
 /* Of words on the command line, which may have commas */

@@ -96,7 +96,8 @@ static void check_sources_are_used(const struct config *config)
 	for_each_stanza(export, config, EXPORT)
 		for_each_setting(setting, export)
 			if (names_hosts(setting->name))
-				map_put(&allowed, text("%p %s", export->fabric, setting->value), "");
+				map_put(&allowed, text("%p %s", export->fabric, setting->value),
+					"");
 	for_each_stanza(source, config, SOURCE)
 		if (!map_get(&allowed, text("%p %s", source->fabric, stanza_name(source))))
 			fail("no export of this fabric allows %s", stanza_name(source));

@@ -101,6 +101,12 @@ const char *stanza_name(const struct stanza *stanza)
 	return stanza->words.items[stanza->kind == PORTAL];
 }
 
+/* The words after its name */
+struct list stanza_members(const struct stanza *stanza)
+{
+	return (struct list){ stanza->words.items + 1, stanza->words.count - 1 };
+}
+
 const char *stanza_get(const struct stanza *stanza, const char *name)
 {
 	const struct setting *setting = setting_find(stanza->settings, name);
@@ -166,7 +172,7 @@ const char *name_to_write(const struct stanza *stanza)
 
 	if (stanza->host_name && stanza->kind != REMOTE)
 		return stanza->host_name;
-	return name == stanza->address && strchr(name, '%') ? name_the_scope(name) : name;
+	return stanza->address && name == stanza->address && strchr(name, '%') ? name_the_scope(name) : name;
 }
 
 static char *key_by(const struct stanza *stanza, const char *(*name)(const struct stanza *stanza))

@@ -14,7 +14,8 @@ static int setting_version(const struct stanza *stanza, const struct setting *se
 
 	if (has_word(DETAILS_OF_2, setting->name))
 		return 2;
-	if (protocol == &ifcp && !strcmp(setting->name, "read_only") && !strcmp(setting->value, ANY))
+	if (protocol == &ifcp && !strcmp(setting->name, "read_only") &&
+	    !strcmp(setting->value, ANY))
 		return 2;
 	if (protocol == &ifcp && !strcmp(setting->name, "local_address") &&
 	    strcmp(setting->value, rule->usual) != 0)
@@ -43,8 +44,9 @@ static void print_stanza(const struct stanza *stanza, FILE *out)
 
 	fputs(syntaxes[kind].keyword, out);
 	for_each(word, stanza->words)
-		fprintf(out, " %s", quote(word == stanza_name(stanza) ? name_to_write(stanza) : word,
-					  kind == EXPORT || kind == ATTACH));
+		fprintf(out, " %s",
+			quote(word == stanza_name(stanza) ? name_to_write(stanza) : word,
+			      kind == EXPORT || kind == ATTACH));
 	fputc('\n', out);
 	for_each_setting(setting, stanza) {
 		fprintf(out, "\t%-19s ", setting->name);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Every setting, with its range and its default, in the order of a saved file. The kernel has
- * the last word on a value. tests/vm/scenarios/config.sh checks that the two agree.
+ * the last word on a value. tests/vm/scenarios/config.sh checks that it takes both ends of a range.
  */
 #include <inttypes.h>
 #include <stdlib.h>
@@ -140,7 +140,8 @@ char *rule_range(const struct rule *rule)
 	if (rule->max == 1)
 		return text("0 or 1");
 	return text("a number from %s to %s%s", limit_of(rule, rule->min),
-		    limit_of(rule, rule->max), rule->step ? text(", in steps of %u", rule->step) : "");
+		    limit_of(rule, rule->max),
+		    rule->step ? text(", in steps of %u", rule->step) : "");
 }
 
 /* In the form that the kernel shows, or NULL if the setting does not take it */

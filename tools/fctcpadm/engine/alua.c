@@ -49,8 +49,9 @@ static const char *translate(const char *const table[][2], int from, const char 
 static const char *group_of(const struct node *lun)
 {
 	struct list lines = split(lun->dir ? get(lun->dir, MEMBER_FILE) : "", "\n");
+	const char *colon = lines.count ? strstr(lines.items[0], ": ") : NULL;
 
-	return lines.count && strstr(lines.items[0], ": ") ? strstr(lines.items[0], ": ") + 2 : NULL;
+	return colon ? colon + 2 : NULL;
 }
 
 static char *group_dir(const struct node *lun, const char *group)
@@ -112,9 +113,10 @@ void alua_warn_of_unsaved(struct node *volume)
 			warn("the ALUA state of %s is not one that can be saved", node_title(lun));
 	}
 	for_each(group, groups)
-		if (strcmp(last_part(group), DEFAULT_GROUP) != 0 && !list_has(used, last_part(group)))
-			warn("the ALUA group %s of %s has no LUN, and is not saved", last_part(group),
-			     volume_path(volume));
+		if (strcmp(last_part(group), DEFAULT_GROUP) != 0 &&
+		    !list_has(used, last_part(group)))
+			warn("the ALUA group %s of %s has no LUN, and is not saved",
+			     last_part(group), volume_path(volume));
 }
 
 static bool is_neighbour(const struct node *lun, const struct node *other)
@@ -122,15 +124,21 @@ static bool is_neighbour(const struct node *lun, const struct node *other)
 	return other != lun && other->wanted && site_of(other) == site_of(lun);
 }
 
-/* That which the path has so far, or NULL */
+static bool is_own_group(const char *group)
+{
+	return group && strcmp(group, DEFAULT_GROUP) != 0;
+}
+
+/* That which the path has so far, or NULL. A kill may have kept the LUN from joining it. */
 static const char *group_of_path(const struct node *lun)
 {
-	if (lun->present)
-		return group_of(lun);
+	const char *group = lun->present ? group_of(lun) : NULL;
+
 	for_each_lun_of(other, lun->lun.volume)
-		if (other != lun && other->present && site_of(other) == site_of(lun))
-			return group_of(other);
-	return NULL;
+		if (!is_own_group(group) && other != lun && other->present &&
+		    site_of(other) == site_of(lun) && !other->parent->target.is_foreign)
+			group = group_of(other);
+	return group;
 }
 
 static const char *wanted_group(const struct node *lun)
@@ -140,7 +148,7 @@ static const char *wanted_group(const struct node *lun)
 
 	if (named)
 		return named->value;
-	if (!lun->settings || (group && strcmp(group, DEFAULT_GROUP) != 0))
+	if (!lun->settings || is_own_group(group))
 		return group;
 	return text(OWN_PREFIX "%08" PRIx32, (uint32_t)hash_text(FNV_BASIS, site_of(lun)->name));
 }
@@ -160,12 +168,12 @@ bool alua_differs(struct node *lun)
 {
 	const char *group, *file, *value;
 
-	if (!lun->wanted || (lun->present && !lun->settings))
+	if (!lun->wanted || (lun->present && !lun->settings && !(model.resumed && lun->touched)))
 		return false;
 	group = wanted_group(lun);
 	if (!lun->present)
-		return lun->settings || (group && strcmp(group, DEFAULT_GROUP) != 0);
-	if (strcmp(group, group_of(lun) ?: "") != 0)
+		return lun->settings || is_own_group(group);
+	if (strcmp(group ?: "", group_of(lun) ?: "") != 0)
 		return true;
 	for_each_setting(setting, lun) {
 		file = file_of(setting, &value);

@@ -33,7 +33,8 @@ static char *attribute_file(const char *name)
 void attributes_note_defaults(const struct node *volume)
 {
 	struct list files = entries(text("%s/attrib", volume->dir), DT_REG, ""), lines = {};
-	struct list names = split(volume->volume.backend == BACKEND_DRIVE ? "" : INQUIRY_NAMES, " ");
+	bool is_drive = volume->volume.backend == BACKEND_DRIVE;
+	struct list names = split(is_drive ? "" : INQUIRY_NAMES, " ");
 
 	for_each(file, files)
 		if (!has_word(NOT_SAVED, last_part(file)) && !has_prefix(last_part(file), "hw_"))

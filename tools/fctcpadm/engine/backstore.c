@@ -114,8 +114,9 @@ static void enable(const struct node *volume, const char *control)
 /* LIO's option strings have no quoting. It would also create a file that has gone. */
 static const char *name_for_lio(const char *path, int fd)
 {
-	return strpbrk(path, ",\n") || strlen(path) > LIO_OPTION_MAX ? text("/proc/self/fd/%d", fd) :
-								       path;
+	if (strpbrk(path, ",\n") || strlen(path) > LIO_OPTION_MAX)
+		return text("/proc/self/fd/%d", fd);
+	return path;
 }
 
 static void create_block(struct node *volume, const char *device)
@@ -184,7 +185,8 @@ static void explain_serial(const char *path, const struct identity *identity)
 		     "to one disk, export its multipath device.", path, identity->twin);
 	if (has_prefix(identity->seed, "boot ") && identity->place != IN_MEMORY)
 		warn("%s has no lasting identity, so its serial number\n"
-		     "holds only for this boot. Keep it with 'fctcpadm save', or give --serial.", path);
+		     "holds only for this boot. Keep it with 'fctcpadm save', or give --serial.",
+		     path);
 }
 
 static void create_disk(struct node *volume, bool has_own_serial)
@@ -240,7 +242,8 @@ bool backstore_must_grow(struct node *volume)
 	    !has_prefix(v->object, "file ") || !volume_is_at(volume, volume_path(volume)))
 		return false;
 	return v->size || storage_size(volume_path(volume)) >=
-	       volume_served_size(volume) + strtoul(get(volume->dir, "attrib/block_size"), NULL, 10);
+	       volume_served_size(volume) +
+	       strtoul(get(volume->dir, "attrib/block_size"), NULL, 10);
 }
 
 /* The file's size is on the medium before any host can write there. */

@@ -50,7 +50,8 @@ static bool is_fact(const struct stanza *stanza, const struct setting *setting)
 	const struct rule *rule = rule_find(stanza_scope(stanza), setting->name);
 
 	if (rule)
-		return strcmp(rule->usual, setting->value) != 0 && strcmp(rule->name, "address") != 0;
+		return strcmp(rule->usual, setting->value) != 0 &&
+		       strcmp(rule->name, "address") != 0;
 	if (!strcmp(setting->name, "keep"))
 		return !strcmp(setting->value, "1");
 	if (!strcmp(setting->name, "enable"))
@@ -73,8 +74,9 @@ static struct list facts_of(const struct stanza *stanza, const struct stanza *na
 		list_add(&facts, text("%s%s", title, where));
 	for_each_setting(setting, stanza)
 		if (is_fact(stanza, setting) && (all || !has_word(CHOSEN, setting->name)))
-			list_add(&facts, text("%s %s%s%s of %s%s", setting->name, setting->key ?: "",
-					      setting->key ? " " : "", setting->value, title, where));
+			list_add(&facts, text("%s %s%s%s of %s%s", setting->name,
+					      setting->key ?: "", setting->key ? " " : "",
+					      setting->value, title, where));
 	return facts;
 }
 

@@ -19,7 +19,8 @@ static void take_settings(struct stanza *stanza, const struct node *node)
 			fail("cannot read %s/%s; are the loaded modules older than this tool?",
 			     node->dir, rule->name);
 		if (!strcmp(rule->name, "address"))
-			value = node->end.host_name ?: strchr(value, '%') ? name_the_scope(value) : value;
+			value = node->end.host_name ?:
+				strchr(value, '%') ? name_the_scope(value) : value;
 		stanza_set(stanza, rule->name, value);
 	}
 	if (has_word(stanza_details(stanza), "enable") && !node->wants_enabled)

@@ -49,7 +49,8 @@ enum merge_mode {
 
 const char *what_is_missing(const struct stanza *stanza);
 void merge_config(const struct config *config, enum merge_mode mode);
-void merge_waiting(const char *path);
+void merge_waiting(void);
+void merge_waiting_for(struct list paths);
 
 /* merge_export.c */
 bool is_the_saved_disk(const struct stanza *export);

@@ -16,8 +16,9 @@ bool settings_differ(struct node *node)
 		return false;
 	for_each_setting(setting, node) {
 		const struct rule *rule = rule_find(node_scope(node), setting->name);
+		const char *file = setting_file(node, setting->name);
 
-		if (node->present ? !is(node->dir, setting_file(node, setting->name), setting->value) :
+		if (node->present ? !is(node->dir, file, setting->value) :
 				    !rule || strcmp(rule->usual, setting->value) != 0)
 			return true;
 	}
@@ -52,7 +53,8 @@ static _Noreturn void refuse(struct node *node, const struct setting *setting, i
 void settings_apply(struct node *node)
 {
 	for_each_setting(setting, node) {
-		const char *file = setting_file(node, setting->name), *before = get(node->dir, file);
+		const char *file = setting_file(node, setting->name);
+		const char *before = get(node->dir, file);
 		int err = try_change(node->dir, file, setting->value);
 
 		if (err == EBUSY && is_entrance(node)) {

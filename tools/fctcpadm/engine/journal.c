@@ -7,6 +7,7 @@
  * or takes from, and the next command about the same subject tidies those.
  *
  * Its lines are the verb, the process, the command line, and a protocol and a name for each site.
+ * A last one may name the volume.
  */
 #include <inttypes.h>
 #include <string.h>
@@ -15,6 +16,7 @@
 #include "engine.h"
 
 #define PREFIX	"begun-"
+#define ABOUT	"volume "
 
 enum { VERB, PROCESS, COMMAND_LINE, FIRST_SITE };
 
@@ -46,6 +48,9 @@ void journal_resume(const struct transaction *transaction)
 	struct list lines = lines_of(name_of(transaction));
 
 	model.resumed = lines.count && !strcmp(lines.items[VERB], transaction->verb);
+	for_each(line, lines)
+		if (model.resumed && has_prefix(line, ABOUT))
+			model.about = line + strlen(ABOUT);
 	for_each_node(site, NODE_SITE)
 		if (list_has(lines, text("%s %s", site->parent->name, site->name)))
 			resume_site(site);
@@ -62,6 +67,8 @@ void journal_begin(const struct transaction *transaction)
 	for_each_node(site, NODE_SITE)
 		if (site->site.tidy || is_new(site))
 			list_add(&lines, text("%s %s", site->parent->name, site->name));
+	if (model.about)
+		list_add(&lines, text(ABOUT "%s", model.about));
 	if (!note_read(name))
 		remove_on_failure(note_path(name));
 	note_write(name, text("%s\n", join(lines, "\n")));

@@ -38,6 +38,8 @@ void defer(const struct stanza *stanza, const char *cause)
 	warn("%s; going on without it", cause);
 	if (stanza != fabric)
 		waiting_add(stanza);
+	else if (!stanza->next || stanza->next->fabric != fabric)
+		model.has_skipped = true;
 	if (stanza->kind != EXPORT)
 		return;
 	if (site_of_stanza(stanza))
@@ -45,7 +47,8 @@ void defer(const struct stanza *stanza, const char *cause)
 	if (map_get(&merging.has_deferred, stanza_written_key(fabric)))
 		return;
 	map_put(&merging.has_deferred, stanza_written_key(fabric), "");
-	for (const struct stanza *each = fabric->next; each && each->fabric != each; each = each->next)
+	for (const struct stanza *each = fabric->next; each && each->fabric != each;
+	     each = each->next)
 		if (each->fabric == fabric && !waits_for_itself(each))
 			waiting_add(each);
 }
@@ -57,6 +60,15 @@ static bool is_deferred(const struct stanza *stanza)
 	if (missing)
 		defer(stanza, missing);
 	return missing;
+}
+
+/* What comes late leaves the settings of what runs, unless a killed command has made that. */
+static bool is_settled(const struct node *node)
+{
+	bool is_half_made = model.resumed && (node->kind == NODE_SITE ? node->site.tidy :
+									 !node->enabled);
+
+	return merging.is_late && node->present && !is_half_made;
 }
 
 static void take_settings(struct node *node, const struct stanza *stanza)
@@ -99,7 +111,8 @@ static void take_keep(struct node *site, const struct stanza *stanza)
 {
 	bool has_use = false;
 
-	for (const struct stanza *each = stanza->next; each && each->fabric != each; each = each->next)
+	for (const struct stanza *each = stanza->next; each && each->fabric != each;
+	     each = each->next)
 		has_use |= each->fabric == stanza && each->kind != PORTAL && waits_for_itself(each);
 	if (stanza_get(stanza, "keep"))
 		site->site.keep = stanza_has(stanza, "keep", "1");
@@ -113,7 +126,7 @@ static void merge_fabric(const struct stanza *stanza)
 
 	if (site->present && !site->site.is_own)
 		fail("fabric %s is at work in another network namespace", site->name);
-	if (site->present && merging.is_late)
+	if (is_settled(site))
 		return;
 	take_settings(site, stanza);
 	take_keep(site, stanza);
@@ -128,7 +141,7 @@ static void merge_portal(const struct stanza *stanza)
 	bool is_site = stanza->fabric == stanza;
 	struct node *portal;
 
-	if (is_site && merging.is_late && site_of_stanza(stanza))
+	if (is_site && site_of_stanza(stanza) && is_settled(site_of_stanza(stanza)))
 		return;
 	if (missing && (merging.mode == MERGE_WHOLE || !stanza->address)) {
 		defer(stanza, missing);
@@ -200,14 +213,16 @@ static void merge_targets(const struct config *config)
 
 	for_each_stanza(target, config, TARGET) {
 		node = node_find(site_of_stanza(target), NODE_TARGET, stanza_name(target));
-		if (node && !(node->present && merging.is_late))
+		if (node && !is_settled(node))
 			take_settings(node, target);
+		else if (node && !node->enabled && stanza_has(target, "enable", "0"))
+			node->wants_enabled = false;
 	}
 	for_each_stanza(source, config, SOURCE) {
 		node = node_find(site_of_stanza(source), NODE_TARGET, NAMED_TARGET);
 		node = node_find(node, NODE_HOST, stanza_name(source));
 		if (node)
-			host_tie(node, (struct list){ source->words.items + 1, source->words.count - 1 });
+			host_tie(node, stanza_members(source));
 	}
 }
 
@@ -218,8 +233,7 @@ static void merge_aliases(const struct config *config)
 	aliases_lock();
 	model.changes_aliases = true;
 	for_each_stanza(alias, config, ALIAS)
-		alias_set(stanza_name(alias),
-			  (struct list){ alias->words.items + 1, alias->words.count - 1 });
+		alias_set(stanza_name(alias), stanza_members(alias));
 }
 
 static char *number_key(const struct stanza *export)
@@ -243,7 +257,8 @@ static void drop_waiters(const struct config *config)
 			map_put(&numbers, number_key(stanza), "");
 	}
 	for_each_waiter(waiter)
-		if (stanza_get(waiter->stanza, "lun") && map_get(&numbers, number_key(waiter->stanza)))
+		if (stanza_get(waiter->stanza, "lun") &&
+		    map_get(&numbers, number_key(waiter->stanza)))
 			waiter->stanza = NULL;
 }
 
@@ -272,44 +287,56 @@ void merge_config(const struct config *config, enum merge_mode mode)
 	merge(config);
 }
 
-static bool is_export_of(const struct stanza *stanza, const char *path)
+static void merge_late(struct config config, enum merge_mode mode)
 {
-	const char *own = canonical_path(stanza_name(stanza));
+	merging = (struct merge){ .mode = mode, .is_late = true };
+	config_resolve(&config);
+	merge(&config);
+}
 
-	return !strcmp(own, path) ||
-	       (exists("%s", path) && !strcmp(current_object(own), current_object(path)));
+/* Whatever can be served */
+void merge_waiting(void)
+{
+	merge_late(waiting_config(), MERGE_SKIPPING);
 }
 
 /* Another disk at its path, which the administrator now exports, takes its place. */
-static struct config waiting_for(const char *path)
+static bool is_export_of(const struct stanza *export, const struct map *paths)
+{
+	const char *own = canonical_path(stanza_name(export));
+	const char *path = map_get(paths, own) ?: map_get(paths, current_object(own));
+
+	if (!path || is_the_saved_disk(export))
+		return path;
+	warn("%s is not the disk that was saved, which no longer waits", path);
+	waiter_for(export)->stanza = NULL;
+	return false;
+}
+
+/* The exports of these canonical @paths, which must succeed */
+void merge_waiting_for(struct list paths)
 {
 	struct config all = waiting_config(), some = {};
 	const struct stanza *heading = NULL;
+	struct map wanted = {};
 
-	for_each_stanza(export, &all, EXPORT) {
-		if (!is_export_of(export, path))
-			continue;
-		if (!is_the_saved_disk(export)) {
-			warn("%s is not the disk that was saved, which no longer waits", path);
-			waiter_for(export)->stanza = NULL;
-			continue;
-		}
-		heading = export->fabric;
-		config_copy(&some, heading);
-		for (const struct stanza *each = heading->next; each && each->fabric == heading;
-		     each = each->next)
-			if (each == export || !waits_for_itself(each))
-				config_copy(&some, each);
+	for_each(path, paths) {
+		map_put(&wanted, path, text("%s", path));
+		if (exists("%s", path))
+			map_put(&wanted, current_object(path), text("%s", path));
 	}
-	return some;
-}
-
-/* The exports of one canonical @path, which must succeed, or with NULL whatever can be served */
-void merge_waiting(const char *path)
-{
-	struct config config = path ? waiting_for(path) : waiting_config();
-
-	merging = (struct merge){ .mode = path ? MERGE_WHOLE : MERGE_SKIPPING, .is_late = true };
-	config_resolve(&config);
-	merge(&config);
+	for_each_stanza(export, &all, EXPORT) {
+		if (!is_export_of(export, &wanted))
+			continue;
+		if (heading != export->fabric) {
+			heading = export->fabric;
+			config_copy(&some, heading);
+			for (const struct stanza *each = heading->next;
+			     each && each->fabric == heading; each = each->next)
+				if (!waits_for_itself(each))
+					config_copy(&some, each);
+		}
+		config_copy(&some, export);
+	}
+	merge_late(some, MERGE_WHOLE);
 }

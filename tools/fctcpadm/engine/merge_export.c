@@ -66,20 +66,25 @@ static void take_hosts(struct node *site, struct node *volume, const struct stan
 	long number;
 
 	for_each_setting(setting, export)
-		if (names_hosts(setting->name) && !stanza_get_keyed(export, "host_lun", setting->value))
+		if (names_hosts(setting->name) &&
+		    !stanza_get_keyed(export, "host_lun", setting->value))
 			list_add(&hosts, setting->value);
 	number = export_number(site, volume, number_in(stanza_get(export, "lun")), hosts);
 
 	export_begin(site, volume);
 	for_each_lun_of(lun, volume)
 		for_each_child(grant, lun, NODE_GRANT)
-			if (lun->touched && site_of(lun) == site && !export_names(export, grant->name))
+			if (lun->touched && site_of(lun) == site &&
+			    !export_names(export, grant->name))
 				export_revoke(grant);
-	for_each_setting(setting, export)
+	for_each_setting(setting, export) {
+		const char *host = setting->value;
+
 		if (names_hosts(setting->name))
-			export_allow(export_offer(site, volume, number, setting->value), setting->value,
+			export_allow(export_offer(site, volume, number, host), host,
 				     !strcmp(setting->name, "read_only"),
-				     number_in(stanza_get_keyed(export, "host_lun", setting->value)));
+				     number_in(stanza_get_keyed(export, "host_lun", host)));
+	}
 	export_end(site, volume, number);
 }
 

@@ -19,7 +19,8 @@ bool any_volume_is_gone(void)
 	struct list rows = proc_rows("luns");
 
 	for_each(row, rows)
-		if (strstr(row, " gone ") && !strcmp(split_row(row, LUN_CELLS)[LUN_STORAGE], "gone"))
+		if (strstr(row, " gone ") &&
+		    !strcmp(split_row(row, LUN_CELLS)[LUN_STORAGE], "gone"))
 			return true;
 	return false;
 }
@@ -79,8 +80,7 @@ static void park_all(const struct options *options UNUSED)
 
 static void serve_all(const struct options *options UNUSED)
 {
-	for_each(path, successors)
-		merge_waiting(path);
+	merge_waiting_for(successors);
 }
 
 static void serve(void *transaction)

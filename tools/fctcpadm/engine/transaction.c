@@ -24,8 +24,10 @@ void gateway_lock(void)
 		fail("cannot lock " FABRICS_DIR ": %s", strerror(errno));
 }
 
+/* That of the aliases is taken second, and so must not outlast this one. */
 void gateway_unlock(void)
 {
+	aliases_unlock();
 	if (lock >= 0)
 		close(lock);
 	lock = -1;

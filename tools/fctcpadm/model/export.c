@@ -208,8 +208,9 @@ struct node *export_allow(struct node *lun, const char *host, bool read_only, lo
 	if (rival(site, host, number, volume))
 		fail("LUN %ld of %s is in use by %s; choose another with --host-lun", number, host,
 		     rival(site, host, number, volume));
-	/* The drive's own MODE SENSE would not show it, and a backup would fail only as it writes. */
-	if (read_only && volume->volume.backend == BACKEND_DRIVE && !site->ops->protocol->by_address)
+	/* The drive's MODE SENSE would not show it, so a backup would fail only as it writes. */
+	if (read_only && volume->volume.backend == BACKEND_DRIVE &&
+	    !site->ops->protocol->by_address)
 		fail("%s", volume->volume.is_ours ?
 		     "a tape drive cannot be exported read-only; protect the cartridge instead" :
 		     "a pscsi backstore cannot be exported read-only");
@@ -237,7 +238,7 @@ void export_withdraw(struct node *lun)
 	site_of(lun)->site.tidy = true;
 }
 
-/* Forgets what the command has asked of the export. */
+/* Forgets what the command has asked of the export, and takes back what was dropped for that. */
 void export_cancel(struct node *site, struct node *volume)
 {
 	for_each_lun_of(lun, volume) {
@@ -247,9 +248,15 @@ void export_cancel(struct node *site, struct node *volume)
 		lun->touched = false;
 		lun->settings = NULL;
 		lun->lun.revokes = false;
+		if (lun->present && !lun->parent->wanted) {
+			lun->parent->wanted = true;
+			lun->parent->wants_enabled = lun->parent->enabled;
+		}
 		for_each_child(grant, lun, NODE_GRANT) {
 			grant->wanted = grant->present;
 			grant->grant.read_only = grant->grant.was_read_only;
+			if (grant->present && grant->grant.host)
+				grant->grant.host->wanted = true;
 		}
 	}
 }

@@ -222,6 +222,7 @@ struct model {
 	struct map by_name;
 	struct list debris;		/* folders that an interrupted command has left */
 	bool resumed;			/* the same command has been at work before */
+	const char *about;		/* the folder of the volume that it removes, or NULL */
 	bool changes_aliases;
 	bool sweeps;			/* empty folders go even if nothing else does */
 
@@ -232,9 +233,10 @@ struct model {
 	struct user *users;
 	bool knows_users;
 	struct map lun_rows, lun_by_key;
-	struct waiter *waiters;
+	struct waiter *waiters, *last_waiter;
 	struct map waiter_by_key;
 	bool has_reserved;
+	bool has_skipped;		/* a site, which cannot wait by itself */
 };
 
 extern struct model model;
@@ -372,6 +374,7 @@ void waiting_add(const struct stanza *stanza);
 bool waits_for_itself(const struct stanza *stanza);
 struct node *site_of_stanza(const struct stanza *stanza);
 struct config waiting_config(void);
+bool waiting_is_noted(void);
 void waiting_write(void);
 
 #endif

@@ -34,7 +34,9 @@ unsigned int node_scope(const struct node *node)
 /* Below the node's folder */
 const char *setting_file(const struct node *node, const char *name)
 {
-	return node->kind == NODE_TARGET || node->kind == NODE_HOST ? text("attrib/%s", name) : name;
+	if (node->kind == NODE_TARGET || node->kind == NODE_HOST)
+		return text("attrib/%s", name);
+	return name;
 }
 
 /* The value that it is to have. It is empty if the loaded modules lack the setting. */
@@ -61,7 +63,7 @@ void node_take(struct node *node, const struct setting *setting)
 	struct setting *own = node->settings;
 
 	while (own && (strcmp(own->name, setting->name) != 0 ||
-		       (own->key && strcmp(own->key, setting->key) != 0)))
+		       (own->key && strcmp(own->key, setting->key ?: "") != 0)))
 		own = own->next;
 	if (!own)
 		own = setting_add(&node->settings, setting->name, NULL);

@@ -47,7 +47,7 @@ static const char *find_path(const struct node *volume)
 const char *volume_path(struct node *volume)
 {
 	if (!volume->volume.path)
-		volume->volume.path = find_path(volume);
+		volume->volume.path = text("%s", find_path(volume));
 	return volume->volume.path;
 }
 

@@ -46,7 +46,8 @@ static void read_backstore(const char *adapter, const char *dir)
 		found.object = get(dir, "alias");
 	volume = node_found(&model.top, NODE_VOLUME,
 			    found.is_ours ? get(dir, "udev_path") :
-					    text(TARGETCLI_DIR "%s/%s", shown, last_part(dir)), dir);
+					    text(TARGETCLI_DIR "%s/%s", shown, last_part(dir)),
+			    dir);
 	volume->volume = found;
 	map_put(&model.volume_by_dir, dir, volume);
 }

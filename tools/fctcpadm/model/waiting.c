@@ -27,15 +27,14 @@ struct waiter *waiter_for(const struct stanza *stanza)
 /* Unless it waits already */
 void waiting_add(const struct stanza *stanza)
 {
-	static struct waiter *last;
 	struct waiter *waiter;
 
 	if (waiter_for(stanza))
 		return;
 	waiter = allocate(sizeof(*waiter));
 	waiter->stanza = stanza;
-	*(model.waiters ? &last->next : &model.waiters) = waiter;
-	last = waiter;
+	*(model.last_waiter ? &model.last_waiter->next : &model.waiters) = waiter;
+	model.last_waiter = waiter;
 	map_put(&model.waiter_by_key, stanza_written_key(stanza), waiter);
 }
 
@@ -66,11 +65,19 @@ void waiting_read(void)
 struct node *site_of_stanza(const struct stanza *stanza)
 {
 	const struct stanza *fabric = stanza->fabric;
+	struct node *root, *site;
 
 	if (!fabric)
 		return NULL;
-	return node_find(node_find(&model.top, NODE_ROOT, stanza_protocol(fabric)->name),
-			 NODE_SITE, fabric->address ?: stanza_name(fabric));
+	root = node_find(&model.top, NODE_ROOT, stanza_protocol(fabric)->name);
+	site = node_find(root, NODE_SITE, fabric->address ?: stanza_name(fabric));
+	if (site || fabric->address || fabric->kind != SEP_PORTAL)
+		return site;
+	for_each_node(portal, NODE_PORTAL)
+		if (portal->parent->parent == root &&
+		    !strcmp(portal->end.host_name ?: "", stanza_name(fabric)))
+			return portal->parent;
+	return NULL;
 }
 
 static const char *fabric_key(const struct stanza *stanza)
@@ -78,14 +85,22 @@ static const char *fabric_key(const struct stanza *stanza)
 	return stanza->fabric ? stanza_written_key(stanza->fabric) : "";
 }
 
-static void copy_fabric(struct config *config, const char *key, bool has_export)
+/* @needed has the key of each fabric with an export that waits, alone and with each host. */
+static bool is_needed(const struct stanza *stanza, const struct map *needed)
+{
+	const char *host = stanza->kind == SOURCE ? stanza_name(stanza) : "";
+
+	return waits_for_itself(stanza) || map_get(needed, text("%s %s", fabric_key(stanza), host));
+}
+
+static void copy_fabric(struct config *config, const char *key, const struct map *needed)
 {
 	bool has_heading = !*key;
 
 	for_each_waiter(waiter) {
 		const struct stanza *stanza = waiter->stanza;
 
-		if (strcmp(fabric_key(stanza), key) != 0 || !(has_export || waits_for_itself(stanza)))
+		if (strcmp(fabric_key(stanza), key) != 0 || !is_needed(stanza, needed))
 			continue;
 		if (!has_heading)
 			config_copy(config, stanza->fabric);
@@ -97,17 +112,32 @@ static void copy_fabric(struct config *config, const char *key, bool has_export)
 struct config waiting_config(void)
 {
 	struct config config = {};
-	struct map has_export = {};
+	struct map needed = {};
 	struct list keys = {};
 
 	for_each_waiter(waiter) {
-		list_add_once(&keys, fabric_key(waiter->stanza));
-		if (waiter->stanza->kind == EXPORT)
-			map_put(&has_export, fabric_key(waiter->stanza), "");
+		const char *key = fabric_key(waiter->stanza);
+
+		list_add_once(&keys, key);
+		if (waiter->stanza->kind != EXPORT)
+			continue;
+		map_put(&needed, text("%s ", key), "");
+		for_each_setting(setting, waiter->stanza)
+			if (names_hosts(setting->name))
+				map_put(&needed, text("%s %s", key, setting->value), "");
 	}
 	for_each(key, keys)
-		copy_fabric(&config, key, map_get(&has_export, key));
+		copy_fabric(&config, key, &needed);
 	return config;
+}
+
+/* Will later commands know of all that this one has gone on without? */
+bool waiting_is_noted(void)
+{
+	struct config config = waiting_config();
+
+	return !model.has_skipped &&
+	       (!config.first || !strcmp(note_read(NOTE) ?: "", config_text(&config)));
 }
 
 void waiting_write(void)

@@ -128,7 +128,8 @@ static void prepare_lun(struct node *lun)
 
 static void allow(struct node *grant)
 {
-	const char *port = grant->parent->parent->dir, *protects = grant->grant.read_only ? "1" : "0";
+	const char *port = grant->parent->parent->dir;
+	const char *protects = grant->grant.read_only ? "1" : "0";
 
 	if (!grant->grant.host) {
 		protect(grant);
@@ -206,7 +207,8 @@ static const char *site_name(const struct node *site)
 static const char *ask_for_access(const char *host)
 {
 	return text("this host (WWPN %s) is not allowed. On the gateway, run:\n"
-		    "  fctcpadm export PATH --allow %s", host_port_name(host), host_port_name(host));
+		    "  fctcpadm export PATH --allow %s", host_port_name(host),
+		    host_port_name(host));
 }
 
 static void find_luns(const char *host, bool after_removal UNUSED)

@@ -28,7 +28,8 @@ struct node *portal_beside(struct node *portal, const struct protocol *protocol)
 	for_each_child(other, portal->parent, NODE_PORTAL)
 		if (other->end.protocol == protocol)
 			return want(other);
-	return portal_want(portal->parent, protocol, standard_address(portal->end.address, protocol));
+	return portal_want(portal->parent, protocol,
+			   standard_address(portal->end.address, protocol));
 }
 
 /* One with nothing in it is what an interrupted command has left. */

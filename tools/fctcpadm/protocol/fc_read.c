@@ -63,7 +63,8 @@ static void read_fabric(struct node *root, const char *dir)
 		if (has_prefix(name, LINK_PREFIX))
 			entrance_found(site, NODE_LINK, rest + 1, part)->end.protocol = &fcip;
 		else if (has_prefix(name, REMOTE_PREFIX))
-			entrance_found(site, NODE_REMOTE, wwn_in_hex(fctcp_name_parse(rest + 1)), part);
+			entrance_found(site, NODE_REMOTE, wwn_in_hex(fctcp_name_parse(rest + 1)),
+				       part);
 		else if (!has_prefix(name, FAULT_PREFIX))
 			read_portal(site, part);
 	}
@@ -99,8 +100,8 @@ static void read_host(struct node *target, const char *dir)
 	for_each(mapping, mappings) {
 		long number = strtol(last_part(mapping) + strlen("lun_"), NULL, 10);
 		char *to = link_in(mapping), *protect = get(mapping, "write_protect");
-		struct node *lun = to ? node_find(target, NODE_LUN, last_part(to) + strlen("lun_")) :
-					NULL;
+		const char *index = to ? last_part(to) + strlen("lun_") : "";
+		struct node *lun = node_find(target, NODE_LUN, index);
 
 		if (!lun || !*protect) {
 			note_debris(target, mapping);
@@ -126,7 +127,8 @@ static void read_luns(struct node *target)
 			list_add(&broken, dir);
 		else if (is_open)
 			grant_found(lun, ANY, dir,
-				    lun->lun.row && !strcmp(lun->lun.row[LUN_PROTECTED], "1"), number);
+				    lun->lun.row && !strcmp(lun->lun.row[LUN_PROTECTED], "1"),
+				    number);
 	}
 	for_each(host, hosts)
 		read_host(target, host);

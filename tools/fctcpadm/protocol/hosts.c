@@ -67,10 +67,11 @@ void host_check(const struct protocol *protocol, const char *address,
 		error_place = setting->place;
 		for (const struct protocol *const *other = protocols; *other; other++)
 			if (ops_of(*other) == ops &&
-			    !try_set(ops->class_dir, "check", text("%s%s", request, (*other)->name)))
+			    !try_set(ops->class_dir, "check",
+				     text("%s%s", request, (*other)->name)))
 				fail(setting->place ? "%s needs 'protocol %s'" :
-						      "%s needs --protocol %s", setting->name,
-				     (*other)->name);
+						      "%s needs --protocol %s",
+				     setting->name, (*other)->name);
 		refuse_setting(ops->host_scope, setting);
 	}
 }

@@ -14,8 +14,8 @@ extern const struct protocol *const protocols[];
 extern const struct protocol_ops *const all_ops[];
 
 #define for_each_ops(ops) \
-	for (const struct protocol_ops *const *each_##ops = all_ops, *(ops); ((ops) = *each_##ops); \
-	     each_##ops++)
+	for (const struct protocol_ops *const *each_##ops = all_ops, *(ops); \
+	     ((ops) = *each_##ops); each_##ops++)
 
 const struct protocol_ops *ops_of(const struct protocol *protocol);
 const char *error_in_words(const char *error, const struct protocol *protocol);

@@ -92,8 +92,8 @@ static void check_volume(struct node *volume)
 		for (size_t i = 0; i < ARRAY_SIZE(storage_states); i++)
 			if (!strcmp(storage_states[i].state, lun_state(lun)) &&
 			    !list_has(told, lun_state(lun)))
-				problem(lun_state(lun), volume_path(volume), storage_states[i].problem,
-					storage_states[i].remedy);
+				problem(lun_state(lun), volume_path(volume),
+					storage_states[i].problem, storage_states[i].remedy);
 		list_add(&told, lun_state(lun));
 		for (struct node *other = lun->lun.next_of_volume; other;
 		     other = other->lun.next_of_volume)
@@ -117,7 +117,7 @@ static void check_waiting(void)
 		problem("missing", name_to_write(stanza),
 			text("it is saved and not in service: %s", cause ?: "it could not be used"),
 			stanza->kind == EXPORT ?
-			"bring it back and run 'fctcpadm retry', or give it up with 'fctcpadm unexport'" :
+			"bring it back and run 'fctcpadm retry', or give it up with 'unexport'" :
 			"bring it back and run 'fctcpadm retry'");
 	}
 }
@@ -135,7 +135,8 @@ static void check_entrances(struct node *site)
 	for_each_child(link, site, NODE_LINK)
 		if (!is(link->dir, "state", "up"))
 			problem("dead-path", node_title(link),
-				text("it is %s (%s)", get(link->dir, "state"), get(link->dir, "error")),
+				text("it is %s (%s)", get(link->dir, "state"),
+				     get(link->dir, "error")),
 				"run 'fctcpadm link' on both gateways, which names the cause");
 	for_each_child(fcf, site, NODE_FORWARDER)
 		if (!fcf->enabled)
@@ -233,7 +234,8 @@ static void check_file(void *unused UNUSED)
 		struct node *volume = volume_named(stanza_name(export));
 
 		if (volume && volume_is_renamed(volume) && !volume_at(stanza_name(export)))
-			list_add(&difference.only_running, text("the name %s", volume_path(volume)));
+			list_add(&difference.only_running,
+				 text("the name %s", volume_path(volume)));
 	}
 	if (difference.only_running.count)
 		problem("unsaved", CONFIG_FILE,
@@ -298,8 +300,8 @@ bool print_findings(bool json)
 
 		is_well = is_well && is_note;
 		if (!json)
-			printf("%s%s: %s.\n    To do: %s.\n", is_note ? "Note: " : "", each->subject,
-			       each->problem, each->remedy);
+			printf("%s%s: %s.\n    To do: %s.\n", is_note ? "Note: " : "",
+			       each->subject, each->problem, each->remedy);
 	}
 	if (json)
 		print_sections(&section, 1, true);

@@ -94,8 +94,8 @@ static void fill_exports(struct libscols_table *table)
 		size = volume_served_size(volume);
 		ROW(table, volume_path(volume), lun->name, lun->ops->target_wwpn(lun->parent),
 		    listeners(lun), protocols_of(site_of(lun)), join(allowed, "\n"),
-		    join(readers, "\n"), volume->volume.serial, size ? size_cell(table, size) : NULL,
-		    lun_state(lun), alua_state(lun));
+		    join(readers, "\n"), volume->volume.serial,
+		    size ? size_cell(table, size) : NULL, lun_state(lun), alua_state(lun));
 	}
 }
 
@@ -127,9 +127,12 @@ static void fill_logins(struct libscols_table *table)
 	for_each_node(login, NODE_LOGIN) {
 		struct list numbers = {};
 
-		for_each_child(lun, login->parent, NODE_LUN)
-			if (grant_for(lun, login->name))
-				list_add(&numbers, text("%ld", grant_for(lun, login->name)->grant.number));
+		for_each_child(lun, login->parent, NODE_LUN) {
+			const struct node *grant = grant_for(lun, login->name);
+
+			if (grant)
+				list_add(&numbers, text("%ld", grant->grant.number));
+		}
 		ROW(table, login->name, alias_of(login->name), login->from,
 		    login->ops->target_wwpn(login->parent), site_of(login)->name,
 		    scols_table_is_json(table) ? join(numbers, "\n") : text("%zu", numbers.count));
@@ -160,8 +163,8 @@ static void fill_portals(struct libscols_table *table)
 {
 	for_each_node(portal, NODE_PORTAL)
 		ROW(table, portal->end.address, portal->end.protocol->name,
-		    portal->ops->site_name(portal->parent), portal_state(portal), ipsec(portal->dir),
-		    get(portal->dir, "cleartext"));
+		    portal->ops->site_name(portal->parent), portal_state(portal),
+		    ipsec(portal->dir), get(portal->dir, "cleartext"));
 }
 
 static void fill_links(struct libscols_table *table)

@@ -21,7 +21,7 @@ static struct family {
 	struct sample *first;
 	struct sample *last;
 } families[] = {
-#define FAMILY(n, h)	{ .name = "fctcp_" n, .help = h }
+#define FAMILY(n, h)	{ .name = "fctcp_" n, .help = (h) }
 	FAMILY("session_up", "Open connections of a session."),
 	FAMILY("session_sent_frames_total", "Frames or segments that a session has sent."),
 	FAMILY("session_sent_bytes_total", "Bytes that a session has sent."),
@@ -201,7 +201,8 @@ static void add_host(const char *host)
 
 	add("connection_up", labels, is(host, "link_state", "online"));
 	add_text("connection_failures_total", labels, get(host, "link_failure_count"));
-	add_text("connection_failures_total", labels, get(fc_host, "statistics/link_failure_count"));
+	add_text("connection_failures_total", labels,
+		 get(fc_host, "statistics/link_failure_count"));
 	for_each(device, devices)
 		add_device(labels, device);
 }
