@@ -74,9 +74,11 @@ TOOL_FILES := \
 	tools/man/fctcp.conf.5:$(DATADIR)/man/man5/fctcp.conf.5 \
 	tools/completion/fctcpadm:$(DATADIR)/bash-completion/completions/fctcpadm \
 	tools/systemd/fctcp.service:$(UNITDIR)/fctcp.service \
+	tools/systemd/fctcp-retry.service:$(UNITDIR)/fctcp-retry.service \
 	tools/systemd/fctcpd.service:$(UNITDIR)/fctcpd.service \
 	tools/systemd/remote-fs-pre.conf:$(UNITDIR)/remote-fs-pre.target.d/fctcp.conf \
 	Documentation/examples/swanctl.conf:$(DOCDIR)/Documentation/examples/swanctl.conf \
+	Documentation/examples/alerts.yml:$(DOCDIR)/Documentation/examples/alerts.yml \
 	tools/udev/61-fctcp.rules:$(UDEVDIR)/61-fctcp.rules
 
 install: install-modules install-tools
@@ -89,8 +91,8 @@ install-modules: modules
 install-tools: tools
 	install -D -m 755 -t $(DESTDIR)$(SBINDIR) build/fctcpadm build/fctcpd
 	for file in $(TOOL_FILES); do install -D -m 644 $${file%:*} $(DESTDIR)$${file#*:} || exit; done
-	sed -i 's|@SBINDIR@|$(SBINDIR)|' $(DESTDIR)$(UNITDIR)/fctcp.service \
-		$(DESTDIR)$(UNITDIR)/fctcpd.service
+	sed -i 's|@SBINDIR@|$(SBINDIR)|' \
+		$(addprefix $(DESTDIR)$(UNITDIR)/,fctcp.service fctcp-retry.service fctcpd.service)
 
 # The saved configuration stays, and so do reservations, disks' records and the iSNS database.
 uninstall:
