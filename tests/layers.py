@@ -1,15 +1,15 @@
 # SPDX-License-Identifier: GPL-2.0
-"""layers.py BUILD: each folder of the driver calls only those below it.
+"""layers.py BUILD: each folder of the driver and of fctcpadm calls only those below it.
 
-It reads the symbols of the objects in BUILD, and prints each call that is not allowed. It also
-prints each name that two objects define, since those could not be linked into one kernel.
+It reads the symbols of their objects, the driver's in BUILD, and prints each call that is not
+allowed. It also prints each name that two objects define, which one kernel could not link.
 """
 import pathlib
 import subprocess
 import sys
 
 # A folder may call these, and all that they may call.
-MAY_CALL = {
+DRIVER = {
     "tcp": "",
     "lib": "tcp",
     "fc": "lib",
@@ -34,12 +34,23 @@ MAY_CALL = {
     "sep/target": "sep/core lio",
     "sep": "sep/host sep/target",
 }
+TOOL = {
+    "base": "",
+    "config": "base",
+    "storage": "config",
+    "model": "storage",
+    "protocol": "model",
+    "engine": "protocol",
+    "report": "engine",
+    "command": "report",
+    ".": "command",
+}
 # Each module has its own.
 PER_MODULE = {"init_module", "cleanup_module"}
 
 
-def below(folder):
-    return {folder}.union(*(below(lower) for lower in MAY_CALL[folder].split()))
+def below(may_call, folder):
+    return {folder}.union(*(below(may_call, lower) for lower in may_call[folder].split()))
 
 
 def symbols(path, option):
@@ -48,8 +59,9 @@ def symbols(path, option):
     return {line.split()[0] for line in output.splitlines()}
 
 
-def faults(objects):
-    """objects maps each source's path in the driver to its object file."""
+def faults(may_call, top, build):
+    objects = {source.relative_to(top): build / source.with_suffix(".o")
+               for source in sorted(pathlib.Path(top).rglob("*.[cS]"))}
     owners = {}
     for source, path in objects.items():
         for name in symbols(path, "--defined-only"):
@@ -57,14 +69,13 @@ def faults(objects):
                 yield f"{source}: {name} is also defined in {owners[name]}"
             owners[name] = source
     for source, path in objects.items():
-        allowed = below(str(source.parent))
+        allowed = below(may_call, str(source.parent))
         for name in sorted(symbols(path, "--undefined-only") & owners.keys()):
             if str(owners[name].parent) not in allowed:
                 yield f"{source}: may not use {name} of {owners[name]}"
 
 
 if __name__ == "__main__":
-    driver = pathlib.Path("drivers/fctcp")
-    found = list(faults({source.relative_to(driver): sys.argv[1] / source.with_suffix(".o")
-                         for source in sorted(driver.rglob("*.[cS]"))}))
+    found = [*faults(DRIVER, "drivers/fctcp", sys.argv[1]),
+             *faults(TOOL, "tools/fctcpadm", "build")]
     sys.exit("\n".join(found) or None)

@@ -74,7 +74,8 @@ tool() {
 
 	read -ra flags < <(make -s tool-flags)
 	for program in fctcpadm fctcpd; do
-		cc "${flags[@]}" -O2 -Werror -shared -fPIC -o /dev/null tools/{"$program",isns}/*.c
+		files tools/{"$program",isns} -name '*.c' |
+			xargs cc "${flags[@]}" -O2 -Werror -shared -fPIC -o /dev/null
 	done
 	files tools tests/vm -name '*.c' |
 		xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "${flags[@]}" -Werror 2>&1 |
@@ -88,7 +89,10 @@ scripts() {
 	files tests -name '*.py' | xargs /usr/bin/python3 -B -m pycodestyle --max-line-length=100
 }
 
-layers() { /usr/bin/python3 -B tests/layers.py "build/$(< "$stock/release")"; }
+layers() {
+	make -s tools
+	/usr/bin/python3 -B tests/layers.py "build/$(< "$stock/release")"
+}
 
 # The compat headers exist to compare versions, the SCSI layer and libfc have names in camel case,
 # and macros that define tables reuse their arguments.

@@ -175,7 +175,8 @@ def test_export_to_one_more_host(_):
 
 
 def test_export_in_a_second_fabric(_):
-    check(f"export {ONE} {SECOND} --allow {A} --set alua_state=standby", f"export {ONE} --allow {A}")
+    check(f"export {ONE} {SECOND} --allow {A} --set alua_state=standby",
+          f"export {ONE} --allow {A}")
 
 
 def test_export_with_ipsec_at_every_portal(_):
@@ -200,6 +201,17 @@ def test_unexport_of_one_path(_):
 def test_unexport_from_one_host(_):
     check(f"unexport {ONE} --allow {B}", f"export {ONE} --allow {A},{B}")
     check(f"unexport {ONE} --allow any", f"export {ONE} --allow any")
+
+
+def test_unexport_keeps_the_state_of_a_path(_):
+    check(f"unexport {ONE} --allow any", f"export {ONE} --allow any --set alua_state=standby")
+
+
+def test_unexport_spares_a_disk_that_had_the_name(_):
+    new = f"{WORK}/new"
+    check(f"unexport {new}", f"export {new} --size 1M --allow {A}",
+          lambda: os.rename(new, f"{WORK}/old"), f"export {new} --size 2M --force --allow {A}",
+          makes_file=True)
 
 
 def test_resize(_):
@@ -240,7 +252,7 @@ def test_retry(_):
 
     def write_short_conf():
         write(CONF, f"version 1\nfabric default\nportal ifcp [::]\nsource {A} 192.0.2.2\n"
-                    f"export {WORK}/missing\nlun {LUN}\nallow {A}\n")
+                    f"target named\nmax_logins 9\nexport {WORK}/missing\nlun {LUN}\nallow {A}\n")
 
     check("retry", write_short_conf, f"restore {CONF} --skip-missing", come, makes_file=True)
 

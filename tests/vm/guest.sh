@@ -51,7 +51,7 @@ run_test() {
 		run "$1" "$log"
 		status=$?
 	fi
-	((status == 0)) || tail -n +1 /proc/fctcp/* &> "/out/$name.tables"
+	((status == 0)) || grep -H "" /proc/fctcp/* &> "/out/$name.tables"
 	run clean_up "$log"
 	status=$((status + $?))
 

@@ -20,6 +20,7 @@ storage() {
 
 tear_down() {
 	[[ ! -e /sys/module/fctcp ]] || gateway fctcpadm clear --force
+	rm -f /var/lib/fctcpadm/aliases
 }
 
 test_a_file_of_version_1_gives_what_it_says() {
@@ -35,6 +36,40 @@ test_a_file_of_version_1_gives_what_it_says() {
 	use_disk "$(host fctcpadm connect $GATEWAY --wwpn 2000000000000002 --protocol fcip)"
 	expect "$(wwpn_of $disk) $(< $block/ro)" == "0x3cd752206a54ec01 1"
 	expect_failure "no zone has it" host fctcpadm connect $GATEWAY --wwpn 2000000000000003
+}
+
+test_a_file_of_version_2_gives_what_it_says() {
+	ram_disks
+	new_file image > /dev/null
+	cp /src/tests/config/version-2.conf $conf
+	restore
+	expect_state $conf
+	host fctcpadm connect $GATEWAY --wwpn web1
+	expect "$(host fctcpadm list --json | jq -r '.devices[] | "\(.target) \(.lun) \(.wwid)"' | sort | xargs)" == \
+		"0x3cd752206a54ec01 0 naa.6001405abcd200000000000000000000 0x3cd752206a54ec01 16684 naa.60014050123456789abcdef000000000 0x3cd752206a54ec02 2 naa.6001405abcd300000000000000000000"
+}
+
+test_the_kernel_takes_both_ends_of_each_range() {
+	local number name range end ends=([1]="" [2]="")
+
+	storage
+	while IFS=$':\t ' read -r number name _; do
+		sed "${number}s/[0-9]*$/lots/" $sample > $conf
+		range=$(fctcpadm restore --dry-run $conf 2>&1) || true
+		[[ $range =~ "it takes a number from "([0-9KMG]+)" to "([0-9KMG]+) ]] || continue
+		[[ $name != connections ]] || continue
+		for end in 1 2; do
+			ends[end]+="${number}s/[0-9]*$/${BASH_REMATCH[end]}/;"
+		done
+	done < <(grep -nE '^\s+[a-z_]+ +[0-9]+$' $sample)
+	expect "$(tr -cd ';' <<< "${ends[1]}" | wc -c)" -gt 50
+	for end in 1 2; do
+		sed "${ends[end]}" $sample > $conf
+		restore
+		fctcpadm restore --dry-run $conf > $work/in-full 2> /dev/null
+		expect_state $work/in-full
+		gateway fctcpadm clear
+	done
 }
 
 test_restoring_twice_changes_nothing() {
@@ -93,6 +128,7 @@ test_editors_and_typists_give_the_same_result() {
 	for change in "sed 1s/^/\xef\xbb\xbf/" "sed s/$/\r/" "tr \n \r" "iconv -f utf-8 -t utf-16" \
 		      "sed s/^/\x20\t/;s/$/\x20\xc2\xa0/" "sed s/^\t//;s/\x20\x20\+/=/" "head -c -1" \
 		      "sed /\x22\|^export\|^attach/!y/abcdefghijklmnopqrstuvwxyz/ABCDEFGHIJKLMNOPQRSTUVWXYZ/" \
+		      "sed s/\x2065536$/\x2064K/;s/\x22ABCD-1\x22/\x27ABCD-1\x27/;/^zone/s/1\x200x/1,0x/g" \
 		      "sed s/0x2000000000000001/20:00:00:00:00:00:00:01/;s/:3225$//;s/read_only/Read-Only/"
 	do
 		$change < $sample > $conf
@@ -112,7 +148,7 @@ test_a_mistake_gets_its_line_and_nothing_is_applied() {
 	mistake 's/^version 1/version 3/' ^version "the file has version 3"
 	mistake '/^version/d' ^fabric "the first line must be 'version 1'"
 	mistake 's/^attach/atach/' ^atach "atach is neither a keyword nor a setting of 'remote'"
-	mistake 's/max_hosts  *100/max_hosts lots/' max_hosts "max_hosts takes a number"
+	mistake 's/max_hosts  *100/max_hosts lots/' max_hosts "max_hosts cannot be lots; it takes a number from 1 to 16384"
 	mistake 's/f_s_tov/priority/' "priority  *5" "priority is set twice"
 	mistake 's/^zone db 0x2/zone db 0x/' "zone db" "'0x000000000000001' is not a WWPN"
 	mistake 's/^source 0x2/source 0x3/' ^source "no export of this fabric allows"
@@ -128,7 +164,7 @@ test_a_mistake_gets_its_line_and_nothing_is_applied() {
 	mistake 's/disk #2/gone/' gone "there is no /tmp/work/Zo"
 	mistake 's/first_burst  *65536/first_burst 3/' first_burst "first_burst cannot be 3"
 	nothing_is_set_up
-	mistake 's/ifcp \[::\]:3420/ifcp 192.0.2.1:3225/' "^portal ifcp" "cannot listen on .* in use"
+	mistake 's/ifcp \[::\]:3420/ifcp 192.0.2.1:3225/' "^portal fcip" "cannot listen on .* in use"
 	nothing_is_set_up
 }
 

@@ -10,7 +10,7 @@ image=$work/image
 adm() { gateway fctcpadm "$@"; }
 size_is() { (($(< /sys/block/${1##*/}/size) * 512 == $2)); }
 lun_of() { basename "$(realpath /sys/block/${1##*/}/device)" | cut -d: -f4; }
-connections_of_b() { host ss -Htn state established src 198.51.100.2 | awk '{ print $3 }' | sort | xargs; }
+connections_of_b() { host ss -Htn state established src 198.51.100.2 | awk '{ print $3 }' | sort; }
 listed() { adm list --json | jq -c "$1"; }
 
 # busy_neighbour [EXPORT OPTION]...
@@ -21,14 +21,18 @@ busy_neighbour() {
 	verify_in_background $work/steady
 	verifier=$job
 	makes_progress
-	logins_before="$(connections_of_b) $(link_failures)"
+	failures_before=$(link_failures)
+	connections_of_b > $work/connections
+	test -s $work/connections
 }
 
 neighbour_is_undisturbed() {
 	use_disk $steady
 	makes_progress
 	job=$verifier finish_verifying
-	expect "$(connections_of_b) $(link_failures)" == "$logins_before"
+	expect "$(link_failures)" == "$failures_before"
+	# It may also have logged in to a port that is new.
+	expect "$(connections_of_b | comm -13 - $work/connections)" == ""
 }
 
 # A SEP gateway cannot tell an idle host, so that one asks.
@@ -75,6 +79,11 @@ test_a_thin_file_is_made_and_grows() {
 	expect_failure "has shrunk to 2M" adm resize $image
 }
 
+set_sectors() {
+	dmsetup reload lv --table "0 $1 linear /dev/ram0 0"
+	dmsetup resume lv --noudevsync
+}
+
 test_a_device_grows_and_each_host_gets_a_unit_attention() {
 	local device mine
 
@@ -86,17 +95,55 @@ test_a_device_grows_and_each_host_gets_a_unit_attention() {
 	within 10 is_ready $mine
 	expect_failure "Grow it first" adm resize $device 16M
 
-	dmsetup reload lv --table "0 32768 linear /dev/ram0 0"
-	dmsetup resume lv --noudevsync
+	set_sectors 32768
 	expect_failure "Unit Attention.*Capacity data has changed" sg_turs -v "$(generic $mine)"
 	within 30 size_is $mine $((16 << 20))
 
-	dmsetup reload lv --table "0 65536 linear /dev/ram0 0"
-	dmsetup resume lv --noudevsync
+	set_sectors 65536
 	adm resize $device
 	over_fc || read_block $mine
 	within 30 size_is $mine $((32 << 20))
 	neighbour_is_undisturbed
+}
+
+# sd would take a disk that refuses MODE SENSE to have no cache, and stop flushing it.
+test_a_host_follows_only_a_disk_that_answers_and_has_not_shrunk() {
+	local mine other
+
+	adm export $image --size 8M --allow $A --allow $B --set write_cache=1
+	mine=$(as A connect)
+	other=$(as B connect)
+	within 10 is_ready $other
+	sg_persist -n --out --register --param-sark=b $other
+	sg_persist -n --out --reserve --param-rk=b --prout-type=3 $other
+	adm resize $image 12M
+	within 10 is_ready $mine
+	pause 3
+	reads /sys/block/${mine##*/}/queue/write_cache "write back"
+
+	# For this one, the midlayer does not ask.
+	adm export $image --set alua_preferred=1
+	within 10 is_ready $mine
+
+	within 10 is_ready $other
+	sg_persist -n --out --clear --param-rk=b $other
+	within 10 read_block $mine
+	within 30 size_is $mine $((12 << 20))
+	within 30 reads /sys/block/${mine##*/}/queue/write_cache "write back"
+	remove_all
+
+	# It shrinks before host A has heard that it has grown.
+	ram_disks
+	adm export "$(volume lv "linear /dev/ram0 0" --uuid LVM-one)" --allow $A --allow $B
+	mine=$(as A connect)
+	other=$(as B connect)
+	within 10 is_ready $mine
+	set_sectors 32768
+	within 10 is_ready $other
+	set_sectors 8192
+	expect_failure "Capacity data has changed" sg_turs -v "$(generic $mine)"
+	pause 3
+	size_is $mine $((8 << 20))
 }
 
 test_a_lun_is_taken_from_one_host() {
@@ -177,7 +224,7 @@ alua_of() {
 	local group
 
 	group=$(sg_vpd -p di --inhex=/sys/block/${1##*/}/device/vpd_pg83 --raw | awk '/Target port group:/ { print $NF }')
-	sg_rtpg $1 | awk -v id=$((group)) '/port group id/ { ours = $6 == sprintf("0x%x", id); pref = $NF }
+	sg_rtpg $1 | tr -d , | awk -v id=$((group)) '/port group id/ { ours = $6 == sprintf("0x%x", id); pref = $7 }
 		ours && /access state/ { print $NF, pref }'
 }
 
@@ -318,7 +365,8 @@ test_a_file_is_renamed_and_a_neighbour_goes() {
 
 	busy_neighbour
 	adm export $image --size 8M --allow $A
-	mine=$(as A connect)
+	adm export $work/other --size 8M --allow $A
+	mine=$(as A connect | head -1)
 	mv $work/steady "$work/new name"
 	adm save $conf
 	grep -x "export \"$work/new name\"" $conf
