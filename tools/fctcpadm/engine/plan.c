@@ -371,11 +371,13 @@ bool plan_run(void)
 	keep_changes();
 	write_notes();
 	take_steps(closing, NULL);
+	keep_changes();
 
 	for (deadline = seconds_now() + DRAIN_PATIENCE; lun_in_the_way(); pause_briefly())
 		if (seconds_now() > deadline)
 			return false;
 	take_steps(removing, NULL);
+	keep_changes();
 	remove_empty_folders();
 	return true;
 }
