@@ -126,6 +126,7 @@ part_latency() {
 }
 
 part_scale() {
+	python3 /src/tests/bench/restore.py > /out/restore.json
 	python3 /src/tests/bench/scale.py > /out/scale.json
 }
 

@@ -156,6 +156,15 @@ def scale():
         ["A session with its remote port, at both ends together", f"{both:.0f}"],
         ["A host apart from its two sessions: mostly its command pool",
          f"{found['hosts 100']['kib'] / 100 - 2 * both:.0f}"]])
+    found = load("restore.json")
+    rows = []
+    for command in "restore", "clear":
+        a, b = found[f"{command} 100"], found[f"{command} 1000"]
+        rows.append([f"`fctcpadm {command}`"])
+        for field in "seconds", "busy":
+            rows[-1] += [f"{a[field]:.2f}, {b[field]:.2f}", f"{b[field] / a[field]:.1f}"]
+    table("A gateway with 100 and 1,000 LUNs", ["Seconds", "Growth", "Busy seconds", "Growth"],
+          rows)
 
 
 {"counter": counter, "clock": clock, "distance": distance, "connections": connections,
