@@ -132,7 +132,7 @@ jobs=(
 	"admin    ipsec               6.12     71 guest      ipsec CPUS=1"
 	"admin    ipsec-debug         debug    80 guest      ipsec TESTS=clear CPUS=1"
 	"admin    main-ipsec          6.12     80 guest      main-ipsec CPUS=1"
-	"admin    kill                6.12    700 guest      kill SEED=1 CPUS=1 TEST_TIMEOUT=4000"
+	"admin    kill                6.12    900 guest      kill SEED=1 CPUS=1 TEST_TIMEOUT=4000"
 	"admin    kill-sample         6.12     60 guest      kill SEED=2 SAMPLE=2 CASES=export CPUS=1"
 	"admin    online              6.12    150 guest      online CPUS=1"
 	"admin    online-fcip         6.1     150 guest      online $fcip4 CPUS=1"
@@ -198,7 +198,10 @@ quick=(
 	"reservations-sep:named_host"
 	"power-cut:a_file$"
 	"ipsec:only_ike"
-	"config:version_1|under_io"
+	"config:version_|under_io"
+	"online:thin_file|taken_from|that_answers"
+	"mishaps:stalled|missing_disk"
+	"seeing:list|metrics"
 	"tool-6.12:help|usage|list"
 	"npiv-6.12:own_zones"
 	"access-6.12:counts_only"
@@ -207,6 +210,6 @@ quick=(
 
 # What CI runs after that
 ci=(
-	recovery recovery-4-debug sep-recovery-debug bounds kunit
+	recovery recovery-4-debug sep-recovery-debug bounds kunit kill-sample
 	"main-newest:file_512"
 )

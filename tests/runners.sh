@@ -28,7 +28,7 @@ run_guest() {
 }
 
 guest_command() {
-	echo "$variables $* /src/tests/vm/guest.sh $scenario '$only'"
+	echo "$variables ${CASES:+CASES=${CASES@Q}} $* /src/tests/vm/guest.sh $scenario '$only'"
 }
 
 runner_guest() {

@@ -31,7 +31,7 @@ install_packages() {
 	systemctl is-active fctcp
 	man fctcpadm | grep 'zone add NAME WWPN'
 	man fctcp.conf | grep disk_id
-	completes 'fctcpadm res' restore
+	completes 'fctcpadm rest' restore
 	completes 'fctcpadm zone l' 'list load'
 	completes 'fctcpadm export --ip' --ipsec
 	completes 'fctcpadm connect --protocol f' fcip

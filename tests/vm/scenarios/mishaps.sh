@@ -153,6 +153,7 @@ debug_disks() { (($(count $adapter/target*/*/block/sd*) == 2)); }
 test_disks_that_are_plugged_in_again_are_served_again() {
 	local node nodes=() mine adapter
 
+	modprobe sd_mod
 	modprobe scsi_debug max_luns=2 dev_size_mb=8 vpd_use_hostno=0
 	adapter=$(echo /sys/bus/pseudo/drivers/scsi_debug/adapter0/host*)
 	within 30 debug_disks
@@ -175,6 +176,9 @@ test_disks_that_are_plugged_in_again_are_served_again() {
 	for node in "$adapter"/target*/*/block/sd*; do
 		disk_appears /dev/${node##*/}
 	done
+	mkdir -p /etc/udev/rules.d
+	cp /opt/lib/udev/rules.d/* /etc/udev/rules.d
+	expect "$(udevadm test $node 2> /dev/null)" =~ SYSTEMD_WANTS=fctcp-retry.service
 	expect "$(adm retry 2>&1 | grep -c 'has come back')" == 2
 	lists '[.exports[] | .lun, .state]' '[0,"ok",1,"ok"]'
 	within 30 is_ready ${mine[0]}

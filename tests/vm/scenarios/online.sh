@@ -326,7 +326,8 @@ test_an_empty_adapter_gets_luns_as_they_come() {
 	adm export $work/other --size 8M --allow $A --lun 3
 	disk_appears /dev/sdc
 	use_disk /dev/sdc
-	check_disk $work/other
+	write_block $disk N
+	expect "$(head -c 512 $work/other | tr -s N)" == N
 	reads $timeouts/dev_loss_tmo 77
 	as A connect --set dev_loss_tmo=99
 	reads $timeouts/dev_loss_tmo 99

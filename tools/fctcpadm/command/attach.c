@@ -8,10 +8,10 @@ static struct node *forwarder;
 
 static void edit_attach(const struct options *options)
 {
-	struct node *known = forwarder_find(options->operand);
-	struct node *site = known && !options->listen ? known->parent :
-			    portal_for_fabric(options->listen, NULL)->parent;
+	struct node *site = site_of(forwarder_find(options->operand));
 
+	if (!site || options->listen || site->site.is_half_made)
+		site = portal_for_fabric(options->listen, NULL)->parent;
 	forwarder = forwarder_want(site, options->operand);
 	take_settings(forwarder, options->settings);
 }

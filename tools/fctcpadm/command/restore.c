@@ -70,9 +70,13 @@ void restore_config(const struct options *options)
 		mark_applied(&config);
 }
 
-static void edit_retry(const struct options *options UNUSED)
+/* A killed one may have served a LUN, and not told the hosts. */
+static void edit_retry(const struct options *options)
 {
 	merge_waiting();
+	for_each_node(target, NODE_TARGET)
+		if (!options->wait && site_of(target)->site.is_own && !target->target.is_foreign)
+			target->touched = true;
 }
 
 static bool is_ours_and_gone(struct node *volume)

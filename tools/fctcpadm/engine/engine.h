@@ -12,7 +12,7 @@ struct options;
 /* A command that changes something. @edit may be called again, on a fresh model. */
 struct transaction {
 	const char *verb;
-	const char *subject;		/* what it is about, such as a path */
+	const char *subject;		/* such as a path, or NULL if it needs no journal */
 	const char *command_line;
 	void (*edit)(const struct options *options);
 	const struct options *options;

@@ -6,8 +6,7 @@
  * gone looks like one that was made by hand. So the note names the sites that the command makes
  * or takes from, and the next command about the same subject tidies those.
  *
- * Its lines are the verb, the process, the command line, and a protocol and a name for each site.
- * A last one may name the volume.
+ * Its lines are the verb, the process, the command line, one for each site, and perhaps a volume.
  */
 #include <inttypes.h>
 #include <string.h>
@@ -32,6 +31,11 @@ static struct list lines_of(const char *name)
 	return lines.count >= FIRST_SITE ? lines : (struct list){};
 }
 
+static char *line_of(const struct node *site, bool is_made)
+{
+	return text("%s %s %s", is_made ? "make" : "tidy", site->parent->name, site->name);
+}
+
 static void resume_site(struct node *site)
 {
 	site->site.tidy = true;
@@ -51,9 +55,13 @@ void journal_resume(const struct transaction *transaction)
 	for_each(line, lines)
 		if (model.resumed && has_prefix(line, ABOUT))
 			model.about = line + strlen(ABOUT);
-	for_each_node(site, NODE_SITE)
-		if (list_has(lines, text("%s %s", site->parent->name, site->name)))
+	for_each_node(site, NODE_SITE) {
+		bool was_new = list_has(lines, line_of(site, true));
+
+		site->site.is_half_made = model.resumed && was_new;
+		if (was_new || list_has(lines, line_of(site, false)))
 			resume_site(site);
+	}
 }
 
 void journal_begin(const struct transaction *transaction)
@@ -66,7 +74,7 @@ void journal_begin(const struct transaction *transaction)
 	list_add(&lines, join(split(transaction->command_line, "\n"), " "));
 	for_each_node(site, NODE_SITE)
 		if (site->site.tidy || is_new(site))
-			list_add(&lines, text("%s %s", site->parent->name, site->name));
+			list_add(&lines, line_of(site, is_new(site) || site->site.is_half_made));
 	if (model.about)
 		list_add(&lines, text(ABOUT "%s", model.about));
 	if (!note_read(name))

@@ -65,8 +65,8 @@ static bool is_deferred(const struct stanza *stanza)
 /* What comes late leaves the settings of what runs, unless a killed command has made that. */
 static bool is_settled(const struct node *node)
 {
-	bool is_half_made = model.resumed && (node->kind == NODE_SITE ? node->site.tidy :
-									 !node->enabled);
+	bool is_half_made = node->kind == NODE_SITE ? node->site.is_half_made :
+						      model.resumed && !node->enabled;
 
 	return merging.is_late && node->present && !is_half_made;
 }

@@ -96,7 +96,7 @@ void revive(const struct transaction *outer, struct list named, bool only_named)
 
 	named_paths = named;
 	named_alone = only_named;
-	inner.subject = "devices that have come back";
+	inner.subject = NULL;
 	inner.edit = park_all;
 	transact(&inner);
 	if (!successors.count || inner.dry_run)

@@ -51,11 +51,18 @@ static void prepare(const struct transaction *transaction, bool again)
 {
 	gateway_lock();
 	model_load();
-	journal_resume(transaction);
+	if (transaction->subject)
+		journal_resume(transaction);
 	model.resumed |= again;
 	transaction->edit(transaction->options);
 	error_place = NULL;
 	model_tidy();
+	if (transaction->dry_run)
+		return;
+	catch_interrupts();
+	signal(SIGPIPE, SIG_IGN);
+	if (transaction->subject)
+		journal_begin(transaction);
 }
 
 /* The model stays, for the command to report from. */
@@ -68,15 +75,12 @@ void transact(const struct transaction *transaction)
 		return;
 	}
 
-	catch_interrupts();
-	signal(SIGPIPE, SIG_IGN);
-	journal_begin(transaction);
 	while (!plan_run()) {
 		gateway_unlock();
 		wait_for_storage();
 		prepare(transaction, true);
-		journal_begin(transaction);
 	}
-	journal_end(transaction);
+	if (transaction->subject)
+		journal_end(transaction);
 	gateway_unlock();
 }

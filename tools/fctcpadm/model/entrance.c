@@ -32,9 +32,13 @@ static void inherit_ipsec(struct node *entrance)
 {
 	if (entrance->wants_enabled || entrance->settings)
 		return;
-	for_each_child(portal, entrance->parent, NODE_PORTAL)
+	for_each_child(portal, entrance->parent, NODE_PORTAL) {
+		/* A repeat must not count what its first run has set only later. */
+		if (entrance->parent->site.is_half_made && !setting_find(portal->settings, "ipsec"))
+			continue;
 		if (portal->wanted && node_is(portal, "ipsec", "1"))
 			node_set(entrance, "ipsec", "1");
+	}
 }
 
 struct node *entrance_want(struct node *site, enum node_kind kind, const char *name)

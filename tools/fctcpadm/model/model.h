@@ -82,6 +82,7 @@ struct site {
 	bool is_own;			/* it is not at work in another network namespace */
 	bool keep;			/* even without a use, since "listen" has asked for it */
 	bool tidy;			/* remove what has no use, and the site if it has none */
+	bool is_half_made;		/* by the same command, which was killed */
 	bool has_directory;
 	uint64_t wwn;
 	long domain;			/* to move to, or zero */

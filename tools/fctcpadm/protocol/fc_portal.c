@@ -118,7 +118,8 @@ struct node *portal_for_fabric(const char *listen, const struct protocol *protoc
 	struct node *portal = existing_portal(listen);
 	const struct protocol *asked = protocol ?: &ifcp;
 
-	if (portal && (site_listens(portal->parent) || site_is_in_use(portal->parent)))
+	if (portal && !portal->parent->site.is_half_made &&
+	    (site_listens(portal->parent) || site_is_in_use(portal->parent)))
 		return portal_beside(portal, protocol ?: portal->end.protocol);
 	/* A gateway that exports nothing is there for its hosts. That portal opens first. */
 	if (!listen || strcmp(resolve(listen, &ifcp, true).items[0],
