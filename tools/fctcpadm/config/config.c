@@ -172,7 +172,9 @@ const char *name_to_write(const struct stanza *stanza)
 
 	if (stanza->host_name && stanza->kind != REMOTE)
 		return stanza->host_name;
-	return stanza->address && name == stanza->address && strchr(name, '%') ? name_the_scope(name) : name;
+	if (stanza->address && name == stanza->address && strchr(name, '%'))
+		return name_the_scope(name);
+	return name;
 }
 
 static char *key_by(const struct stanza *stanza, const char *(*name)(const struct stanza *stanza))
