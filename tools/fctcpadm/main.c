@@ -69,6 +69,51 @@ static void print_overview(FILE *out)
 	fputs("  host#    fctcpadm connect 192.0.2.1\n", out);
 }
 
+static void print_usage(const struct command *command)
+{
+	printf("Usage: fctcpadm %s [OPTION]... %s\n%s.\n\n%s", command->name, command->operands,
+	       command->summary, command->help);
+}
+
+/* A command's name is the first word, or the first two. */
+static const struct command *command_named(char **words)
+{
+	char *pair = text("%s %s", words[0], words[1] ? words[1] : "");
+
+	for (const struct command *c = commands; c->name; c++)
+		if (!strcmp(c->name, strchr(c->name, ' ') ? pair : words[0]))
+			return c;
+	return NULL;
+}
+
+static bool is_group(const char *word)
+{
+	char *prefix = text("%s ", word);
+
+	for (const struct command *c = commands; c->name; c++)
+		if (!strncmp(c->name, prefix, strlen(prefix)))
+			return true;
+	return false;
+}
+
+static void print_group(FILE *out, const char *group)
+{
+	fprintf(out, "Usage: fctcpadm %s COMMAND [OPTION]...\n\n", group);
+	print_commands(out, text("%s ", group));
+}
+
+static void print_help(char **topic)
+{
+	const struct command *command = *topic ? command_named(topic) : NULL;
+
+	if (command)
+		print_usage(command);
+	else if (*topic && is_group(*topic))
+		print_group(stdout, *topic);
+	else
+		print_overview(stdout);
+}
+
 static double parse_seconds(const char *value)
 {
 	char *end;
@@ -248,8 +293,7 @@ static void parse_options(const struct command *command, int argc, char **argv,
 
 	while ((option = getopt_long(argc, argv, ":h", long_options, &index)) != -1) {
 		if (option == 'h') {
-			printf("Usage: fctcpadm %s [OPTION]... %s\n%s.\n\n%s", command->name,
-			       command->operands, command->summary, command->help);
+			print_usage(command);
 			exit(EXIT_SUCCESS);
 		}
 		if (option == ':')
@@ -272,22 +316,18 @@ static bool asks_for_help(const char *word)
 	return !strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "help");
 }
 
-/* Its name is the first word, or the first two. */
 static const struct command *find_command(char **words)
 {
-	char *group = text("%s ", words[0]), *pair = text("%s%s", group, words[1] ? words[1] : "");
-	bool is_group = false, help = words[1] && asks_for_help(words[1]);
+	const struct command *command = command_named(words);
 
-	for (const struct command *c = commands; c->name; c++) {
-		if (!strcmp(c->name, strchr(c->name, ' ') ? pair : words[0]))
-			return c;
-		is_group = is_group || !strncmp(c->name, group, strlen(group));
-	}
-	if (!is_group || (words[1] && !help))
-		usage_error("unknown command '%s'", is_group ? pair : words[0]);
-	fprintf(help ? stdout : stderr, "Usage: fctcpadm %sCOMMAND [OPTION]...\n\n", group);
-	print_commands(help ? stdout : stderr, group);
-	exit(help ? EXIT_SUCCESS : EXIT_USAGE);
+	if (command)
+		return command;
+	if (!is_group(words[0]))
+		usage_error("unknown command '%s'", words[0]);
+	if (words[1] && !asks_for_help(words[1]))
+		usage_error("unknown command '%s %s'", words[0], words[1]);
+	print_group(words[1] ? stdout : stderr, words[0]);
+	exit(words[1] ? EXIT_SUCCESS : EXIT_USAGE);
 }
 
 int main(int argc, char **argv)
@@ -302,7 +342,7 @@ int main(int argc, char **argv)
 		return EXIT_USAGE;
 	}
 	if (asks_for_help(argv[1])) {
-		print_overview(stdout);
+		print_help(argv + 2);
 		return EXIT_SUCCESS;
 	}
 	if (!strcmp(argv[1], "--version")) {

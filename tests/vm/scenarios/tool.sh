@@ -17,6 +17,13 @@ test_help_has_examples() {
 	done
 }
 
+test_help_takes_a_command() {
+	expect "$(fctcpadm help export)" == "$(fctcpadm export --help)"
+	expect "$(fctcpadm help zone add)" =~ "^Usage: fctcpadm zone add "
+	expect "$(fctcpadm help zone)" =~ "^Usage: fctcpadm zone COMMAND.* zone add "
+	expect "$(fctcpadm help mount)" == "$(fctcpadm --help)"
+}
+
 test_usage_errors() {
 	expect_failure "unknown command 'mount'" fctcpadm mount
 	expect_failure "export needs PATH" fctcpadm export
