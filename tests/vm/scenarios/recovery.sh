@@ -103,10 +103,11 @@ cut_off_writes() {
 	reset_connections
 }
 
-# The midlayer gives a command six timeouts in all.
+# The midlayer gives a command six timeouts in all. The host must not notice the cut while fio
+# starts, however long that takes, since a blocked port gets no writes.
 test_io_does_not_inherit_the_age_of_io_that_failed() {
 	ram_disks
-	attach /dev/ram0 --set login_timeout=2 --set reconnect_delay=1
+	attach /dev/ram0 --set login_timeout=2 --set reconnect_delay=1 --set liveness_interval=3600
 	put none $block/queue/scheduler
 	put 16 $block/queue/nr_requests
 	put 1 $timeouts/fast_io_fail_tmo
