@@ -74,6 +74,16 @@ test_gateway() {
 	inside gateway targetcli /backstores/fileio delete shared
 }
 
+test_changes() {
+	follow changes '/install.iso/s|fctcpadm|truncate -s 1G /srv/install.iso; &|'
+	expect "$(gateway fctcpadm list --json |
+		jq -r '[.exports[] | "\(.path[5:]):\(.size / 1073741824):\(.allow | length)"] | sort[]' | xargs)" == \
+		"boot1.img:8:1 boot2.img:8:1 build.img:50:1 data.img:20:1 data.img:20:1 install.iso:1:1"
+	# Its own boot disk, two that it shares, one more, and the second path
+	within 30 disks_are 5
+	expect "$(cat /sys/block/sd*/size | grep -cx $((20 << 21)))" == 2
+}
+
 paths_in_output() { grep -c 'active ready running' $work/output; }
 
 test_multipath() {
@@ -86,6 +96,8 @@ test_multipath() {
 	expect "$(paths_in_output)" -ge 2
 	grep -q "^mpatha .* dm-" $work/output
 	grep -q "mpatha: addmap .* queue_if_no_path" $work/output
+	expect "$(gateway fctcpadm list --json | jq -c '[.exports[].alua] | sort')" == \
+		'["non-optimized","optimized"]'
 	multipath -F
 	printf 'defaults {\n\tfind_multipaths no\n}\n' > /etc/multipath.conf
 }
