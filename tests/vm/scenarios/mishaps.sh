@@ -185,6 +185,27 @@ test_disks_that_are_plugged_in_again_are_served_again() {
 	expect "$(read_block ${mine[0]})" == P
 }
 
+# set_loop_size DEVICE SIZE
+set_loop_size() {
+	truncate -s $2 $work/a
+	losetup -c $1
+}
+
+# LIO's fileio gives a device of no size the largest capacity there is.
+test_a_device_that_was_empty_for_a_while_can_still_grow() {
+	local device mine
+
+	device=$(loop_on "$(new_file a 1M)")
+	foreign_file loop $device
+	adm export /backstores/fileio/loop --allow $A
+	mine=$(as A connect)
+	within 10 is_ready $mine
+	set_loop_size $device 0
+	is_ready $mine
+	set_loop_size $device 2M
+	expect_failure "Capacity data has changed" sg_turs -v "$(generic $mine)"
+}
+
 test_a_deleted_file_blocks_no_save() {
 	adm export $work/a --size 1M --allow $A
 	adm export $work/b --size 1M --allow $A

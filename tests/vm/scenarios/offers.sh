@@ -265,6 +265,40 @@ test_a_copy_reaches_only_what_its_host_may_write() {
 	expect "$(cd $work && head -qc1 source guarded sealed hidden)" == ouei
 }
 
+# copy_list FROM TO: the parameters of an EXTENDED COPY of their first block
+copy_list() {
+	local disk hex=00180040000000000000001c00000000
+
+	for disk; do
+		hex+=e400000001030010$(cut -c5- /sys/block/${disk##*/}/device/wwid)0000000000000200
+	done
+	printf '%s020000180000000100000001%032d' $hex 0 | tr a-f A-F | basenc -d --base16
+}
+
+# sg_xcopy would wait for the held LUN itself, before its copy.
+test_a_copy_waits_while_its_other_end_is_held() {
+	local disks hold
+
+	over_fc || skip "a copy stays within its LUN"
+	pattern s 65536 > $work/source
+	pattern d 65536 > $work/destination
+	gateway fctcpadm export $work/source --allow $A
+	gateway fctcpadm export $work/destination --allow $A
+	mapfile -t disks < <(as A connect)
+	copy_list "${disks[@]}" > $work/list
+	within 10 is_ready ${disks[0]}
+	hold=$(target_port)/attrib/hold_lun
+
+	put "1 1" $hold
+	spawn sg_raw -t 60 -s 108 -i $work/list ${disks[0]} 83 0 0 0 0 0 0 0 0 0 0 0 0 6c 0 0
+	pause 3
+	running $job
+	expect "$(head -c1 $work/destination)" == d
+	put "1 0" $hold
+	wait $job
+	expect "$(head -c1 $work/destination)" == s
+}
+
 test_a_copy_to_a_name_that_two_disks_claim_is_refused() {
 	local name disks
 
