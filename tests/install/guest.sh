@@ -75,6 +75,43 @@ set_up_alone() {
 	fctcpadm save - | diff /etc/fctcp/fctcp.conf -
 }
 
+export_late_image() {
+	mkdir /srv/late
+	mkfs.ext4 -q /srv/late.fs 32M
+	mount -o loop /srv/late.fs /srv/late
+	fctcpadm export /srv/late/disk.img --size 8M --allow any --listen 127.0.0.1:3421
+	fctcpadm save
+}
+
+has_export() { fctcpadm list --json | tr -d ' \n' | grep -E "\"path\":\"$1\"[^}]*\"state\":\"$2\""; }
+
+late_image_is_served() {
+	systemctl is-active fctcp-retry
+	fails has_export /srv/late/disk.img ok
+	mount -o loop /srv/late.fs /srv/late
+	within 90 has_export /srv/late/disk.img ok
+	within 30 fails systemctl is-active fctcp-retry
+	fails systemctl is-failed fctcp-retry
+}
+
+debug_disk() { basename "$(ls -d /sys/bus/pseudo/drivers/scsi_debug/adapter0/host*/target*/*/block/*)"; }
+has_debug_disk() { [[ -b /dev/$(debug_disk) ]]; }
+
+replugged_disk_is_served() {
+	local adapter
+
+	modprobe scsi_debug dev_size_mb=8 vpd_use_hostno=0
+	within 60 has_debug_disk
+	udevadm settle
+	fctcpadm export "/dev/$(debug_disk)" --allow any --listen 127.0.0.1:3421
+	echo 1 > "/sys/block/$(debug_disk)/device/delete"
+	has_export '/dev/sd.' gone
+	adapter=$(basename /sys/bus/pseudo/drivers/scsi_debug/adapter0/host*)
+	echo '- - -' > "/sys/class/scsi_host/$adapter/scan"
+	within 90 has_export '/dev/sd.' ok
+	fctcpadm unexport "/dev/$(debug_disk)"
+}
+
 target_is_discovered() {
 	within 120 sh -c 'fctcpadm discover 127.0.0.1 | grep 127.0.0.1:3420'
 	systemctl show -p NRestarts fctcpd | grep -x NRestarts=0
@@ -129,6 +166,7 @@ purge() {
 	sed -i /LABEL=data/d /etc/fstab
 	umount /mnt
 	apt-get purge -y fctcp-tools fctcp-dkms
+	fails systemctl is-active fctcp-retry
 	rmmod fctcp_target fctcp
 	fails modinfo fctcp
 	e2fsck -fn /srv/disk.img

@@ -101,10 +101,13 @@ follow_the_readme() {
 one_machine() {
 	start one
 	check "it exports, connects and saves" ask one set_up_alone
+	check "it exports from a file system that is mounted by hand" ask one export_late_image
 	check "fctcpd runs as a service" ask one serve_isns
 	check "it reboots" ask one afterwards reboot
 	check "the same WWID is mounted, with its files" ask one files_are_back
 	check "the discovery domain is back" ask one isns_is_back
+	check "the late image is served once it is mounted" ask one late_image_is_served
+	check "a disk that is plugged in again is served again" ask one replugged_disk_is_served
 	check "it powers off" power_off one
 	start one
 	check "the disk was unmounted before it went" ask one last_shutdown_was_in_order
