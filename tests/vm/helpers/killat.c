@@ -3,6 +3,7 @@
  * killat STEP SIGNAL COMMAND...
  *	Runs the command, and sends it the signal just before its STEP-th system call that changes
  *	a file or a folder. Exits with 100 if it has sent the signal, and else as the command does.
+ *	STEP_PAUSE_MS in the environment delays each of those calls, as a busy machine might.
  */
 #include <err.h>
 #include <linux/filter.h>
@@ -52,6 +53,7 @@ static _Noreturn void run(char **command)
 int main(int argc, char **argv)
 {
 	long left = argc > 3 ? strtol(argv[1], NULL, 10) : 0, pass = 0;
+	long pause_ms = strtol(getenv("STEP_PAUSE_MS") ?: "0", NULL, 10);
 	pid_t child;
 	int status;
 
@@ -72,7 +74,10 @@ int main(int argc, char **argv)
 		if (!WIFSTOPPED(status))
 			break;
 		pass = status >> 16 ? 0 : WSTOPSIG(status);
-		if (status >> 16 == PTRACE_EVENT_SECCOMP && !--left)
+		if (status >> 16 != PTRACE_EVENT_SECCOMP)
+			continue;
+		usleep(pause_ms * 1000);
+		if (!--left)
 			kill(child, (int)strtol(argv[2], NULL, 10));
 	}
 	if (left <= 0)

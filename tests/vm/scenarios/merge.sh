@@ -57,7 +57,9 @@ test_a_domain_conflict_isolates_the_link_and_harms_neither() {
 	disks_are 2
 	expect "$(cat {$first_host,$fc_host}/statistics/link_failure_count | xargs)" == "0x0 0x0"
 
-	expect "$(name 2 1 --domain 7)" =~ "is up. This gateway is domain 7"
+	# However slow the command is, the link must come up only once.
+	expect "$(STEP_PAUSE_MS=1500 on g2 killat 1000 0 fctcpadm link "$(address 2 1)" \
+		--domain 7)" =~ "is up. This gateway is domain 7"
 	within 30 disks_are 4
 	expect "$(< $first_host/port_id) $(< $fc_host/port_id)" =~ '^0x01.* 0x07'
 	expect "$(< $first_host/statistics/link_failure_count)" == 0x0

@@ -130,14 +130,16 @@ static void portal_enable(struct node *portal)
 		fail("cannot listen on %s: %s", address, strerror(err));
 }
 
+void link_pause(struct node *link)
+{
+	label_set(link->dir, "paused", own_netns());
+	change(link->dir, "enable", "0");
+}
+
 void entrance_enable(struct node *entrance)
 {
 	int err = 0;
 
-	if (entrance->kind == NODE_LINK && entrance->end.restarts) {
-		label_set(entrance->dir, "paused", own_netns());
-		set(entrance->dir, "enable", "0");
-	}
 	if (entrance->kind == NODE_PORTAL)
 		portal_enable(entrance);
 	else

@@ -67,6 +67,12 @@ static bool to_enable_last(struct node *node)
 	return to_enable(node) && address_is_wildcard(node->end.address);
 }
 
+/* Or it could come up in a new domain and go down again, which costs hosts their logins. */
+static bool to_pause(struct node *link)
+{
+	return to_enable(link) && link->end.restarts;
+}
+
 static bool to_disable(struct node *node)
 {
 	return node->wanted && node->enabled && !node->wants_enabled;
@@ -229,6 +235,7 @@ static const struct step closing[] = {
 	{ OF(SITE) | ENTRANCES | OF(CONNECTION), is_named, NULL, note_names, NULL },
 	{ OF(VOLUME), is_named, NULL, backstore_remember, NULL },
 	{ OF(VOLUME), backstore_must_grow, "grow", backstore_grow, NULL },
+	{ OF(LINK), to_pause, NULL, link_pause, NULL },
 	{ OF(SITE), to_move, "change the domain of", move_domain, NULL },
 	{ OF(LINK), to_enable, "enable", entrance_enable, NULL },
 

@@ -36,6 +36,7 @@ void alua_remove_groups(const struct node *volume);
 bool settings_differ(struct node *node);
 void settings_apply(struct node *node);
 void entrance_make(struct node *entrance);
+void link_pause(struct node *link);
 void entrance_enable(struct node *entrance);
 void entrance_close(struct node *entrance);
 void entrance_remove(struct node *entrance);
