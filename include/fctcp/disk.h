@@ -26,7 +26,7 @@ struct fctcp_unit_name {
 };
 
 struct fctcp_disk {
-	struct fctcp_unit_name name;	/* the device's; its host sets this between checks */
+	struct fctcp_unit_name name;	/* the device's; it is set once for each */
 	struct fctcp_unit_name seen;	/* by the last check */
 
 	spinlock_t lock;		/* for the rest; nothing is taken under it */
@@ -67,10 +67,11 @@ typedef int fctcp_probe_send(void *path, struct fctcp_probe *probe);
 void fctcp_disk_init(struct fctcp_disk *disk);
 void fctcp_disk_destroy(struct fctcp_disk *disk);
 void fctcp_disk_attach(struct fctcp_disk *disk, struct scsi_device *sdev);
+void fctcp_disk_configure(struct scsi_device *sdev);
 void fctcp_disk_detach(struct fctcp_disk *disk);
 void fctcp_disk_poll(struct fctcp_disk *disk);
 void fctcp_disk_forget(struct fctcp_disk *disk);
-void fctcp_unit_name_set(struct fctcp_unit_name *name, const u8 *page, int len);
+void fctcp_disk_keep_name(struct fctcp_disk *disk, struct scsi_device *sdev);
 int fctcp_disk_check(struct fctcp_disk *disk, fctcp_probe_send *send, void *path);
 int fctcp_disk_review(struct fctcp_disk *disk, fctcp_probe_send *send, void *path);
 void fctcp_disk_report_replaced(struct fctcp_disk *disk, struct scsi_device *sdev);

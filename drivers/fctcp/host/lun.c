@@ -84,15 +84,8 @@ static int send_probe(void *arg, struct fctcp_probe *probe)
 static enum lun_state lun_examine(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 {
 	struct path_to_lun path = { nexus, lun };
-	const struct scsi_vpd *vpd;
 
-	/* For good, since a rescan would give the device another unit's page */
-	rcu_read_lock();
-	vpd = rcu_dereference(lun->sdev->vpd_pg83);
-	if (vpd && !fctcp_disk_has_name(&lun->disk))
-		fctcp_unit_name_set(&lun->disk.name, vpd->data, vpd->len);
-	rcu_read_unlock();
-
+	fctcp_disk_keep_name(&lun->disk, lun->sdev);
 	switch (fctcp_disk_check(&lun->disk, send_probe, &path)) {
 	case 0:
 		return LUN_VERIFIED;

@@ -80,6 +80,9 @@ void __fctcp_disk_learn(struct fctcp_disk *disk, struct scsi_cmnd *sc, u32 len)
 	struct fctcp_capacity told;
 	u8 data[12];
 
+	/* A unit attention may set off a rescan. */
+	if (sc->result == SAM_STAT_CHECK_CONDITION)
+		fctcp_disk_keep_name(disk, sc->device);
 	if (!host_byte(sc->result))
 		heed(disk, sc->cmnd, sc->result, sc->sense_buffer);
 	if (sc->result || sc->device->type != TYPE_DISK || sc->device->removable)
@@ -208,7 +211,7 @@ static int check_blocks(struct fctcp_disk *disk, struct fctcp_probe *probe, fctc
 	return -EMEDIUMTYPE;
 }
 
-void fctcp_unit_name_set(struct fctcp_unit_name *name, const u8 *page, int len)
+static void set_name(struct fctcp_unit_name *name, const u8 *page, int len)
 {
 	const u8 *designator = fctcp_vpd_identity(page, max(len, 0));
 	u16 size = designator ? 4 + designator[3] : 0;
@@ -217,6 +220,20 @@ void fctcp_unit_name_set(struct fctcp_unit_name *name, const u8 *page, int len)
 	put_unaligned_be16(size, name->page + 2);
 	if (designator)
 		memcpy(name->page + 4, designator, size);
+}
+
+/* For good, since a rescan may give the device another unit's page */
+void fctcp_disk_keep_name(struct fctcp_disk *disk, struct scsi_device *sdev)
+{
+	const struct scsi_vpd *vpd;
+
+	rcu_read_lock();
+	vpd = rcu_dereference(sdev->vpd_pg83);
+	spin_lock(&disk->lock);
+	if (vpd && !fctcp_disk_has_name(disk))
+		set_name(&disk->name, vpd->data, vpd->len);
+	spin_unlock(&disk->lock);
+	rcu_read_unlock();
 }
 
 static int check_name(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_probe_send *send,
@@ -229,7 +246,7 @@ static int check_name(struct fctcp_disk *disk, struct fctcp_probe *probe, fctcp_
 	len = send(path, probe);
 	if (len < 0 && len != -EIO)
 		return len;
-	fctcp_unit_name_set(&disk->seen, probe->data, len);
+	set_name(&disk->seen, probe->data, len);
 	if (len == -EIO)
 		return fctcp_disk_has_name(disk) ? -ENOMEDIUM : 0;
 	/* The peripheral qualifier says whether there is a unit at all. */

@@ -4,9 +4,11 @@
  * distribution acts on that.
  *
  * sd keeps whatever a rescan finds. If a command fails, as under another host's reservation, it
- * takes the disk to have no blocks, or no cache to flush. So the disk must answer the same
+ * takes the disk to have no blocks, or guesses at its cache. So the disk must answer the same
  * questions before the rescan and after it, and be the unit that it was.
  */
+#include <linux/blkdev.h>
+#include <linux/sizes.h>
 #include <linux/slab.h>
 #include <scsi/scsi_device.h>
 #include <scsi/scsi_eh.h>
@@ -69,24 +71,20 @@ static int consult(struct scsi_device *sdev, struct fctcp_probe *probe)
 	return -EIO;
 }
 
-static int check_name(struct scsi_device *sdev, struct fctcp_probe *probe)
+static int check_name(struct scsi_device *sdev, struct fctcp_probe *probe, struct fctcp_disk *disk)
 {
-	const struct scsi_vpd *vpd;
-	bool is_same;
 	int len;
 
-	if (!rcu_access_pointer(sdev->vpd_pg83))
+	fctcp_disk_keep_name(disk, sdev);
+	if (!fctcp_disk_has_name(disk))
 		return 0;
 	*probe = (struct fctcp_probe){ { INQUIRY, 0x01, VPD_IDENTIFICATION }, sizeof(probe->data) };
 	put_unaligned_be16(probe->len, probe->cdb + 3);
 	len = consult(sdev, probe);
 	if (len < 0)
 		return len;
-	rcu_read_lock();
-	vpd = rcu_dereference(sdev->vpd_pg83);
-	is_same = !vpd || fctcp_vpd_same_unit(vpd->data, vpd->len, probe->data, len);
-	rcu_read_unlock();
-	return is_same ? 0 : -EMEDIUMTYPE;
+	return fctcp_vpd_same_unit(disk->name.page, sizeof(disk->name.page), probe->data, len) ?
+	       0 : -EMEDIUMTYPE;
 }
 
 static int check_blocks(struct scsi_device *sdev, struct fctcp_probe *probe,
@@ -109,7 +107,8 @@ static int check_blocks(struct scsi_device *sdev, struct fctcp_probe *probe,
 }
 
 /* -EMEDIUMTYPE means another unit, or fewer blocks. The check after the next login reports that. */
-static int check_answers(struct scsi_device *sdev, struct fctcp_capacity known)
+static int check_answers(struct fctcp_disk *disk, struct scsi_device *sdev,
+			 struct fctcp_capacity known)
 {
 	struct fctcp_probe *probe = kmalloc(sizeof(*probe), GFP_NOIO);
 	int err;
@@ -121,25 +120,50 @@ static int check_answers(struct scsi_device *sdev, struct fctcp_capacity known)
 	};
 	err = consult(sdev, probe);
 	if (err >= 0)
-		err = check_name(sdev, probe) ?: check_blocks(sdev, probe, known);
+		err = check_name(sdev, probe, disk) ?: check_blocks(sdev, probe, known);
 	kfree(probe);
 	return err;
 }
 
-/* A mute disk is asked again once it serves I/O, which one that has lost its blocks never does. */
+/*
+ * Readers of a disk that has lost its blocks would meet its end, and no error. So it gets them
+ * back, unless sd has refused their size. Returns whether it came to that.
+ */
+static bool restore_blocks(struct scsi_device *sdev, struct fctcp_capacity known)
+{
+	struct gendisk *gendisk;
+	bool is_empty;
+
+	if (!is_power_of_2(known.block_size) || known.block_size < SECTOR_SIZE ||
+	    known.block_size > SZ_4K)
+		return false;
+	/* The lock keeps sd bound. */
+	device_lock(&sdev->sdev_gendev);
+	gendisk = sdev->sdev_gendev.driver ? sdev->request_queue->disk : NULL;
+	is_empty = gendisk && !get_capacity(gendisk);
+	if (is_empty)
+		set_capacity(gendisk, known.blocks * (known.block_size >> SECTOR_SHIFT));
+	device_unlock(&sdev->sdev_gendev);
+	return is_empty;
+}
+
+/* A mute disk is asked again once it serves I/O. One that sd has misread is asked in any case. */
 static void rescan(struct fctcp_disk *disk, struct scsi_device *sdev, struct fctcp_capacity known)
 {
-	int err = check_answers(sdev, known);
-	bool scans = !err;
+	int err = check_answers(disk, sdev, known);
+	bool scans = !err, was_empty;
 
-	if (scans) {
+	if (scans)
 		scsi_rescan_device(sdev);
-		err = sdev->sdev_state == SDEV_RUNNING ? check_answers(sdev, known) : -EAGAIN;
-	}
+	was_empty = err != -EMEDIUMTYPE && restore_blocks(sdev, known);
+	if (scans && (was_empty || sdev->sdev_state != SDEV_RUNNING))
+		err = -EAGAIN;
+	else if (scans)
+		err = check_answers(disk, sdev, known);
 
 	spin_lock(&disk->lock);
 	disk->following = false;
-	if (scans)
+	if (scans || was_empty)
 		disk->misread = err;
 	if (err && err != -EMEDIUMTYPE && disk->sdev) {
 		WRITE_ONCE(disk->changed, true);
@@ -221,6 +245,13 @@ void fctcp_disk_attach(struct fctcp_disk *disk, struct scsi_device *sdev)
 	spin_unlock(&disk->lock);
 }
 EXPORT_SYMBOL_GPL(fctcp_disk_attach);
+
+/* Or sd would stop flushing a disk whose MODE SENSE fails, in anyone's rescan. */
+void fctcp_disk_configure(struct scsi_device *sdev)
+{
+	sdev->wce_default_on = 1;
+}
+EXPORT_SYMBOL_GPL(fctcp_disk_configure);
 
 /* When the midlayer destroys the device. May sleep. */
 void fctcp_disk_detach(struct fctcp_disk *disk)

@@ -261,9 +261,44 @@ test_a_large_disk_may_grow_and_not_shrink() {
 	gateway fctcpadm unexport $work/image
 	gateway fctcpadm export "$(new_file image 4T)" --allow any
 	write_block $disk G
+	within 30 reads $block/size $((4 << 31))
 	gateway fctcpadm unexport $work/image
 	gateway fctcpadm export "$(new_file image 2500G)" --allow any
 	is_another_disk
+}
+
+has_dropped() { (($(gateway fctcpadm show faults --json | jq '.faults[0].hits'))); }
+has_blocks() { (($(< $block/size))); }
+
+# sd takes a disk that fails in its rescan to have no blocks, and a backup of that seems whole.
+test_a_rescan_that_is_cut_off_leaves_no_empty_disk() {
+	local answers size=2
+
+	over_fc || skip "only a fabric drops frames"
+	gateway fctcpadm export $work/image --size 2M --allow any --set write_cache=1
+	attach $work/image --set reconnect_delay=1
+	write_block $disk R
+	for answers in 4 6 8 10; do
+		gateway fctcpadm fault drop "$(own_wwpn)" --frames command --skip $answers
+		gateway fctcpadm resize $work/image $((++size))M
+		within 30 has_dropped
+		gateway fctcpadm clear
+		gateway fctcpadm export "$(new_file other 8M)" --allow any
+		within 30 identity_is $disk replaced
+		pause 1
+		within 10 has_blocks
+		expect_failure "Input/output error" dd if=$disk bs=4k count=1 iflag=direct
+		reads $block/queue/write_cache "write back"
+
+		gateway fctcpadm clear
+		gateway fctcpadm export $work/image --allow any --set write_cache=1
+		within 30 is_ready $disk
+		within 30 write_block $disk R
+		within 30 reads $block/size $((size << 11))
+		pause 1
+	done
+	# At least one cut came at that moment.
+	expect "$(dmesg)" =~ "detected capacity change from [0-9]+ to 0"
 }
 
 test_a_forgotten_block_size_is_the_last_one() {

@@ -124,6 +124,8 @@ test_a_host_follows_only_a_disk_that_answers_and_has_not_shrunk() {
 	# For this one, the midlayer does not ask.
 	adm export $image --set alua_preferred=1
 	within 10 is_ready $mine
+	put 1 /sys/block/${mine##*/}/device/rescan
+	reads /sys/block/${mine##*/}/queue/write_cache "write back"
 
 	within 10 is_ready $other
 	sg_persist -n --out --clear --param-rk=b $other
