@@ -267,7 +267,7 @@ test_a_large_disk_may_grow_and_not_shrink() {
 	is_another_disk
 }
 
-has_dropped() { (($(gateway fctcpadm show faults --json | jq '.faults[0].hits'))); }
+has_dropped() { [[ $(hits) =~ [1-9] ]]; }
 has_blocks() { (($(< $block/size))); }
 
 # sd takes a disk that fails in its rescan to have no blocks, and a backup of that seems whole.

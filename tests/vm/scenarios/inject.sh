@@ -6,7 +6,6 @@
 . /src/tests/vm/gateways.sh
 
 fault() { gateway fctcpadm fault "$@"; }
-hits() { gateway fctcpadm show faults --json | jq -c '[.faults[].hits]'; }
 timeouts() { echo $(($(< $block/device/iotmo_cnt))); }
 heard() { grep -qx "$1" $work/events; }
 

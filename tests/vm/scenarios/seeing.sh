@@ -7,7 +7,6 @@
 adm() { gateway fctcpadm "$@"; }
 host_lists() { [[ $(host fctcpadm list --json | jq -c "$1") == "$2" ]]; }
 findings() { { $1 fctcpadm check --json || true; } | jq -r '[.findings[].kind] | sort | join(" ")'; }
-metric() { adm metrics | awk -v name="^fctcp_$1" '$0 ~ name { sum += $NF } END { print sum }'; }
 
 test_list_shows_sizes_logins_and_dead_disks() {
 	local mine

@@ -115,19 +115,17 @@ test_another_export_does_not_end_a_backup() {
 	expect "$(dd if=/dev/nst0 bs=4096 | tr -s AB)" == AB
 }
 
-lun_metric() { gateway fctcpadm metrics | awk "/^fctcp_lun_$1/ { print \$NF }"; }
-
 test_a_drives_bytes_and_errors_are_counted() {
 	local state=/sys/class/scsi_tape/nst0/device/state status=0
 
 	attach_tape
 	pattern A 8192 | dd of=$tape bs=4096 iflag=fullblock
-	expect "$(lun_metric written_bytes) $(lun_metric errors)" == "8192 0"
+	expect "$(metric lun_written_bytes) $(metric lun_errors)" == "8192 0"
 	put offline $state
 	sg_turs $sg || status=$?
 	put running $state
 	expect $status != 0
-	expect "$(lun_metric errors)" -ge 1
+	expect "$(metric lun_errors)" -ge 1
 }
 
 test_a_changer_is_exported_by_its_sg_node() {
