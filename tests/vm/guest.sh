@@ -68,8 +68,15 @@ run_test() {
 	cp "$log" /out
 }
 
+# What may keep a module in use
+show_users() {
+	grep ^fctcp /proc/modules
+	echo /sys/block/*
+	ps -N --ppid 2 -o pid,stat,wchan,args
+}
+
 test_nothing_is_left_behind() {
-	unload
+	unload || { show_users; return 1; }
 	expect "$(find /sys/devices /sys/class /proc $configfs -maxdepth 1 -name 'fctcp*')" == ""
 	expect "$(ps -e -o comm= | sed -n /^fctcp/p)" == ""
 	((finds_leaks)) || return 0

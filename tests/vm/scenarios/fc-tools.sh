@@ -3,7 +3,6 @@
 # Unmodified FC tools, and our own views, on the lab.
 
 tear_down() {
-	rm -f /run/udev/control
 	[[ -e /var/lib/fctcp/lab.img ]] || return 0
 	[[ ! -e /sys/module/dm_multipath ]] || multipath -F
 	fctcpadm lab down --force
@@ -41,6 +40,8 @@ test_stock_tools_give_right_answers() {
 	write_block /dev/dm-0 L
 	expect "$(head -c 1 /var/lib/fctcp/lab.img)" == L
 	expect_failure "in use" fctcpadm lab down
+	# udev opens a disk that was written to.
+	udevadm settle
 	multipath -F
 
 	fctcpadm export "$(new_file more)" --listen 127.34.20.2 --allow "$(< $fc_host/port_name)"
@@ -52,7 +53,6 @@ test_stock_tools_give_right_answers() {
 	udevadm settle
 	expect "$(count /sys/class/fc_host/* $configfs/fctcp/* /var/lib/fctcp/*)" == 0
 	expect_failure "no lab" fctcpadm lab down
-	udevadm control --exit
 }
 
 test_link_services_through_bsg() {

@@ -98,6 +98,7 @@ test_multipath() {
 	grep -q "mpatha: addmap .* queue_if_no_path" $work/output
 	expect "$(gateway fctcpadm list --json | jq -c '[.exports[].alua] | sort')" == \
 		'["non-optimized","optimized"]'
+	udevadm settle
 	multipath -F
 	printf 'defaults {\n\tfind_multipaths no\n}\n' > /etc/multipath.conf
 }

@@ -145,13 +145,12 @@ test_multipathd_fails_over_and_back() {
 	multipath -ll
 	over_sep || expect "$(count /dev/disk/by-path/fc-0x*-lun-0)" == 2
 
-	spawn iocheck verify /dev/dm-0 /dev/ram0 1 $work/stop
+	spawn nice -n 15 iocheck verify /dev/dm-0 /dev/ram0 1 $work/stop
 	io=$job
 	fail_over_and_back 192.0.2.1 "sda failed sdb active" sdb
 	fail_over_and_back 198.51.100.1 "sda active sdb failed" sda
 	: > $work/stop
 	wait $io
-	udevadm control --exit
 	multipathd shutdown
 }
 

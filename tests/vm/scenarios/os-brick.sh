@@ -66,7 +66,6 @@ stop_host() {
 	done
 	expect "$(count /sys/class/fc_host/* /sys/class/scsi_device/*)" == 0
 	multipathd shutdown
-	udevadm control --exit
 }
 
 wwpn_in() { jq -r ".wwpns | sort[$2]" <<< "$1"; }
