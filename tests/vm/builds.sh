@@ -50,6 +50,8 @@ host_only() {
 	env "${lean[0]}" dkms build fctcp/0 -j 1 -k "$(< "$kernel/release")" \
 		--kernelsourcedir "$headers" --sourcetree "$dir/src" --dkmstree "$dir/dkms"
 	cp "$dir"/dkms/fctcp/0/*/*/module/* "$dir/modules"
+	# DKMS compresses them if this machine has that kernel installed.
+	find "$dir/modules" -name '*.xz' -exec unxz {} +
 }
 
 # build_in SOURCE BUILD. Ours are laid over both, since the objects serve only at their old paths.
