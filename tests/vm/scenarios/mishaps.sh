@@ -4,7 +4,6 @@
 # shellcheck source=tests/vm/storage.sh
 . /src/tests/vm/storage.sh
 
-adm() { gateway fctcpadm "$@"; }
 listed() { adm list --json | jq -c "$1"; }
 lists() { [[ $(listed "$1") == "$2" ]]; }
 exports() { listed '[.exports[] | "\(.path | sub(".*/"; "")):\(.lun)"] | sort | join(" ")' | tr -d '"'; }

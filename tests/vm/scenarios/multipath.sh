@@ -117,7 +117,7 @@ fail_over_and_back() {
 }
 
 test_multipathd_fails_over_and_back() {
-	local writes io settings=(--set liveness_interval=2)
+	local writes settings=(--set liveness_interval=2)
 
 	ram_disks
 	gateway fctcpadm export /dev/ram0 --allow "$(own_name)" --listen $GATEWAY
@@ -145,12 +145,10 @@ test_multipathd_fails_over_and_back() {
 	multipath -ll
 	over_sep || expect "$(count /dev/disk/by-path/fc-0x*-lun-0)" == 2
 
-	spawn nice -n 15 iocheck verify /dev/dm-0 /dev/ram0 1 $work/stop
-	io=$job
+	disk=/dev/dm-0 verify_in_background /dev/ram0
 	fail_over_and_back 192.0.2.1 "sda failed sdb active" sdb
 	fail_over_and_back 198.51.100.1 "sda active sdb failed" sda
-	: > $work/stop
-	wait $io
+	finish_verifying
 	multipathd shutdown
 }
 

@@ -7,7 +7,6 @@
 
 image=$work/image
 
-adm() { gateway fctcpadm "$@"; }
 size_is() { (($(< /sys/block/${1##*/}/size) * 512 == $2)); }
 lun_of() { basename "$(realpath /sys/block/${1##*/}/device)" | cut -d: -f4; }
 connections_of_b() { host ss -Htn state established src 198.51.100.2 | awk '{ print $3 }' | sort; }

@@ -4,7 +4,6 @@
 # shellcheck source=tests/vm/storage.sh
 . /src/tests/vm/storage.sh
 
-adm() { gateway fctcpadm "$@"; }
 host_lists() { [[ $(host fctcpadm list --json | jq -c "$1") == "$2" ]]; }
 findings() { { $1 fctcpadm check --json || true; } | jq -r '[.findings[].kind] | sort | join(" ")'; }
 
