@@ -33,7 +33,24 @@ void fctcp_offer_aca(struct fc_els_flogi *login);
 bool fctcp_login_has_aca(const struct fc_els_flogi *login);
 bool fctcp_login_has_class2(const struct fc_els_flogi *login);
 
-/* Two ports that have logged in to each other, and their open exchanges */
+/*
+ * A login's open exchanges are in queues, by these bits of their OX_IDs. Our hosts give each
+ * connection the IDs of one queue, so that the connections do not wait for each other's locks.
+ */
+#define FCTCP_QUEUE_SHIFT	11
+#define FCTCP_QUEUES		FCTCP_MAX_CONNS
+
+struct fctcp_queue {
+	spinlock_t lock;		/* for the rest, and for its ordinary exchanges */
+	unsigned int open;
+	u16 last_xid;			/* counts the OX_IDs or RX_IDs that it has given out */
+	DECLARE_HASHTABLE(exchanges, 6);
+} ____cacheline_aligned_in_smp;
+
+/*
+ * Two ports that have logged in to each other. Recoverable exchanges, and changes to the login
+ * itself, need the whole login's lock: ->lock and that of every queue. Any one will do to read.
+ */
 struct fctcp_login {
 	struct fctcp_link *link;
 	u32 local_id;
@@ -41,15 +58,22 @@ struct fctcp_login {
 	u16 frame_size;
 	bool responder;
 	bool routed;			/* across switches, so exchanges may overtake each other */
-
-	spinlock_t lock;		/* for the rest, and for the exchanges */
 	bool dead;
-	unsigned int open;
-	DECLARE_HASHTABLE(exchanges, 8);
+
+	spinlock_t lock ____cacheline_aligned_in_smp;
+	struct fctcp_queue queues[FCTCP_QUEUES];
 };
+
+/* Under the whole login's lock. The exchange at hand may be closed. "break" does not leave it. */
+#define fctcp_for_each_exch(login, pos, member)						\
+	for (struct hlist_node *__next, **__once = &__next; __once; __once = NULL)	\
+		for (int __queue = 0, __bucket; __queue < FCTCP_QUEUES; __queue++)	\
+			hash_for_each_safe((login)->queues[__queue].exchanges, __bucket,	\
+					   __next, pos, member.node)
 
 struct fctcp_exch {
 	struct hlist_node node;
+	struct fctcp_queue *queue;	/* whose lock covers it; NULL if it needs the whole login's */
 	struct fctcp_recoverable *recoverable;	/* see recovery.h */
 	u32 retry_id;			/* or zero */
 	u16 ox_id;
@@ -72,7 +96,9 @@ void fctcp_login_init(struct fctcp_login *login, struct fctcp_link *link, u32 lo
 		      u32 remote_id, u32 max_payload, bool responder);
 void fctcp_login_move(struct fctcp_login *login, struct fctcp_link *link, u32 local_id,
 		      u32 remote_id, u32 max_payload);
-struct fctcp_exch *fctcp_exch_lookup(struct fctcp_login *login, u16 ox_id, u16 rx_id);
+void fctcp_login_lock(struct fctcp_login *login) __acquires(&login->lock);
+void fctcp_login_unlock(struct fctcp_login *login) __releases(&login->lock);
+unsigned int fctcp_login_count_open(const struct fctcp_login *login);
 void fctcp_exch_fill_header(const struct fctcp_login *login, const struct fctcp_exch *exch,
 			    struct fc_frame_header *fh, u8 r_ctl, u32 f_ctl);
 struct fctcp_seq *fctcp_exch_add_seq(struct fctcp_login *login, struct fctcp_exch *exch,
@@ -83,33 +109,78 @@ void fctcp_exch_add_data(struct fctcp_login *login, struct fctcp_exch *exch,
 			 u32 offset, u32 len);
 enum fctcp_data_result fctcp_exch_recv_data(struct fctcp_exch *exch, struct fctcp_frame *frame);
 
+static inline struct fctcp_queue *fctcp_queue_of(struct fctcp_login *login, u16 ox_id)
+{
+	return &login->queues[(ox_id >> FCTCP_QUEUE_SHIFT) % FCTCP_QUEUES];
+}
+
+static inline struct hlist_head *fctcp_queue_bucket(struct fctcp_queue *queue, u16 ox_id)
+{
+	lockdep_assert_held(&queue->lock);
+	return &queue->exchanges[ox_id % HASH_SIZE(queue->exchanges)];
+}
+
+/* Lock that queue, or with NULL the whole login. */
+static __always_inline void fctcp_queue_lock(struct fctcp_login *login, struct fctcp_queue *queue)
+	__acquires(&login->lock)
+{
+	if (likely(queue))
+		spin_lock(&queue->lock);
+	else
+		fctcp_login_lock(login);
+}
+
+static __always_inline void fctcp_queue_unlock(struct fctcp_login *login, struct fctcp_queue *queue)
+	__releases(&login->lock)
+{
+	if (likely(queue))
+		spin_unlock(&queue->lock);
+	else
+		fctcp_login_unlock(login);
+}
+
+/* The open exchange of this login that both IDs fit */
+static inline struct fctcp_exch *fctcp_exch_lookup(struct fctcp_login *login, u16 ox_id, u16 rx_id)
+{
+	struct fctcp_exch *exch;
+
+	hlist_for_each_entry(exch, fctcp_queue_bucket(fctcp_queue_of(login, ox_id), ox_id), node)
+		if (exch->ox_id == ox_id &&
+		    (exch->rx_id == rx_id || exch->rx_id == FC_XID_UNKNOWN ||
+		     rx_id == FC_XID_UNKNOWN))
+			return exch;
+	return NULL;
+}
+
 static inline struct fctcp_exch *fctcp_exch_find(struct fctcp_login *login,
 						 const struct fctcp_frame *frame)
 {
 	return fctcp_exch_lookup(login, fctcp_frame_oxid(frame), be16_to_cpu(frame->fh.fh_rx_id));
 }
 
-static inline void fctcp_exch_init(struct fctcp_exch *exch, u16 ox_id, u16 rx_id, u8 conn_id)
+/* The caller has the lock of @queue, which is that of @ox_id or NULL. */
+static inline void fctcp_exch_init(struct fctcp_exch *exch, struct fctcp_queue *queue, u16 ox_id,
+				   u16 rx_id, u8 conn_id)
 {
-	*exch = (struct fctcp_exch){ .ox_id = ox_id, .rx_id = rx_id, .conn_id = conn_id };
-}
-
-static inline struct hlist_head *fctcp_exch_bucket(struct fctcp_login *login, u16 ox_id)
-{
-	return &login->exchanges[ox_id % HASH_SIZE(login->exchanges)];
+	*exch = (struct fctcp_exch){
+		.queue = queue, .ox_id = ox_id, .rx_id = rx_id, .conn_id = conn_id
+	};
 }
 
 static inline void fctcp_exch_open(struct fctcp_login *login, struct fctcp_exch *exch)
 {
-	lockdep_assert_held(&login->lock);
-	login->open++;
-	hlist_add_head(&exch->node, fctcp_exch_bucket(login, exch->ox_id));
+	struct fctcp_queue *queue = fctcp_queue_of(login, exch->ox_id);
+
+	hlist_add_head(&exch->node, fctcp_queue_bucket(queue, exch->ox_id));
+	queue->open++;
 }
 
 static inline void fctcp_exch_close(struct fctcp_login *login, struct fctcp_exch *exch)
 {
-	lockdep_assert_held(&login->lock);
-	login->open -= !hlist_unhashed(&exch->node);
+	struct fctcp_queue *queue = fctcp_queue_of(login, exch->ox_id);
+
+	lockdep_assert_held(&queue->lock);
+	queue->open -= !hlist_unhashed(&exch->node);
 	hlist_del_init(&exch->node);
 }
 

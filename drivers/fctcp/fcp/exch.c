@@ -26,9 +26,44 @@ void fctcp_login_init(struct fctcp_login *login, struct fctcp_link *link, u32 lo
 	login_set_path(login, link, local_id, remote_id, max_payload);
 	login->responder = responder;
 	spin_lock_init(&login->lock);
-	hash_init(login->exchanges);
+	for (int i = 0; i < FCTCP_QUEUES; i++) {
+		spin_lock_init(&login->queues[i].lock);
+		hash_init(login->queues[i].exchanges);
+	}
 }
 EXPORT_SYMBOL_GPL(fctcp_login_init);
+
+/* To sparse, which cannot count the turns of a loop, ->lock stands for the queues' too. */
+void fctcp_login_lock(struct fctcp_login *login) __acquires(&login->lock)
+{
+	spin_lock(&login->lock);
+	for (int i = 0; i < FCTCP_QUEUES; i++) {
+		spin_lock_nest_lock(&login->queues[i].lock, &login->lock);
+		__release(&login->queues[i].lock);
+	}
+}
+EXPORT_SYMBOL_GPL(fctcp_login_lock);
+
+void fctcp_login_unlock(struct fctcp_login *login) __releases(&login->lock)
+{
+	for (int i = FCTCP_QUEUES; i--;) {
+		__acquire(&login->queues[i].lock);
+		spin_unlock(&login->queues[i].lock);
+	}
+	spin_unlock(&login->lock);
+}
+EXPORT_SYMBOL_GPL(fctcp_login_unlock);
+
+unsigned int fctcp_login_count_open(const struct fctcp_login *login)
+{
+	unsigned int open = 0;
+
+	lockdep_assert_held(&login->lock);
+
+	for (int i = 0; i < FCTCP_QUEUES; i++)
+		open += login->queues[i].open;
+	return open;
+}
 
 /* For a login that is resumed. The users of such a login's link hold its lock. */
 void fctcp_login_move(struct fctcp_login *login, struct fctcp_link *link, u32 local_id,
@@ -36,28 +71,12 @@ void fctcp_login_move(struct fctcp_login *login, struct fctcp_link *link, u32 lo
 {
 	struct fctcp_link *old = login->link;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	login_set_path(login, link, local_id, remote_id, max_payload);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 	fctcp_link_put(old);
 }
 EXPORT_SYMBOL_GPL(fctcp_login_move);
-
-/* The open exchange of this login that both IDs fit */
-struct fctcp_exch *fctcp_exch_lookup(struct fctcp_login *login, u16 ox_id, u16 rx_id)
-{
-	struct fctcp_exch *exch;
-
-	lockdep_assert_held(&login->lock);
-
-	hlist_for_each_entry(exch, fctcp_exch_bucket(login, ox_id), node)
-		if (exch->ox_id == ox_id &&
-		    (exch->rx_id == rx_id || exch->rx_id == FC_XID_UNKNOWN ||
-		     rx_id == FC_XID_UNKNOWN))
-			return exch;
-	return NULL;
-}
-EXPORT_SYMBOL_GPL(fctcp_exch_lookup);
 
 /* For the last frame of a sequence */
 void fctcp_exch_fill_header(const struct fctcp_login *login, const struct fctcp_exch *exch,

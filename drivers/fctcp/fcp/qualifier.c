@@ -54,7 +54,7 @@ void fctcp_qualifier_add(struct fctcp_recovery *recovery, const struct fc_frame_
 		fctcp_link_close(recovery->login->link, -ENOBUFS);
 		return;
 	}
-	fctcp_exch_init(&q->exch, ox_id, be16_to_cpu(abts->fh_rx_id), FCTCP_CONN_FIRST);
+	fctcp_exch_init(&q->exch, NULL, ox_id, be16_to_cpu(abts->fh_rx_id), FCTCP_CONN_FIRST);
 	q->exch.seq_id = abts->fh_seq_id;
 	q->ours = ours;
 	q->class2 = class2;

@@ -80,7 +80,7 @@ static void rex_msg_done(struct fctcp_msg *msg)
 
 	/* The login is freed after a grace period, and may go as soon as we unlock. */
 	rcu_read_lock();
-	spin_lock(&recovery->login->lock);
+	fctcp_login_lock(recovery->login);
 	rex->out.sending = false;
 	if (rex->closed)
 		fctcp_recovery_wake_at(recovery, jiffies);
@@ -88,7 +88,7 @@ static void rex_msg_done(struct fctcp_msg *msg)
 		rex_transmit(rex);
 	else
 		rex_left(rex);
-	spin_unlock(&recovery->login->lock);
+	fctcp_login_unlock(recovery->login);
 	rcu_read_unlock();
 }
 
@@ -265,7 +265,7 @@ static void recovery_tick(struct work_struct *work)
 	LIST_HEAD(finished);
 	bool failed;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	recovery->ticking = false;
 	recovery->failed |= recovery->paused && time_after_eq(jiffies, recovery->resume_by);
 	if (!login->dead && !recovery->failed) {
@@ -278,7 +278,7 @@ static void recovery_tick(struct work_struct *work)
 	list_for_each_entry_safe(rex, next, &recovery->closed, node)
 		if (!rex->out.sending)
 			list_move_tail(&rex->node, &finished);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 
 	list_for_each_entry_safe(rex, next, &finished, node) {
 		recovery->ops->finish(rex->exch);

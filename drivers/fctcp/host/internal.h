@@ -19,12 +19,16 @@
 #include <fctcp/timer.h>
 
 /*
- * An OX_ID is a tag and, above it, a count of the tag's uses, so that a late frame
- * does not fit the next command. The block layer owns the lower half of the tags.
+ * A range of OX_IDs is given out in turn, so that a late frame does not fit the next command.
+ * Each queue has one, from zero up. Our own ios may be left unanswered, and so keep apart.
  */
-#define FCTCP_TAG_BITS		10
-#define FCTCP_TAGS		BIT(FCTCP_TAG_BITS)
-#define FCTCP_CAN_QUEUE		(FCTCP_TAGS / 2)
+#define FCTCP_QUEUE_XIDS	BIT(FCTCP_QUEUE_SHIFT)
+#define FCTCP_XID_RECOVERABLE	(FCTCP_QUEUES * FCTCP_QUEUE_XIDS)
+#define FCTCP_XID_OWN		0x6000
+#define FCTCP_SPECIAL_XIDS	0x1000
+
+/* The most commands of a LUN, and of a hardware queue */
+#define FCTCP_CAN_QUEUE		512
 
 /* Seconds that we keep a command waiting at most. The midlayer gives up after 180. */
 #define FCTCP_LONGEST_WAIT	120
@@ -70,9 +74,6 @@ struct fctcp_host {
 	struct work_struct scan_work;
 	wait_queue_head_t wait;		/* an io, a nexus or the flush has ended */
 
-	atomic_t own_ios;
-	u8 tag_uses[FCTCP_TAGS];
-
 	bool removing;
 	bool abandoned;			/* nothing is worth waiting for any more */
 	bool flushing;			/* its devices are being removed */
@@ -92,6 +93,7 @@ struct fctcp_nexus {
 	struct fc_rport *rport;
 	u32 serial;			/* never zero */
 	u32 first_burst;
+	atomic_t ios_started;
 	atomic_t long_ios;
 	int wants_scan;
 	bool ready;			/* for the midlayer's commands */
@@ -103,10 +105,13 @@ struct fctcp_nexus {
 	struct mutex reset_lock;	/* one reset at a time dooms ios */
 	u64 resetting;			/* the LUN that it holds back, or one of the two above */
 
-	/* Under login.lock */
-	u32 ios_started;
-	struct fctcp_traffic answered;
-	struct list_head lingering;	/* ios that are closed, but still being sent */
+	u16 last_special_xid;		/* under the whole login's lock */
+
+	/* Each under the lock of the login's queue with its number */
+	struct fctcp_nexus_queue {
+		struct fctcp_traffic answered;
+		struct list_head lingering;	/* ios that are closed, but still being sent */
+	} ____cacheline_aligned_in_smp queues[FCTCP_QUEUES];
 };
 
 struct fctcp_resumable {
@@ -114,7 +119,7 @@ struct fctcp_resumable {
 	u64 port_name;
 	bool attached;			/* to a nexus that is logged in; under port.lock */
 
-	/* Under nexus.login.lock */
+	/* Under the whole login's lock */
 	struct fctcp_recovery recovery;
 	struct fctcp_service_params params;
 	u32 last_retry_id;
@@ -191,11 +196,6 @@ static inline struct scsi_cmnd *fctcp_io_to_sc(struct fctcp_io *io)
 	return (struct scsi_cmnd *)io - 1;
 }
 
-static inline u16 fctcp_io_new_ox_id(struct fctcp_host *host, u32 tag)
-{
-	return (host->tag_uses[tag]++ << FCTCP_TAG_BITS | tag) % FCTCP_XID_LIBFC;
-}
-
 static inline struct fctcp_host *shost_to_host(struct Scsi_Host *shost)
 {
 	return lport_priv(shost_priv(shost));
@@ -237,12 +237,13 @@ static inline unsigned long fctcp_host_write_hazard(struct fctcp_host *host)
 
 /* nexus.c */
 extern const struct fctcp_port_ops fctcp_host_port_ops;
+void fctcp_nexus_init(struct fctcp_nexus *nexus, struct fctcp_host *host, u32 serial);
 struct fctcp_nexus *fctcp_nexus_find(struct fc_rport *rport);
 void fctcp_nexus_put(struct fctcp_nexus *nexus);
 
 /* io.c */
-int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
-		   const struct fctcp_cmnd *cmnd, bool push);
+int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, const struct fctcp_cmnd *cmnd,
+		   bool push);
 void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame);
 void fctcp_io_abort(struct fctcp_nexus *nexus, struct fctcp_io *io);
 void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun);
@@ -254,8 +255,10 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 		     struct fctcp_result *result);
 
 /* io.c, for retry.c and resumable.c */
-void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
+void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io,
 		      const struct fctcp_cmnd *cmnd);
+u16 fctcp_io_new_special_xid(struct fctcp_nexus *nexus, u16 range);
+void fctcp_io_open(struct fctcp_io *io, struct fctcp_queue *queue, u16 ox_id);
 bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate);
 bool fctcp_io_recv_rsp(struct fctcp_io *io, struct fctcp_frame *frame);
 bool fctcp_io_recv_abort(struct fctcp_io *io, const struct fctcp_frame *frame);
@@ -263,9 +266,8 @@ void fctcp_io_send_abts(struct fctcp_io *io, enum fctcp_io_fate fate);
 void fctcp_io_finish_recoverable(struct fctcp_exch *exch);
 
 /* retry.c */
-int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
-		      const struct fctcp_cmnd *cmnd, enum fctcp_recovery_mode mode,
-		      bool may_resume);
+int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, const struct fctcp_cmnd *cmnd,
+		      enum fctcp_recovery_mode mode, bool may_resume);
 void fctcp_retry_recv(struct fctcp_resumable *resumable, struct fctcp_frame *frame);
 void fctcp_retry_sent(struct fctcp_recoverable *rex);
 struct fctcp_exch_status fctcp_retry_status(struct fctcp_recoverable *rex);

@@ -2,7 +2,7 @@
 /*
  * The initiator's side of an FCP exchange.
  *
- * Everything in an io changes under its login's lock. ->done() is called without
+ * Everything in an io changes under its exchange's lock. ->done() is called without
  * it, once, by whoever finds the io both closed and no longer being sent.
  */
 #include <linux/list_sort.h>
@@ -97,10 +97,13 @@ void fctcp_io_finish_recoverable(struct fctcp_exch *exch)
 /* Returns whether the caller is to finish the io. A recovery finishes its own. */
 bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate)
 {
+	struct fctcp_nexus_queue *queue =
+		&io->nexus->queues[(io->exch.ox_id >> FCTCP_QUEUE_SHIFT) % FCTCP_QUEUES];
+
 	fctcp_exch_close(&io->nexus->login, &io->exch);
 	io->fate = fate;
 	if (likely(fate == FCTCP_IO_ANSWERED))
-		fctcp_traffic_add(&io->nexus->answered, io->timer.started_at);
+		fctcp_traffic_add(&queue->answered, io->timer.started_at);
 	if (unlikely(io->exch.recoverable)) {
 		fctcp_recoverable_close(&io->exch);
 		return false;
@@ -109,17 +112,17 @@ bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate)
 	if (fate == FCTCP_IO_LOST && !io->sending && !io->seen)
 		io->fate = FCTCP_IO_UNSENT;
 	if (io->sending)
-		list_add(&io->finish.node, &io->nexus->lingering);
+		list_add(&io->finish.node, &queue->lingering);
 	return !io->sending;
 }
 
 static void io_sent(struct fctcp_msg *msg)
 {
 	struct fctcp_io *io = container_of(msg, struct fctcp_io, msg);
-	struct fctcp_login *login = &io->nexus->login;
+	struct fctcp_queue *queue = io->exch.queue;
 	bool finish;
 
-	spin_lock(&login->lock);
+	spin_lock(&queue->lock);
 	io->sending = false;
 	io->seen |= msg->started;
 	finish = !fctcp_exch_is_open(&io->exch);
@@ -127,7 +130,7 @@ static void io_sent(struct fctcp_msg *msg)
 		list_del(&io->finish.node);
 	if (finish && io->fate == FCTCP_IO_LOST && !io->seen)
 		io->fate = FCTCP_IO_UNSENT;
-	spin_unlock(&login->lock);
+	spin_unlock(&queue->lock);
 
 	if (finish)
 		io_finish(&io->finish);
@@ -140,7 +143,7 @@ static void io_offer(struct fctcp_io *io, u32 len)
 	io->offered += len;
 }
 
-void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
+void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io,
 		      const struct fctcp_cmnd *cmnd)
 {
 	io->nexus = nexus;
@@ -157,24 +160,44 @@ void fctcp_io_prepare(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 	io->maybe_reset = false;
 	io->counted = false;
 	io->iu_len = fctcp_cmnd_build(cmnd, io->iu);
+}
 
-	fctcp_exch_init(&io->exch, fctcp_io_new_ox_id(nexus->host, tag), FC_XID_UNKNOWN,
-			io->conn_id);
-	if (cmnd->direction == FCP_CFL_RDDATA) {
+/* The next of the @count OX_IDs from @range up that is not in use. Some always are not. */
+static u16 new_xid(struct fctcp_login *login, u16 *last, u16 range, u16 count)
+{
+	u16 ox_id;
+
+	do {
+		ox_id = range + ++*last % count;
+	} while (fctcp_exch_lookup(login, ox_id, FC_XID_UNKNOWN));
+	return ox_id;
+}
+
+/* Under the whole login's lock */
+u16 fctcp_io_new_special_xid(struct fctcp_nexus *nexus, u16 range)
+{
+	return new_xid(&nexus->login, &nexus->last_special_xid, range, FCTCP_SPECIAL_XIDS);
+}
+
+/* For one that has been prepared */
+void fctcp_io_open(struct fctcp_io *io, struct fctcp_queue *queue, u16 ox_id)
+{
+	fctcp_exch_init(&io->exch, queue, ox_id, FC_XID_UNKNOWN, io->conn_id);
+	if (io->direction == FCP_CFL_RDDATA) {
 		io->exch.in.sg = io->sgl;
 		io->exch.expected = io->len;
 	}
+	io->order = atomic_inc_return(&io->nexus->ios_started);
+	fctcp_exch_open(&io->nexus->login, &io->exch);
 }
 
-/* On success the io owns the caller's reference to the nexus. Never sleeps. */
-int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
-		   const struct fctcp_cmnd *cmnd, bool push)
+static int io_send_command(struct fctcp_io *io, u16 ox_id, bool push)
 {
-	u32 burst = cmnd->direction == FCP_CFL_WRDATA ? min(cmnd->data_len, nexus->first_burst) : 0;
-	struct fctcp_login *login = &nexus->login;
-	int err = -ENOTCONN;
+	u32 burst = io->direction == FCP_CFL_WRDATA ? min(io->len, io->nexus->first_burst) : 0;
+	struct fctcp_login *login = &io->nexus->login;
+	int err;
 
-	fctcp_io_prepare(nexus, io, tag, cmnd);
+	fctcp_io_open(io, fctcp_queue_of(login, ox_id), ox_id);
 
 	/* With a first burst, the command keeps the sequence initiative for its data. */
 	fctcp_msg_init(&io->msg, login->frame_size, io_sent);
@@ -183,17 +206,34 @@ int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 	if (burst)
 		io_offer(io, burst);
 
-	spin_lock(&login->lock);
-	if (!login->dead)
-		err = fctcp_link_send(login->link, &io->msg, push);
-	if (!err) {
-		fctcp_exch_open(login, &io->exch);
-		io->order = nexus->ios_started++;
-		io->sending = true;
-		WRITE_ONCE(io->active, true);
-		fctcp_watch_start(nexus->host);
+	err = login->dead ? -ENOTCONN : fctcp_link_send(login->link, &io->msg, push);
+	if (err) {
+		fctcp_exch_close(login, &io->exch);
+		return err;
 	}
-	spin_unlock(&login->lock);
+	io->sending = true;
+	WRITE_ONCE(io->active, true);
+	fctcp_watch_start(io->nexus->host);
+	return 0;
+}
+
+/* On success the io owns the caller's reference to the nexus. Never sleeps. */
+int fctcp_io_start(struct fctcp_nexus *nexus, struct fctcp_io *io, const struct fctcp_cmnd *cmnd,
+		   bool push)
+{
+	struct fctcp_login *login = &nexus->login;
+	struct fctcp_queue *queue = io->own ? NULL : &login->queues[io->conn_id];
+	int err = -EBUSY;
+
+	fctcp_io_prepare(nexus, io, cmnd);
+	fctcp_queue_lock(login, queue);
+	if (!queue)
+		err = io_send_command(io, fctcp_io_new_special_xid(nexus, FCTCP_XID_OWN), push);
+	else if (queue->open < FCTCP_QUEUE_XIDS / 2)
+		err = io_send_command(io, new_xid(login, &queue->last_xid,
+						  io->conn_id * FCTCP_QUEUE_XIDS, FCTCP_QUEUE_XIDS),
+				      push);
+	fctcp_queue_unlock(login, queue);
 	return err;
 }
 
@@ -314,15 +354,16 @@ void fctcp_io_recv(struct fctcp_login *login, struct fctcp_frame *frame)
 	struct fctcp_nexus *nexus = container_of(login, struct fctcp_nexus, login);
 	struct fc_stats __percpu *stats = nexus->host->port.lport->stats;
 	u32 words = (sizeof(frame->fh) + frame->len + frame->fill) / 4;
+	struct fctcp_queue *queue = fctcp_queue_of(login, fctcp_frame_oxid(frame));
 	struct fctcp_exch *exch = NULL;
 
-	spin_lock(&login->lock);
+	spin_lock(&queue->lock);
 	if (fctcp_frame_fctl(frame) & FC_FC_EX_CTX && !fctcp_frame_is_class2(frame) &&
 	    fctcp_frame_is_io(frame))
 		exch = fctcp_exch_find(login, frame);
 	if (exch && io_recv(fctcp_exch_to_io(exch), frame))
 		fctcp_frame_defer(frame, &fctcp_exch_to_io(exch)->finish, io_finish);
-	spin_unlock(&login->lock);
+	spin_unlock(&queue->lock);
 	if (unlikely(!exch) && nexus->resumable)
 		fctcp_retry_recv(nexus->resumable, frame);
 
@@ -349,40 +390,38 @@ void fctcp_io_send_abts(struct fctcp_io *io, enum fctcp_io_fate fate)
 
 void fctcp_io_abort(struct fctcp_nexus *nexus, struct fctcp_io *io)
 {
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	if (READ_ONCE(io->active) && io->nexus == nexus && fctcp_exch_is_open(&io->exch))
 		fctcp_io_send_abts(io, FCTCP_IO_ABORTED);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 }
 
 /* A reset may have overtaken commands on other connections. Their ABTS cannot. */
 void fctcp_io_abort_doomed(struct fctcp_nexus *nexus)
 {
 	struct fctcp_io *io;
-	int bucket;
 
-	spin_lock(&nexus->login.lock);
-	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+	fctcp_login_lock(&nexus->login);
+	fctcp_for_each_exch(&nexus->login, io, exch)
 		if (io->doomed)
 			fctcp_io_send_abts(io, FCTCP_IO_RESET);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 }
 
 /* Mark what a reset that is about to be sent will end: one LUN's ios, or all. */
 void fctcp_io_doom(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 {
 	struct fctcp_io *io;
-	int bucket;
 
-	spin_lock(&nexus->login.lock);
-	hash_for_each(nexus->login.exchanges, bucket, io, exch.node) {
+	fctcp_login_lock(&nexus->login);
+	fctcp_for_each_exch(&nexus->login, io, exch) {
 		/* No reset can be sent, and the marks are resumable_pause()'s. */
 		if (io->exch.recoverable && io->exch.recoverable->recovery->paused)
-			break;
+			continue;
 		io->doomed = !lun || !memcmp(&io->lun, lun, sizeof(*lun));
 		io->maybe_reset |= io->doomed;
 	}
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 }
 
 static int younger(void *unused, const struct list_head *a, const struct list_head *b)
@@ -402,15 +441,13 @@ static void end_ios(struct fctcp_nexus *nexus, enum fctcp_io_fate fate, bool all
 {
 	struct fctcp_deferred *finish, *next_finish;
 	struct fctcp_login *login = &nexus->login;
-	struct hlist_node *next;
 	bool writes = false;
 	struct fctcp_io *io;
 	LIST_HEAD(ended);
-	int bucket;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	login->dead |= all;
-	hash_for_each_safe(login->exchanges, bucket, next, io, exch.node) {
+	fctcp_for_each_exch(login, io, exch) {
 		if (!login->dead && !io->doomed)
 			continue;
 		writes |= io->direction == FCP_CFL_WRDATA;
@@ -422,7 +459,7 @@ static void end_ios(struct fctcp_nexus *nexus, enum fctcp_io_fate fate, bool all
 			   get_jiffies_64() + frame_lifetime(nexus->host));
 		smp_mb(); /* either hosts_destroy() sees this, or io_finish() sees ->removing */
 	}
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 
 	/* Retries keep this order. In any other, one command could be last every time. */
 	list_sort(NULL, &ended, younger);
@@ -463,13 +500,13 @@ static void own_io_wait(struct fctcp_nexus *nexus, struct own_io *own)
 
 	/* The target is told, but not waited for. */
 	fctcp_io_abort(nexus, &own->io);
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	if (fctcp_exch_is_open(&own->io.exch))
 		finish = fctcp_io_close(&own->io, FCTCP_IO_ABORTED);
 	/* It has not even left, so the link is stuck. */
 	if (own->io.sending)
 		fctcp_link_abort(nexus->login.link, -ETIMEDOUT);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 
 	if (finish)
 		io_finish(&own->io.finish);
@@ -494,18 +531,15 @@ int fctcp_io_execute(struct fctcp_nexus *nexus, const struct fctcp_cmnd *cmnd, v
 		.io.conn_id = fctcp_pick_conn(fctcp_link_conns(nexus->login.link), 0),
 	};
 	const struct fctcp_rsp *rsp = &own.io.rsp;
-	u32 tag = atomic_inc_return(&nexus->host->own_ios);
 	int err;
 
-	/* The last tag would run into FCTCP_XID_PRLO. */
-	tag = FCTCP_CAN_QUEUE + tag % (FCTCP_TAGS - FCTCP_CAN_QUEUE - 1);
 	if (buf)
 		sg_init_one(&own.sg, buf, cmnd->data_len);
 	init_completion(&own.done);
 	fctcp_timer_start(&own.io.timer, fctcp_tmf_timeout(nexus->host));
 
 	kref_get(&nexus->ref);
-	err = fctcp_io_start(nexus, &own.io, tag, cmnd, true);
+	err = fctcp_io_start(nexus, &own.io, cmnd, true);
 	if (err)
 		fctcp_nexus_put(nexus);
 	else

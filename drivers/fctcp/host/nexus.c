@@ -45,6 +45,19 @@ void fctcp_nexus_put(struct fctcp_nexus *nexus)
 	kref_put(&nexus->ref, nexus_release);
 }
 
+/* For a zeroed one. Its OX_IDs begin far from those of the login before. */
+void fctcp_nexus_init(struct fctcp_nexus *nexus, struct fctcp_host *host, u32 serial)
+{
+	kref_init(&nexus->ref);
+	nexus->host = host;
+	nexus->serial = serial;
+	nexus->last_special_xid = hash_32(serial, 16);
+	for (int i = 0; i < FCTCP_QUEUES; i++) {
+		nexus->login.queues[i].last_xid = hash_32(serial, FCTCP_QUEUE_SHIFT);
+		INIT_LIST_HEAD(&nexus->queues[i].lingering);
+	}
+}
+
 static int read_first_burst(struct fctcp_nexus *nexus)
 {
 	u8 cdb[10] = { MODE_SENSE_10, 0x08 /* no block descriptors */, FCTCP_BURST_PAGE };
@@ -100,10 +113,8 @@ static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport 
 		return ERR_PTR(-ENOMEM);
 	fctcp_login_init(&nexus->login, link, port->lport->port_id, rport->port_id,
 			 rport->maxframe_size, false);
-	kref_init(&nexus->ref);
-	nexus->host = host;
+	fctcp_nexus_init(nexus, host, ++host->last_serial ?: ++host->last_serial);
 	nexus->rport = rport;
-	nexus->serial = ++host->last_serial ?: ++host->last_serial;
 	nexus->ready = !(params->fcp_flags & port->lport->service_params &
 			 FCP_SPPF_WR_XRDY_DIS);
 	nexus->aca = params->aca;
@@ -111,7 +122,6 @@ static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport 
 	INIT_WORK(&nexus->reset_work, fctcp_watch_reset);
 	mutex_init(&nexus->reset_lock);
 	nexus->resetting = FCTCP_NO_LUN;
-	INIT_LIST_HEAD(&nexus->lingering);
 	atomic_inc(&host->nexus_count);
 
 	err = fctcp_resumable_attach(nexus, params);

@@ -21,18 +21,18 @@ static void resumable_end(struct fctcp_resumable *resumable)
 	struct fctcp_login *login = &resumable->nexus.login;
 
 	fctcp_io_end_all(&resumable->nexus);
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	fctcp_recovery_stop(&resumable->recovery);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 }
 
 static void resumable_failed(struct fctcp_recovery *recovery)
 {
 	struct fctcp_login *login = recovery->login;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	fctcp_link_close(login->link, -ETIMEDOUT);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 	resumable_end(recovery_to_resumable(recovery));
 }
 
@@ -110,10 +110,7 @@ static struct fctcp_resumable *resumable_create(struct fctcp_nexus *nexus, u64 p
 			 login->frame_size, false);
 	fctcp_recovery_init(&resumable->recovery, &resumable->nexus.login, &recovery_ops,
 			    &host->opts.recovery, fctcp_wq);
-	kref_init(&resumable->nexus.ref);
-	INIT_LIST_HEAD(&resumable->nexus.lingering);
-	resumable->nexus.host = host;
-	resumable->nexus.serial = nexus->serial;
+	fctcp_nexus_init(&resumable->nexus, host, nexus->serial);
 	resumable->nexus.aca = nexus->aca;
 	resumable->nexus.is_resumable = true;
 	resumable->port_name = port_name;
@@ -142,9 +139,9 @@ int fctcp_resumable_attach(struct fctcp_nexus *nexus, const struct fctcp_service
 	resumable = resumable ?: resumable_create(nexus, port_name);
 	if (!resumable)
 		return -ENOMEM;
-	spin_lock(&resumable->nexus.login.lock);
+	fctcp_login_lock(&resumable->nexus.login);
 	resumable->params = *params;
-	spin_unlock(&resumable->nexus.login.lock);
+	fctcp_login_unlock(&resumable->nexus.login);
 	fctcp_login_move(&resumable->nexus.login, nexus->login.link, nexus->login.local_id,
 			 nexus->login.remote_id, nexus->login.frame_size);
 	resumable->attached = true;
@@ -158,12 +155,12 @@ void fctcp_resumable_start(struct fctcp_resumable *resumable)
 {
 	struct fctcp_login *login = &resumable->nexus.login;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	if (!fctcp_recovery_resume(&resumable->recovery,
 				   resumable->nexus.host->port.lport->r_a_tov))
 		fctcp_link_close(login->link, -ECANCELED);
 	fctcp_watch_resume(&resumable->nexus);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 }
 
 static bool resumable_pause(struct fctcp_resumable *resumable)
@@ -171,20 +168,19 @@ static bool resumable_pause(struct fctcp_resumable *resumable)
 	struct fctcp_host *host = resumable->nexus.host;
 	struct fctcp_io *io;
 	bool may_wait;
-	int bucket;
 
-	spin_lock(&resumable->nexus.login.lock);
+	fctcp_login_lock(&resumable->nexus.login);
 	may_wait = resumable->used && fctcp_resume_token_is_set(&resumable->params.token) &&
 		   host->opts.recovery.resume_timeout && !READ_ONCE(host->removing) &&
 		   !resumable_is_over(resumable);
-	hash_for_each(resumable->nexus.login.exchanges, bucket, io, exch.node) {
+	fctcp_for_each_exch(&resumable->nexus.login, io, exch) {
 		may_wait &= !(io->exch.recoverable->resumable &&
 			      (io->aborting || io->maybe_reset));
 		io->doomed = !io->exch.recoverable->resumable;
 	}
 	if (may_wait)
 		fctcp_recovery_pause(&resumable->recovery);
-	spin_unlock(&resumable->nexus.login.lock);
+	fctcp_login_unlock(&resumable->nexus.login);
 	return may_wait;
 }
 

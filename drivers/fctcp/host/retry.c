@@ -21,9 +21,8 @@ static void send_command(struct fctcp_io *io)
 }
 
 /* Like fctcp_io_start(), but the io goes to the resumable nexus. Never sleeps. */
-int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
-		      const struct fctcp_cmnd *cmnd, enum fctcp_recovery_mode mode,
-		      bool may_resume)
+int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, const struct fctcp_cmnd *cmnd,
+		      enum fctcp_recovery_mode mode, bool may_resume)
 {
 	struct fctcp_resumable *resumable = nexus->resumable;
 	struct fctcp_login *login = &resumable->nexus.login;
@@ -32,29 +31,28 @@ int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, u32 tag,
 	rex = fctcp_recoverable_alloc(GFP_ATOMIC, mode == FCTCP_RECOVERY_CLASS2, may_resume);
 	if (!rex)
 		return -ENOMEM;
-	fctcp_io_prepare(&resumable->nexus, io, tag, cmnd);
+	fctcp_io_prepare(&resumable->nexus, io, cmnd);
 	io->seen = true;
 	io->asked_from = 0;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	if (login->dead || resumable->recovery.paused || login->link != nexus->login.link) {
-		spin_unlock(&login->lock);
+		fctcp_login_unlock(login);
 		kfree(rex);
 		return -ENOTCONN;
 	}
 	kref_get(&resumable->nexus.ref);
+	fctcp_io_open(io, NULL, fctcp_io_new_special_xid(io->nexus, FCTCP_XID_RECOVERABLE));
 	resumable->used |= may_resume;
 	resumable->last_retry_id = resumable->last_retry_id % S32_MAX + 1;
 	if (resumable->params.fcp_flags & FCP_SPPF_TASK_RETRY_ID)
 		io->exch.retry_id = resumable->last_retry_id |
 				    (may_resume ? FCTCP_RETRY_ID_RESUMABLE : 0);
-	io->order = resumable->nexus.ios_started++;
 	WRITE_ONCE(io->active, true);
-	fctcp_exch_open(login, &io->exch);
 	fctcp_recoverable_open(&resumable->recovery, rex, &io->exch);
 	send_command(io);
 	fctcp_watch_start(nexus->host);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 
 	fctcp_nexus_put(nexus);
 	return 0;
@@ -186,7 +184,7 @@ void fctcp_retry_recv(struct fctcp_resumable *resumable, struct fctcp_frame *fra
 {
 	struct fctcp_login *login = &resumable->nexus.login;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	if (login->dead || resumable->recovery.paused || login->link != frame->link)
 		goto unlock;
 	if (fctcp_frame_asks_recovery(frame))
@@ -196,7 +194,7 @@ void fctcp_retry_recv(struct fctcp_resumable *resumable, struct fctcp_frame *fra
 	else if (fctcp_frame_fctl(frame) & FC_FC_EX_CTX)
 		recv_io(resumable, frame);
 unlock:
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 }
 
 void fctcp_retry_sent(struct fctcp_recoverable *rex)
@@ -247,7 +245,7 @@ void fctcp_retry_unknown(struct fctcp_recoverable *rex)
 	/* FCP-2 wants a new exchange, and Class 2 only a new sequence. */
 	if (!rex->class2) {
 		fctcp_exch_close(login, &io->exch);
-		io->exch.ox_id = fctcp_io_new_ox_id(io->nexus->host, io->exch.ox_id % FCTCP_TAGS);
+		io->exch.ox_id = fctcp_io_new_special_xid(io->nexus, FCTCP_XID_RECOVERABLE);
 		fctcp_exch_open(login, &io->exch);
 	}
 	send_command(io);

@@ -167,7 +167,6 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 		.cdb_len = sc->cmd_len,
 		.data_len = scsi_bufflen(sc),
 	};
-	u32 tag = scsi_cmd_to_rq(sc)->tag;
 	bool once = !fctcp_may_run_twice(sc);
 	enum fctcp_recovery_mode mode = fctcp_resumable_mode(nexus, once);
 	u8 conn_id = pick_conn(nexus, sc);
@@ -190,17 +189,17 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 
 	if (unlikely(mode != FCTCP_RECOVERY_NONE)) {
 		fctcp_commit_rqs(sc->device->host, 0);
-		return fctcp_retry_start(nexus, io, tag, &cmnd, mode, once);
+		return fctcp_retry_start(nexus, io, &cmnd, mode, once);
 	}
 
 	/* The error handler's own commands belong to no batch. */
 	last = sc->flags & SCMD_LAST || sc->submitter != SUBMITTED_BY_BLOCK_LAYER;
-	if (!last || READ_ONCE(nexus->login.open))
-		return fctcp_io_start(nexus, io, tag, &cmnd, last);
+	if (!last || READ_ONCE(nexus->login.queues[conn_id].open))
+		return fctcp_io_start(nexus, io, &cmnd, last);
 
 	/* Its submitter is about to wait for this one command, and may as well send it. */
 	link = fctcp_link_get(nexus->login.link);
-	err = fctcp_io_start(nexus, io, tag, &cmnd, false);
+	err = fctcp_io_start(nexus, io, &cmnd, false);
 	fctcp_link_flush(link, conn_id);
 	fctcp_link_put(link);
 	return err;

@@ -14,7 +14,7 @@ enum step {
 	STEP_LOGOUT,
 };
 
-/* Under the lock of the io's login, so that a tick either sees the io or is yet to come */
+/* Under the lock of the io's exchange, so that a tick either sees the io or is yet to come */
 void fctcp_watch_start(struct fctcp_host *host)
 {
 	if (!delayed_work_pending(&host->watch_work))
@@ -38,15 +38,18 @@ static u32 position(const struct fctcp_io *io)
 static void sample(struct fctcp_nexus *nexus, struct fctcp_traffic *traffic)
 {
 	struct fctcp_io *io;
-	int bucket;
 
-	spin_lock(&nexus->login.lock);
-	if (nexus->answered.any)
-		fctcp_traffic_add(traffic, nexus->answered.oldest);
-	nexus->answered.any = false;
-	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+	fctcp_login_lock(&nexus->login);
+	for (int i = 0; i < FCTCP_QUEUES; i++) {
+		struct fctcp_traffic *answered = &nexus->queues[i].answered;
+
+		if (answered->any)
+			fctcp_traffic_add(traffic, answered->oldest);
+		answered->any = false;
+	}
+	fctcp_for_each_exch(&nexus->login, io, exch)
 		fctcp_timer_sample(&io->timer, position(io), traffic);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 }
 
 /* @current_login is the io's own nexus, unless that is a resumable one. */
@@ -80,23 +83,26 @@ static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
 		  const struct fctcp_traffic *traffic)
 {
 	struct fctcp_io *io;
-	int bucket;
 	bool any;
 
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	if (nexus->is_resumable && current_login->resumable->recovery.paused) {
-		spin_unlock(&nexus->login.lock);
+		fctcp_login_unlock(&nexus->login);
 		return false;
 	}
-	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+	fctcp_for_each_exch(&nexus->login, io, exch)
 		if (fctcp_timer_is_due(&io->timer, traffic) && !io->own)
 			take_step(io, current_login);
+	any = fctcp_login_count_open(&nexus->login);
 	/* The target has ended these, but takes no more bytes. */
-	list_for_each_entry(io, &nexus->lingering, finish.node)
-		if (fctcp_timer_is_due(&io->timer, traffic))
-			fctcp_link_abort(nexus->login.link, -ETIMEDOUT);
-	any = nexus->login.open || !list_empty(&nexus->lingering);
-	spin_unlock(&nexus->login.lock);
+	for (int i = 0; i < FCTCP_QUEUES; i++) {
+		list_for_each_entry(io, &nexus->queues[i].lingering, finish.node) {
+			if (fctcp_timer_is_due(&io->timer, traffic))
+				fctcp_link_abort(nexus->login.link, -ETIMEDOUT);
+			any = true;
+		}
+	}
+	fctcp_login_unlock(&nexus->login);
 	return any;
 }
 
@@ -131,9 +137,8 @@ void fctcp_watch_tick(struct work_struct *work)
 void fctcp_watch_resume(struct fctcp_nexus *nexus)
 {
 	struct fctcp_io *io;
-	int bucket;
 
-	hash_for_each(nexus->login.exchanges, bucket, io, exch.node)
+	fctcp_for_each_exch(&nexus->login, io, exch)
 		io->timer.expires = jiffies + io->timer.timeout;
 	fctcp_watch_start(nexus->host);
 }
@@ -143,17 +148,16 @@ static bool take_reset(struct fctcp_nexus *nexus, struct scsi_lun *lun)
 {
 	struct fctcp_io *io;
 	bool found = false;
-	int bucket;
 
-	spin_lock(&nexus->login.lock);
-	hash_for_each(nexus->login.exchanges, bucket, io, exch.node) {
+	fctcp_login_lock(&nexus->login);
+	fctcp_for_each_exch(&nexus->login, io, exch) {
 		if (!io->wants_reset || (found && memcmp(&io->lun, lun, sizeof(*lun))))
 			continue;
 		io->wants_reset = false;
 		*lun = io->lun;
 		found = true;
 	}
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	return found;
 }
 

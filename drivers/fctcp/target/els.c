@@ -95,12 +95,12 @@ static void begin_process_login(const struct els_request *req, u32 params, u32 f
 	struct fctcp_tnexus *nexus = req->nexus;
 
 	fctcp_tasks_abandon(nexus, false);
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	if (nexus->login.link == req->frame->link && !READ_ONCE(req->frame->link->error))
 		nexus->has_process_login = fctcp_recovery_resume(&nexus->recovery, r_a_tov);
 	WRITE_ONCE(nexus->service_params, params);
 	WRITE_ONCE(nexus->first_burst, first_burst);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 }
 
 static void end_process_login(struct fctcp_tnexus *nexus)
@@ -109,10 +109,10 @@ static void end_process_login(struct fctcp_tnexus *nexus)
 	nexus->token = (struct fctcp_resume_token){};
 	mutex_unlock(&nexus->port->lock);
 
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	nexus->has_process_login = false;
 	WRITE_ONCE(nexus->first_burst, 0);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	fctcp_tasks_abandon(nexus, true);
 }
 
@@ -206,7 +206,7 @@ static void recv_for_recovery(const struct els_request *req)
 	struct fctcp_recovery *recovery = &req->nexus->recovery;
 	struct fctcp_login *login = recovery->login;
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	if (login->dead || recovery->paused || login->link != req->frame->link)
 		goto unlock;
 	if (fctcp_frame_asks_recovery(req->frame))
@@ -214,7 +214,7 @@ static void recv_for_recovery(const struct els_request *req)
 	else
 		fctcp_recovery_recv_reply(recovery, req->frame);
 unlock:
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 }
 
 static const struct els_service {

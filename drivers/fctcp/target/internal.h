@@ -78,13 +78,14 @@ struct fctcp_tnexus {
 	struct fctcp_pool pool;
 	struct xarray units;		/* by LUN: the device that this login has seen there */
 
-	/* Under login.lock */
+	/* Under the whole login's lock */
 	struct fctcp_recovery recovery;
 	bool has_process_login;
 	u32 service_params;		/* that were agreed */
-	bool draining;			/* its last task queues ->drain_work */
 	u32 first_burst;		/* zero unless agreed */
-	u16 last_rx_id;
+
+	/* Under login.lock alone */
+	bool draining;			/* its last task queues ->drain_work */
 	unsigned int tasks;
 	unsigned int stuck;		/* of those; they count against no limit */
 	unsigned int functions;		/* task management, among the tasks */
@@ -104,7 +105,7 @@ struct fctcp_task {
 	struct fctcp_exch exch;
 	refcount_t ref;			/* the owner's, and an unsent XFER_RDY's or recovery's */
 
-	/* Under login.lock */
+	/* Under its exchange's lock */
 	enum fctcp_task_owner owner;
 	bool aborted;			/* send no reply */
 	bool abts;			/* but a BA_ACC when it is over */
@@ -132,7 +133,7 @@ struct fctcp_task {
 	u8 tmr_response;
 	struct scsi_device *drive;
 
-	struct fctcp_cmd cmd;		/* its part in the fence is under login.lock */
+	struct fctcp_cmd cmd;		/* its part in the fence is under that lock too */
 };
 
 extern struct workqueue_struct *fctcp_drive_wq;	/* its items wait for hours */

@@ -89,11 +89,11 @@ static sense_reason_t check_unit(struct se_cmd *se)
 		return TCM_LUN_BUSY;
 	}
 
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	if (!unit_is_disk(seen))
 		fctcp_recovery_fail(&nexus->recovery);
 	fctcp_link_close(nexus->login.link, -ECANCELED);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	return TCM_LUN_BUSY;
 }
 
@@ -110,11 +110,11 @@ static bool commit(struct se_cmd *se)
 	struct fctcp_login *login = &task->nexus->login;
 	bool blocked;
 
-	spin_lock(&login->lock);
+	fctcp_queue_lock(login, task->exch.queue);
 	blocked = task->aborted || !fctcp_fence_enter(&task->cmd);
 	if (!blocked)
 		task->owner = FCTCP_TASK_LIO;
-	spin_unlock(&login->lock);
+	fctcp_queue_unlock(login, task->exch.queue);
 	return !blocked;
 }
 

@@ -76,17 +76,17 @@ static void nexus_end_locked(struct fctcp_tnexus *nexus)
 		return;
 	list_del(&nexus->node);
 	nexus_unlist(nexus);
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	WRITE_ONCE(login->dead, true);
 	fctcp_recovery_stop(&nexus->recovery);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 	fctcp_tasks_abandon(nexus, true);
 
-	spin_lock(&login->lock);
+	fctcp_login_lock(login);
 	nexus->draining = true;
 	if (!nexus->tasks)
 		queue_work(fctcp_target_wq, &nexus->drain_work);
-	spin_unlock(&login->lock);
+	fctcp_login_unlock(login);
 }
 
 static bool nexus_may_wait(struct fctcp_tnexus *nexus)
@@ -99,10 +99,10 @@ static bool nexus_may_wait(struct fctcp_tnexus *nexus)
 static void nexus_pause(struct fctcp_tnexus *nexus)
 {
 	nexus_unlist(nexus);
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	nexus->has_process_login = false;
 	fctcp_recovery_pause(&nexus->recovery);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	fctcp_tasks_abandon(nexus, false);
 }
 

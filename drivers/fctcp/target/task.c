@@ -74,11 +74,12 @@ static void task_sent_reply(struct fctcp_msg *msg)
 {
 	struct fctcp_task *task = container_of(msg, struct fctcp_task, reply);
 	struct fctcp_login *login = &task->nexus->login;
+	struct fctcp_queue *queue = task->exch.queue;
 	bool put;
 
-	spin_lock(&login->lock);
+	fctcp_queue_lock(login, queue);
 	put = task_close(task);
-	spin_unlock(&login->lock);
+	fctcp_queue_unlock(login, queue);
 	if (put)
 		fctcp_task_put(task);
 }
@@ -88,18 +89,20 @@ void fctcp_task_reply(struct fctcp_task *task)
 {
 	struct fctcp_login *login = &task->nexus->login;
 	size_t len = fctcp_rsp_build(&task->rsp, task->reply_iu);
+	struct fctcp_queue *queue = task->exch.queue;
 	struct fctcp_link *alone = NULL;
 	u8 conn_id = task->exch.conn_id;
-	bool put = false;
+	bool put = false, has_company;
 
-	spin_lock(&login->lock);
+	fctcp_queue_lock(login, queue);
 	fctcp_fence_leave(&task->cmd);
 	if (unlikely(task->exch.recoverable) && !task->aborted) {
 		fctcp_task_retry_reply(task);
-		spin_unlock(&login->lock);
+		fctcp_queue_unlock(login, queue);
 		return;
 	}
 	task->owner = FCTCP_TASK_LINK;
+	has_company = !queue || queue->open > 1;
 	fctcp_msg_init(&task->reply, login->frame_size, task_sent_reply);
 	if (task->data_in)
 		fctcp_exch_add_data(login, &task->exch, &task->reply, 0, task->cmd.data.sgl, 0,
@@ -107,11 +110,11 @@ void fctcp_task_reply(struct fctcp_task *task)
 	fctcp_exch_add_seq(login, &task->exch, &task->reply, FC_RCTL_DD_CMD_STATUS,
 			   FCTCP_FCTL_REPLY, task->reply_iu, len);
 	if (task->aborted || !task->answered ||
-	    fctcp_link_send(login->link, &task->reply, login->open > 1))
+	    fctcp_link_send(login->link, &task->reply, has_company))
 		put = task_close(task);
-	else if (login->open == 1)
+	else if (!has_company)
 		alone = fctcp_link_get(login->link);
-	spin_unlock(&login->lock);
+	fctcp_queue_unlock(login, queue);
 
 	if (put)
 		fctcp_task_put(task);
@@ -171,15 +174,13 @@ static void tasks_put(struct list_head *closed)
 void fctcp_tasks_abort(struct fctcp_tnexus *nexus, const u64 *lun)
 {
 	struct fctcp_task *task;
-	struct hlist_node *next;
 	LIST_HEAD(closed);
-	int bucket;
 
-	spin_lock(&nexus->login.lock);
-	hash_for_each_safe(nexus->login.exchanges, bucket, next, task, exch.node)
+	fctcp_login_lock(&nexus->login);
+	fctcp_for_each_exch(&nexus->login, task, exch)
 		if (!task->tmf && (!lun || task->lun == *lun) && fctcp_task_abort(task))
 			list_add(&task->submit.node, &closed);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	tasks_put(&closed);
 }
 
@@ -199,12 +200,10 @@ static void task_forget(struct fctcp_task *task)
 void fctcp_tasks_abandon(struct fctcp_tnexus *nexus, bool resumable_too)
 {
 	struct fctcp_task *task;
-	struct hlist_node *next;
 	LIST_HEAD(closed);
-	int bucket;
 
-	spin_lock(&nexus->login.lock);
-	hash_for_each_safe(nexus->login.exchanges, bucket, next, task, exch.node) {
+	fctcp_login_lock(&nexus->login);
+	fctcp_for_each_exch(&nexus->login, task, exch) {
 		if (!resumable_too && task->exch.recoverable && task->exch.recoverable->resumable &&
 		    !task->aborted)
 			continue;
@@ -217,7 +216,7 @@ void fctcp_tasks_abandon(struct fctcp_tnexus *nexus, bool resumable_too)
 			task_forget(task);
 	}
 	wake_up(&nexus->task_gone);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	tasks_put(&closed);
 }
 
@@ -225,12 +224,11 @@ bool fctcp_tasks_aborted_remain(struct fctcp_tnexus *nexus, const u64 *lun)
 {
 	struct fctcp_task *task;
 	bool remain = false;
-	int bucket;
 
-	spin_lock(&nexus->login.lock);
-	hash_for_each(nexus->login.exchanges, bucket, task, exch.node)
+	fctcp_login_lock(&nexus->login);
+	fctcp_for_each_exch(&nexus->login, task, exch)
 		remain |= task->aborted && !task->tmf && (!lun || task->lun == *lun);
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	return remain;
 }
 
@@ -323,14 +321,14 @@ static void recv_abts(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 	struct fctcp_exch *exch;
 	bool put = false, abandoned;
 
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	exch = frame->link == nexus->login.link ? fctcp_exch_find(&nexus->login, frame) : NULL;
 	abandoned = exch && abandon_if_stuck(fctcp_exch_to_task(exch));
 	if (exch && !abandoned) {
 		fctcp_exch_to_task(exch)->abts = true;
 		put = fctcp_task_abort(fctcp_exch_to_task(exch));
 	}
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 
 	if (put)
 		fctcp_task_put(fctcp_exch_to_task(exch));
@@ -430,11 +428,26 @@ static struct fctcp_task *task_create(struct fctcp_tnexus *nexus, struct fctcp_c
 	return task;
 }
 
-/* On success it takes @rex, which may be NULL. */
-static int task_open(struct fctcp_task *task, struct fctcp_recoverable *rex,
-		     const struct fctcp_frame *frame)
+/* Each queue has its share of the RX_IDs. */
+static u16 new_rx_id(struct fctcp_login *login, u16 ox_id)
+{
+	struct fctcp_queue *queue = fctcp_queue_of(login, ox_id);
+	u16 share = FC_XID_UNKNOWN / FCTCP_QUEUES;
+
+	if (++queue->last_xid == share)
+		queue->last_xid = 0;
+	return (ox_id >> FCTCP_QUEUE_SHIFT) % FCTCP_QUEUES * share + queue->last_xid;
+}
+
+/*
+ * On success it takes @rex, which may be NULL. Under the lock of @queue, which is NULL if there
+ * is a @rex. -EAGAIN asks for the whole login's lock.
+ */
+static int task_open(struct fctcp_task *task, struct fctcp_queue *queue,
+		     struct fctcp_recoverable *rex, const struct fctcp_frame *frame)
 {
 	struct fctcp_tnexus *nexus = task->nexus;
+	u16 ox_id = fctcp_frame_oxid(frame);
 	struct fctcp_exch *other;
 
 	if (nexus->login.dead || !nexus->has_process_login || frame->link != nexus->login.link)
@@ -442,11 +455,13 @@ static int task_open(struct fctcp_task *task, struct fctcp_recoverable *rex,
 	if (unlikely(rex) && fctcp_task_retry_is_late(nexus, frame))
 		return -EALREADY;
 	other = fctcp_exch_find(&nexus->login, frame);
+	if (unlikely(other) && queue)
+		return -EAGAIN;
 	if (unlikely(other) && !fctcp_task_retry_make_way(fctcp_exch_to_task(other)))
 		return -EEXIST;
 
-	nexus->last_rx_id = (nexus->last_rx_id + 1) % FC_XID_UNKNOWN;
-	fctcp_exch_init(&task->exch, fctcp_frame_oxid(frame), nexus->last_rx_id, frame->conn_id);
+	fctcp_exch_init(&task->exch, rex ? NULL : fctcp_queue_of(&nexus->login, ox_id), ox_id,
+			new_rx_id(&nexus->login, ox_id), frame->conn_id);
 	task->exch.in.sg = task->cmd.data.sgl;
 	if (nexus->service_params & FCP_SPPF_TASK_RETRY_ID)
 		task->exch.retry_id = be32_to_cpu(frame->fh.fh_parm_offset);
@@ -471,9 +486,9 @@ static bool deserves_refusal(struct fctcp_tnexus *nexus, const struct fctcp_fram
 {
 	bool deserves;
 
-	spin_lock(&nexus->login.lock);
+	fctcp_login_lock(&nexus->login);
 	deserves = !nexus->login.dead && !(keep && fctcp_task_retry_is_late(nexus, frame));
-	spin_unlock(&nexus->login.lock);
+	fctcp_login_unlock(&nexus->login);
 	return deserves;
 }
 
@@ -485,6 +500,7 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 	};
 	u32 retry_id = be32_to_cpu(frame->fh.fh_parm_offset);
 	struct fctcp_recoverable *rex = NULL;
+	struct fctcp_queue *queue;
 	struct fctcp_task *task;
 	struct fctcp_cmnd cmnd;
 	bool keep;
@@ -513,9 +529,13 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 		return;
 	}
 
-	spin_lock(&nexus->login.lock);
-	err = task_open(task, rex, frame);
-	spin_unlock(&nexus->login.lock);
+	queue = rex ? NULL : fctcp_queue_of(&nexus->login, fctcp_frame_oxid(frame));
+	do {
+		fctcp_queue_lock(&nexus->login, queue);
+		err = task_open(task, queue, rex, frame);
+		fctcp_queue_unlock(&nexus->login, queue);
+		queue = NULL;
+	} while (err == -EAGAIN);
 	if (!err)
 		return;
 
@@ -528,23 +548,38 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 	fctcp_task_put(task);
 }
 
-/* Returns whether the frame is used up. */
+static bool takes_frames(const struct fctcp_tnexus *nexus, const struct fctcp_link *link)
+{
+	return !nexus->login.dead && !nexus->recovery.paused && link == nexus->login.link;
+}
+
+/* Returns whether the frame is used up, as does the next. */
+static bool recv_ordinary_data(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
+{
+	struct fctcp_queue *queue = fctcp_queue_of(&nexus->login, fctcp_frame_oxid(frame));
+	struct fctcp_exch *exch;
+	bool ordinary;
+
+	spin_lock(&queue->lock);
+	exch = fctcp_exch_find(&nexus->login, frame);
+	ordinary = exch && exch->queue;
+	if (likely(ordinary && takes_frames(nexus, frame->link)) &&
+	    fctcp_exch_to_task(exch)->owner == FCTCP_TASK_RECEIVER)
+		recv_data(fctcp_exch_to_task(exch), frame);
+	spin_unlock(&queue->lock);
+	return ordinary;
+}
+
 static bool recv_in_exchange(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 {
-	struct fctcp_exch *exch;
 	bool used = true;
 
-	spin_lock(&nexus->login.lock);
-	if (unlikely(nexus->login.dead || nexus->recovery.paused ||
-		     frame->link != nexus->login.link))
-		goto unlock;
-	exch = fctcp_exch_find(&nexus->login, frame);
-	if (unlikely(!exch || exch->recoverable || !fctcp_frame_is_data(frame)))
-		used = fctcp_task_retry_recv(nexus, exch, frame);
-	else if (fctcp_exch_to_task(exch)->owner == FCTCP_TASK_RECEIVER)
-		recv_data(fctcp_exch_to_task(exch), frame);
-unlock:
-	spin_unlock(&nexus->login.lock);
+	if (likely(fctcp_frame_is_data(frame)) && recv_ordinary_data(nexus, frame))
+		return true;
+	fctcp_login_lock(&nexus->login);
+	if (takes_frames(nexus, frame->link))
+		used = fctcp_task_retry_recv(nexus, fctcp_exch_find(&nexus->login, frame), frame);
+	fctcp_login_unlock(&nexus->login);
 	return used;
 }
 

@@ -31,7 +31,7 @@ static struct host {
 	u8 payload[32];
 } *h;
 
-#define LOCKED(call)	({ spin_lock(&h->login.lock); call; spin_unlock(&h->login.lock); })
+#define LOCKED(call)	({ fctcp_login_lock(&h->login); call; fctcp_login_unlock(&h->login); })
 
 static void on_get(struct fctcp_recovery *recovery) { h->references++; }
 static void on_put(struct fctcp_recovery *recovery) { h->references--; }
@@ -76,25 +76,25 @@ static void begin(struct kunit *test, bool class2)
 	wire->ends[1].link.user = &target_user;
 	fctcp_login_init(&h->login, &wire->ends[0].link, HOST_ID, TARGET_ID, 2048, false);
 	fctcp_recovery_init(&h->recovery, &h->login, &ops, &opts, NULL);
-	fctcp_exch_init(&h->exch, OX_ID, FC_XID_UNKNOWN, 0);
+	fctcp_exch_init(&h->exch, NULL, OX_ID, FC_XID_UNKNOWN, 0);
 
-	spin_lock(&h->login.lock);
+	fctcp_login_lock(&h->login);
 	fctcp_exch_open(&h->login, &h->exch);
 	fctcp_recoverable_open(&h->recovery, h->rex, &h->exch);
 	fctcp_recoverable_send(h->rex, &iu);
 	fctcp_recoverable_watch(h->rex, true);
-	spin_unlock(&h->login.lock);
+	fctcp_login_unlock(&h->login);
 	sim_run(0);
 	KUNIT_EXPECT_EQ(test, h->fh.fh_r_ctl, FC_RCTL_DD_UNSOL_CMD);
 }
 
 static void end(struct kunit *test)
 {
-	spin_lock(&h->login.lock);
+	fctcp_login_lock(&h->login);
 	h->login.dead = true;
 	fctcp_recoverable_close(&h->exch);
 	fctcp_recovery_stop(&h->recovery);
-	spin_unlock(&h->login.lock);
+	fctcp_login_unlock(&h->login);
 	fctcp_link_close(h->login.link, -ESHUTDOWN);
 	sim_run(0);
 	fctcp_link_put(h->login.link);
