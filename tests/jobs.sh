@@ -3,6 +3,7 @@
 #
 # Every job, and the selections of them that "make test" and CI run.
 
+ifcp4=CONNECTIONS=4
 fcip1="PROTOCOL=fcip CONNECTIONS=1"
 fcip4="PROTOCOL=fcip CONNECTIONS=4"
 sep=PROTOCOL=sep
@@ -50,6 +51,18 @@ jobs=(
 	"faults   peer-gateway        debug   138 guest      peer-gateway TEST_TIMEOUT=900 CPUS=1 LEAKS=1"
 	"faults   poweroff            debug    43 guest      poweroff CPUS=1 MINUTES=4"
 	"faults   fuzz                -        99 fuzz       200000"
+
+	"conns    connections         6.12    120 guest      connections CPUS=4"
+	"conns    connections-debug   debug   200 guest      connections TESTS=come_with,losing,resets CPUS=4"
+	"conns    ifcp-4-main         6.1      80 guest      main $ifcp4"
+	"conns    ifcp-4-recovery     6.12    210 guest      recovery $ifcp4 CPUS=1"
+	"conns    ifcp-4-proxy        debug   140 guest      proxy $ifcp4 FAULTS=100 SEED=6 TEST_TIMEOUT=900 LEAKS=1"
+	"conns    ifcp-4-swap         6.12     54 two_guests swap $ifcp4 HOST_MEMORY=320M TEST_TIMEOUT=600"
+	"conns    ifcp-4-buffers      6.12     72 guest      buffers $ifcp4 CPUS=1"
+	"conns    ifcp-4-multipath    6.12    148 guest      multipath $ifcp4 CPUS=1"
+	"conns    ifcp-4-conformance  6.12     70 guest      conformance $ifcp4 TEST_TIMEOUT=900 CPUS=1"
+	"conns    ifcp-4-poweroff     6.12     32 guest      poweroff $ifcp4 CPUS=1 MINUTES=4"
+	"conns    ifcp-4-tape         6.12     51 guest      tape $ifcp4 TESTS=tar,each_second CPUS=1 TEST_TIMEOUT=600"
 
 	"fcip     merge               6.12    168 guest      merge CPUS=1"
 	"fcip     merge-debug         debug   191 guest      merge TESTS=hosts_of_each CPUS=1"
@@ -183,6 +196,7 @@ jobs=(
 quick=(
 	"main-6.12:file_4096|fio|ipv6"
 	"main-4:block_device_512|fio"
+	"connections:come_with|late_write"
 	"sep-tool:access_goes|share_a_disk|file_gives"
 	"recovery-6.12:resets_cost|restarted_gateway|another_lun_after"
 	"sep-recovery:resets_cost|another_lun_after"

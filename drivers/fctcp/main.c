@@ -69,16 +69,13 @@ static int __init fctcp_init(void)
 	int err;
 
 	fctcp_crc_init();
-	err = fctcp_names_init();
+	err = fctcp_names_init() ?: fctcp_streams_init();
 	if (err)
 		return err;
-	fctcp_wq = alloc_workqueue("fctcp", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
-	if (!fctcp_wq)
-		return -ENOMEM;
 
 	err = fctcp_ipsec_init();
 	if (err)
-		goto destroy_wq;
+		goto exit_streams;
 	err = register_pernet_subsys(&fctcp_net_ops);
 	if (err)
 		goto exit_ipsec;
@@ -102,9 +99,8 @@ unregister_net:
 	unregister_pernet_subsys(&fctcp_net_ops);
 exit_ipsec:
 	fctcp_ipsec_exit();
-destroy_wq:
-	destroy_workqueue(fctcp_wq);
-	fctcp_stream_drop_spare_threads();
+exit_streams:
+	fctcp_streams_exit();
 	return err;
 }
 module_init(fctcp_init);
@@ -116,8 +112,7 @@ static void __exit fctcp_exit(void)
 	remove_proc_subtree("fctcp", NULL);
 	unregister_pernet_subsys(&fctcp_net_ops);
 	fctcp_ipsec_exit();
-	destroy_workqueue(fctcp_wq);
-	fctcp_stream_drop_spare_threads();
+	fctcp_streams_exit();
 }
 module_exit(fctcp_exit);
 

@@ -13,6 +13,11 @@
 /* What a PRLI has for FCP-2's recovery */
 #define FCTCP_SPPF_RETRY	(FCP_SPPF_RETRY | FCP_SPPF_CONF_COMPL | FCP_SPPF_TASK_RETRY_ID)
 
+/* A target holds back the commands for a LUN that has a new device, until CLEAR ACA. */
+#define FCTCP_EXTENSION_ACA	0x01
+/* The host may add connections to its iFCP session. */
+#define FCTCP_EXTENSION_CONNS	0x02
+
 struct fctcp_recoverable;
 
 /* A target's random name for a login, with which its host can resume it */
@@ -29,8 +34,8 @@ bool fctcp_resume_token_fits(const struct fctcp_resume_token *a,
 			     const struct fctcp_resume_token *b);
 void fctcp_resume_token_put(struct fc_els_flogi *login, const struct fctcp_resume_token *token);
 bool fctcp_resume_token_get(const struct fc_els_flogi *login, struct fctcp_resume_token *token);
-void fctcp_offer_aca(struct fc_els_flogi *login);
-bool fctcp_login_has_aca(const struct fc_els_flogi *login);
+void fctcp_offer_extensions(struct fc_els_flogi *login, u8 extensions);
+u8 fctcp_login_extensions(const struct fc_els_flogi *login);
 bool fctcp_login_has_class2(const struct fc_els_flogi *login);
 
 /*

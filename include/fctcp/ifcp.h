@@ -43,6 +43,7 @@ struct ifcp_control {
 	bool response;
 	u8 mode;
 	u8 version;
+	u8 conn_id;			/* if not zero, a CBIND joins the session with ->handle */
 	u16 interval;
 	u16 status;
 	u16 handle;

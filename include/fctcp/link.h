@@ -44,6 +44,7 @@ struct fctcp_link_ops {
 	void (*free)(struct fctcp_link *link);
 	void (*flush)(struct fctcp_link *link, u8 conn_id);
 	u8 (*conn_mask)(const struct fctcp_link *link);
+	void (*want_conns)(struct fctcp_link *link, u8 count);
 	void (*purge)(struct fctcp_link *link);
 	struct module *owner;		/* if it is not this one */
 };
@@ -59,6 +60,8 @@ struct fctcp_link_stats {
 	u64 invalid;
 };
 
+void fctcp_link_stats_add(struct fctcp_link_stats *sum, const struct fctcp_link_stats *stats);
+
 struct fctcp_link {
 	struct kref ref;
 	const struct fctcp_link_ops *ops;
@@ -73,6 +76,7 @@ struct fctcp_link {
 	u32 remote_id;			/* and as S_ID, unless these are zero */
 	bool translates;
 	bool reuses_connection;		/* an iFCP session leaves it open when it ends */
+	bool takes_conns;		/* an iFCP session's host may add connections to it */
 	u16 max_payload;
 	u32 instance;			/* the same for all links of one remote host or ENode */
 	u32 ip_tov;			/* seconds after which it discards a frame */
@@ -146,6 +150,15 @@ static inline void fctcp_link_purge(struct fctcp_link *link)
 static inline u8 fctcp_link_conns(const struct fctcp_link *link)
 {
 	return link->ops->conn_mask ? link->ops->conn_mask(link) : 1;
+}
+
+/*
+ * For a host whose target has agreed to it: add connections in the background, or close those
+ * from @count up, which must have no exchange. Never sleeps.
+ */
+static inline void fctcp_link_want_conns(struct fctcp_link *link, u8 count)
+{
+	link->ops->want_conns(link, count);
 }
 
 /* One connection of the mask. Consecutive values of @n take turns. */

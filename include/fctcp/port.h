@@ -31,7 +31,7 @@ struct fctcp_port_opts {
 struct fctcp_service_params {
 	u32 fcp_flags;			/* FCP_SPPF_* */
 	bool class2;
-	bool aca;			/* see fctcp_offer_aca() */
+	u8 extensions;			/* FCTCP_EXTENSION_* */
 	bool resumed;			/* the login that our token named */
 	struct fctcp_resume_token token;	/* if it is one of ours */
 };
@@ -83,6 +83,7 @@ struct fctcp_port {
 	struct net *net;
 	struct sockaddr_storage gateway;
 	enum fctcp_protocol protocol;
+	u8 connections;			/* the most that a link is to have */
 	struct fctcp_port_opts opts;	/* under ->lock; each session takes a copy */
 
 	/* For reading only */

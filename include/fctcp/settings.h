@@ -38,7 +38,10 @@ static inline bool fctcp_opts_need_ifcp(const struct fctcp_link_opts *opts)
 	return opts->translates || opts->strict_time;
 }
 
-/* What a dialled FCIP link has beyond that. Its connections take turns in each list. */
+/*
+ * What a dialled FCIP link has beyond that. Its connections take turns in each list. An iFCP host
+ * has the first address and the number, which is zero if it is to follow the load.
+ */
 struct fctcp_fcip_opts {
 	u32 connections;
 	u32 special_frame;
@@ -50,8 +53,8 @@ struct fctcp_fcip_opts {
 
 #define FCTCP_FCIP_DEFAULTS { .connections = 1, .special_frame = 1 }
 
-#define FCTCP_FCIP_SETTINGS(X, k, fcip)						\
-	X(k, connections, fcip.connections, 1, FCTCP_MAX_CONNS)			\
+#define FCTCP_FCIP_SETTINGS(X, k, fcip, fewest)					\
+	X(k, connections, fcip.connections, fewest, FCTCP_MAX_CONNS)		\
 	X(k, local_address, fcip, .text = &fctcp_addresses_text)		\
 	X(k, connection_dscp, fcip, .text = &fctcp_dscps_text)
 

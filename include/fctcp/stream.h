@@ -33,6 +33,9 @@ struct fctcp_stream;
 /* For teardown and timers. It makes progress under memory pressure. */
 extern struct workqueue_struct *fctcp_wq;
 
+/* For what may wait for reclaim, because no I/O waits for it */
+extern struct workqueue_struct *fctcp_optional_wq;
+
 /* Zero and the empty string leave the system's defaults in place. */
 struct fctcp_sock_opts {
 	char congestion_control[FCTCP_CONGESTION_LEN];
@@ -121,7 +124,7 @@ struct fctcp_stream {
 	const struct fctcp_stream_ops *ops;
 	struct socket *sock;
 	struct fctcp_ipsec_filter *filter;
-	struct fctcp_threads *threads;
+	struct fctcp_threads *threads;	/* may be set before connecting */
 	struct sockaddr_storage local;
 	struct sockaddr_storage peer;
 	bool outgoing;
@@ -199,7 +202,11 @@ void fctcp_stream_finish(struct fctcp_stream *stream);
 void fctcp_stream_hand_over(struct fctcp_stream *stream);
 void fctcp_stream_abort(struct fctcp_stream *stream, int error);
 
+struct fctcp_threads *fctcp_threads_create(bool for_host);
+void fctcp_threads_put(struct fctcp_threads *threads);
 void fctcp_stream_drop_spare_threads(void);
+int fctcp_streams_init(void);
+void fctcp_streams_exit(void);
 
 struct fctcp_listener {
 	struct socket *sock;

@@ -36,7 +36,7 @@ down_fctcp() {
 
 up_fcip() {
 	fctcpadm export /dev/ram0 --allow any --protocol fcip
-	disk=$(fctcpadm connect 127.0.0.1 --protocol fcip --set connections=$CONNECTIONS)
+	disk=$(fctcpadm connect 127.0.0.1 --protocol fcip --set connections=$((CONNECTIONS ? CONNECTIONS : 1)))
 }
 
 down_fcip() { down_fctcp; }

@@ -181,7 +181,7 @@ class Path:
     def __init__(self, cell, name, netns, address, identity):
         settings = (f"liveness_interval={L} login_timeout={LOGIN_TIMEOUT} recovery_timeout={R} "
                     f"reconnect_delay={RECONNECT_DELAY}").split()
-        if cell.protocol == "fcip":
+        if cell.protocol != "sep":
             settings.append(f"connections={cell.connections}")
         wwpn = "" if cell.protocol == "sep" else f"--wwpn {identity}"
         good, sick = run(f"fctcpadm connect {address} --protocol {cell.protocol} {wwpn} --set "
@@ -208,7 +208,7 @@ class Cell:
     def __init__(self, number, protocol, seed):
         self.number, self.protocol, self.kind = number, protocol, "set-up"
         self.random, self.before = random.Random(seed), collections.deque(maxlen=3)
-        self.connections = 4 if protocol == "fcip" and number % 2 else 1
+        self.connections = 4 if protocol != "sep" and number % 2 else 1
         # Rarely, several connections shut one of their own out of a thin link; see distance.md.
         self.may_repeat = self.connections > 1
         self.veth, port = f"cell{number}", PORTS[protocol]

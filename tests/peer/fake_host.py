@@ -79,10 +79,10 @@ class Connection(ifcp.Session, Initiator):
         super().__init__(socket.create_connection((address, port), 30, (source, 0)), clock_offset)
         self.s_id = self.d_id = 0
 
-    def bind(self, source, destination, mode=1, version=1, interval=0, instance=0):
+    def bind(self, source, destination, mode=1, version=1, interval=0, instance=0, more=b""):
         """Returns the CBIND status."""
         self.send(ifcp.control(struct.pack(">B3xHBBIQQ", ifcp.CBIND, interval, mode, version,
-                                           instance, source, destination)))
+                                           instance, source, destination) + more))
         reply = self.receive()
         assert (reply.flags, reply.r_ctl, reply.stamp) == (ifcp.SES, ifcp.ELS_REPLY, 0)
         self.interval, *echo, status, self.handle = struct.unpack(">4xH2xIQQ2xH2xH", reply.payload)

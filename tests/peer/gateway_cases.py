@@ -152,6 +152,83 @@ def test_stale_frames_are_discarded_whatever_the_clocks(new_host):
         assert session_count(host, "STALE") == 2
 
 
+def join(host, number, handle=None, names=None, **options):
+    """Returns a further connection of the host's session with the target, and the status."""
+    further = host.connect()
+    further.s_id, further.d_id = host.id, host.target_id
+    more = b"fct\2" + struct.pack(">BxH", number, host.target.handle if handle is None else handle)
+    return further, further.bind(*names or host.target.names, more=more, **options)
+
+
+def test_further_connections_are_offered_only_to_a_host_that_asks(new_host):
+    for asked in 0, 2:
+        host = new_host()
+        host.join_fabric()
+        target = host.bind_target()
+        plogi = bytearray(ifcp.login_payload(ifcp.PLOGI, host.name, features=0xA000))
+        plogi[96], plogi[100:104] = asked, b"fct\1"
+        assert target.ask(target.els(bytes(plogi))).payload[96] == asked
+
+
+def test_a_further_connection_carries_exchanges_until_it_is_unbound(new_host):
+    host = new_host()
+    target = host.log_in()
+    for _ in range(2):
+        further, status = join(host, 7)
+        assert status == 0
+        further.send(further.ltest())
+        data = os.urandom(20480)
+        assert further.write(8, data) == 0
+        assert further.read(8, len(data)) == data == target.read(8, len(data))
+        expect_no_answer(further, further.els(ifcp.login_payload(ifcp.PLOGI, host.name)))
+        assert further.unbind(further.handle) == 0
+        further.sock.close()
+        within(10, lambda: portal_count("SESSIONS") == 2)
+    assert session_count(host, "INVALID") == 2
+    expect_no_answer(target)
+
+
+def test_only_its_own_host_joins_a_session(new_host):
+    host, other = new_host(), new_host()
+    target = host.log_in()
+    other.log_in()
+    assert join(host, 1, handle=other.target.handle)[1] == 17
+    assert join(host, 1, handle=host.fabric.handle, names=host.fabric.names)[1] == 17
+    assert join(host, 1, instance=1)[1] == 17
+    assert join(host, 8)[1] == 19
+    assert join(host, 1)[1] == 0
+    assert join(host, 1)[1] == 18
+    host.options["source"] = OTHER_SOURCE
+    assert join(host, 2)[1] == 17
+    expect_no_answer(target)
+
+
+def test_a_further_connection_and_its_session_end_together(new_host):
+    host = new_host()
+    target = host.log_in()
+    unused, _ = join(host, 1)
+    unused.reset()
+    within(10, lambda: portal_count("SESSIONS") == 2)
+    expect_no_answer(target)
+
+    first, second = join(host, 1)[0], join(host, 2)[0]
+    expect_no_answer(first, first.ltest())
+    first.reset()
+    expect_unbind(target)
+    target.sock.close()
+    expect_end(second)
+
+
+def test_a_further_connection_that_is_late_from_its_start_is_stale(new_host):
+    host = new_host()
+    target = host.log_in()
+    expect_no_answer(target, target.ltest())
+    further, _ = join(host, 1)
+    expect_no_answer(further, *(frame.but(stamp=ifcp.stamp(-7))
+                                for frame in (further.ltest(), further.command(TEST_UNIT_READY))))
+    assert session_count(host, "STALE") == 1
+
+
 def test_a_clock_that_jumps_back_costs_one_session(new_host):
     with setting(f"{PORTAL}/ip_tov", 1):
         target = new_host().log_in()

@@ -46,7 +46,10 @@ serve() {
 	done
 }
 
-# use TAG: the other side of that, with a connection that is reset between two writes
+session_has() { (($(grep -c ' out ' /proc/fctcp/sessions) == $1 + 1)); }
+
+# use TAG [ASKED GOT]: the other side of that, with a connection that is reset between two writes.
+# It asks for so many connections of an iFCP session, and gets so many.
 use() {
 	local protocol options
 
@@ -55,8 +58,10 @@ use() {
 		within 240 test -e $board/$1-$protocol-exported
 		options=(--protocol "$protocol")
 		[[ $protocol != fcip ]] || options+=(--set connections=2)
+		[[ $protocol != ifcp || ! ${2:-} ]] || options+=(--set "connections=$2")
 		disk=$(fctcpadm connect 203.0.113.1 "${options[@]}")
 		verified_fio $disk --size=4m --offset=1m
+		[[ $protocol != ifcp || ! ${2:-} ]] || within 10 session_has $3
 		expect "$(ss -HK -t state established | wc -l)" -ge 1
 		write_block $disk A
 		expect "$(read_block $disk)" == A

@@ -11,6 +11,8 @@ struct fctcp_conn {
 
 	struct fctcp_portal *portal;	/* NULL for a host, and if we dialled FCIP */
 	struct fctcp_quota_entry entry;
+	u8 id;				/* in its set */
+	unsigned long stable_at;	/* zero until it takes messages */
 
 	/* Owned by the rx thread */
 	struct fctcp_frame frame;

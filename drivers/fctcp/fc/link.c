@@ -43,6 +43,17 @@ void fctcp_link_put(struct fctcp_link *link)
 }
 EXPORT_SYMBOL_GPL(fctcp_link_put);
 
+void fctcp_link_stats_add(struct fctcp_link_stats *sum, const struct fctcp_link_stats *stats)
+{
+	sum->tx_frames += stats->tx_frames;
+	sum->tx_bytes += stats->tx_bytes;
+	sum->rx_frames += stats->rx_frames;
+	sum->rx_bytes += stats->rx_bytes;
+	sum->bad_crc += stats->bad_crc;
+	sum->stale += stats->stale;
+	sum->invalid += stats->invalid;
+}
+
 void fctcp_link_show_titles(struct seq_file *m)
 {
 	seq_printf(m, "%-18s %-18s %-3s %-10s %-22s %s\n", "LOCAL", "REMOTE", "DIR", "STATE",

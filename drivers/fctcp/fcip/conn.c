@@ -90,8 +90,10 @@ static void abort_locked(struct fcip_conn *c, int error)
 	fctcp_stream_abort(&c->conn.stream, error);
 }
 
-void fcip_conn_abort(struct fcip_conn *c, int error)
+void fcip_conn_abort(struct fctcp_conn *conn, int error)
 {
+	struct fcip_conn *c = to_fcip_conn(conn);
+
 	spin_lock(&c->lock);
 	abort_locked(c, error);
 	spin_unlock(&c->lock);
@@ -106,8 +108,10 @@ static void enter_closing(struct fcip_conn *c, int error)
 }
 
 /* What has been queued on an open connection is still sent. */
-void fcip_conn_close(struct fcip_conn *c, int error)
+void fcip_conn_close(struct fctcp_conn *conn, int error)
 {
+	struct fcip_conn *c = to_fcip_conn(conn);
+
 	spin_lock(&c->lock);
 	if (c->state == FCIP_OPEN)
 		enter_closing(c, error);
@@ -176,8 +180,8 @@ static void conn_timer(struct work_struct *work)
 
 	/* Whoever has opened the connection is about to let it take messages. */
 	if (probes) {
-		spin_lock(&c->link->lock);
-		spin_unlock(&c->link->lock);
+		spin_lock(&c->link->set.lock);
+		spin_unlock(&c->link->set.lock);
 	}
 	while (probes--)
 		fcip_send_lka(c);
@@ -191,13 +195,13 @@ static void recv_echo(struct fcip_conn *c, const struct fcip_fsf *echo)
 		break;
 	case FCIP_ECHO_NAMED:
 		c->link->link.remote_name = be64_to_cpu(echo->destination);
-		fcip_conn_abort(c, -EAGAIN);
+		fcip_conn_abort(&c->conn, -EAGAIN);
 		break;
 	case FCIP_ECHO_CHANGED:
-		fcip_conn_abort(c, -EPROTOTYPE);
+		fcip_conn_abort(&c->conn, -EPROTOTYPE);
 		break;
 	case FCIP_ECHO_WRONG:
-		fcip_conn_abort(c, -EPROTO);
+		fcip_conn_abort(&c->conn, -EPROTO);
 		break;
 	}
 }
@@ -214,7 +218,7 @@ static void conn_bind(struct fcip_conn *c)
 		spin_unlock(&c->lock);
 		fcip_send_asf(c);
 	} else if (err) {
-		fcip_conn_abort(c, err);
+		fcip_conn_abort(&c->conn, err);
 	} else {
 		fcip_link_open_conn(c);
 	}
@@ -229,7 +233,7 @@ static void recv_request(struct fcip_conn *c, const struct fcip_fsf *fsf)
 	if (fsf->hdr.pflags & FCIP_PFLAG_CH || !fsf->source ||
 	    fctcp_portal_repeats_nonce(&c->conn, be64_to_cpu(fsf->nonce))) {
 		c->stats.invalid++;
-		fcip_conn_abort(c, -EPROTO);
+		fcip_conn_abort(&c->conn, -EPROTO);
 		return;
 	}
 
@@ -283,9 +287,14 @@ static void conn_release(struct kref *ref)
 	kfree_rcu(c, rcu);
 }
 
-void fcip_conn_put(struct fcip_conn *c)
+void fcip_conn_get(struct fctcp_conn *conn)
 {
-	kref_put(&c->ref, conn_release);
+	kref_get(&to_fcip_conn(conn)->ref);
+}
+
+void fcip_conn_put(struct fctcp_conn *conn)
+{
+	kref_put(&to_fcip_conn(conn)->ref, conn_release);
 }
 
 static void conn_closed(struct fctcp_stream *stream)
@@ -309,7 +318,7 @@ static void conn_closed(struct fctcp_stream *stream)
 	if (c->link)
 		fcip_link_leave(c);
 	fctcp_portal_forget(&c->conn, c->error);
-	fcip_conn_put(c);
+	fcip_conn_put(&c->conn);
 }
 
 static const struct fctcp_stream_ops conn_stream_ops = {
@@ -339,7 +348,7 @@ static struct fcip_conn *conn_alloc(const struct fctcp_link_opts *opts)
 /* Nobody may abort a connection before this. */
 void fcip_conn_start(struct fctcp_conn *conn)
 {
-	struct fcip_conn *c = stream_fcip_conn(&conn->stream);
+	struct fcip_conn *c = to_fcip_conn(conn);
 
 	spin_lock(&all_conns_lock);
 	list_add_tail(&c->node, &all_conns);
@@ -350,12 +359,13 @@ void fcip_conn_start(struct fctcp_conn *conn)
 	spin_lock(&c->lock);
 	arm_timer(c);
 	spin_unlock(&c->lock);
-	fcip_conn_put(c);
+	fcip_conn_put(&c->conn);
 }
 
-/* An outgoing connection with that ID. The caller adds it to the link, and starts it. */
-struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 conn_id)
+struct fctcp_conn *fcip_conn_create(struct fctcp_conn_set *set, u8 conn_id,
+				    struct fctcp_threads *threads)
 {
+	struct fcip_link *link = container_of(set, struct fcip_link, set);
 	const struct fctcp_fcip_opts *fcip = &link->fcip;
 	struct fcip_conn *c = conn_alloc(&link->opts);
 	struct fctcp_stream *stream;
@@ -364,6 +374,7 @@ struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 conn_id)
 	if (!c)
 		return ERR_PTR(-ENOMEM);
 	stream = &c->conn.stream;
+	stream->threads = threads;
 	stream->for_host = link->link.for_host;
 	if (fcip->address_count)
 		c->opts.sock.source = fcip->address[conn_id % fcip->address_count];
@@ -379,10 +390,13 @@ struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 conn_id)
 	};
 
 	err = fctcp_stream_connect(stream, &conn_stream_ops, link->net, &link->peer, &c->opts.sock);
-	if (!err)
-		return c;
-	kfree(c);
-	return ERR_PTR(err);
+	if (err) {
+		kfree(c);
+		return ERR_PTR(err);
+	}
+	fctcp_link_get(&link->link);
+	c->link = link;
+	return &c->conn;
 }
 
 static struct fctcp_conn *conn_accept(struct socket *sock, const struct fctcp_link_opts *opts)
@@ -402,7 +416,7 @@ static struct fctcp_conn *conn_accept(struct socket *sock, const struct fctcp_li
 
 static void conn_dismiss(struct fctcp_conn *conn)
 {
-	fcip_conn_close(stream_fcip_conn(&conn->stream), -ECANCELED);
+	fcip_conn_close(conn, -ECANCELED);
 }
 
 const struct fctcp_acceptor fctcp_fcip_acceptor = {

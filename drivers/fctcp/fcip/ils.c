@@ -30,7 +30,7 @@ void fcip_send_lka(struct fcip_conn *c)
 {
 	static const u8 lka[4] = { ELS_LKA };
 
-	send_request(c->link, c->conn_id, FC_RCTL_ELS_REQ, FC_TYPE_ELS, XID_LKA + c->conn_id, lka,
+	send_request(c->link, c->conn.id, FC_RCTL_ELS_REQ, FC_TYPE_ELS, XID_LKA + c->conn.id, lka,
 		     sizeof(lka));
 }
 
@@ -42,7 +42,7 @@ void fcip_send_asf(struct fcip_conn *c)
 	unsigned long conn_mask = fctcp_link_conns(&c->link->link), conn_id;
 
 	for_each_set_bit(conn_id, &conn_mask, FCTCP_MAX_CONNS)
-		send_request(c->link, conn_id, FC_RCTL_ILS_REQ, FC_TYPE_ILS, XID_ASF + c->conn_id,
+		send_request(c->link, conn_id, FC_RCTL_ILS_REQ, FC_TYPE_ILS, XID_ASF + c->conn.id,
 			     &asf, sizeof(asf));
 }
 
@@ -50,16 +50,13 @@ void fcip_send_asf(struct fcip_conn *c)
 static struct fcip_conn *get_conn(struct fcip_link *link, unsigned int conn_id,
 				  enum fcip_state state)
 {
-	struct fcip_conn *c;
+	struct fctcp_conn *conn = fctcp_conn_set_get(&link->set, conn_id);
 
-	spin_lock(&link->lock);
-	c = rcu_dereference_protected(link->conns[conn_id], lockdep_is_held(&link->lock));
-	if (c && READ_ONCE(c->state) == state)
-		kref_get(&c->ref);
-	else
-		c = NULL;
-	spin_unlock(&link->lock);
-	return c;
+	if (conn && READ_ONCE(to_fcip_conn(conn)->state) == state)
+		return to_fcip_conn(conn);
+	if (conn)
+		fcip_conn_put(conn);
+	return NULL;
 }
 
 static bool asf_names(const struct asf *asf, const struct fcip_conn *c)
@@ -81,7 +78,7 @@ static void recv_asf(struct fcip_link *link, const struct fctcp_frame *frame)
 		if (!c)
 			continue;
 		ours |= asf_names(asf, c);
-		fcip_conn_put(c);
+		fcip_conn_put(&c->conn);
 	}
 	if (!ours) {
 		fctcp_reply(frame, FC_RCTL_ILS_REP, &rjt, sizeof(rjt));
@@ -101,10 +98,10 @@ static void recv_asf_reply(struct fcip_link *link, unsigned int conn_id,
 	if (!c)
 		return;
 	if (fctcp_frame_op(frame) != SWILS_ACC)
-		fcip_conn_abort(c, -EACCES);
+		fcip_conn_abort(&c->conn, -EACCES);
 	else if (asf_names(fctcp_frame_payload(frame, sizeof(struct asf)), c))
 		fcip_link_open_conn(c);
-	fcip_conn_put(c);
+	fcip_conn_put(&c->conn);
 }
 
 /* Returns whether the frame was the link's own. */

@@ -18,7 +18,7 @@ static void give_up(struct fcip_conn *c, int error)
 {
 	c->deaf = true;
 	c->stats.invalid++;
-	fcip_conn_abort(c, error);
+	fcip_conn_abort(&c->conn, error);
 }
 
 /*
@@ -86,7 +86,7 @@ static void recv_frame(struct fcip_conn *c, const u8 *bytes)
 		c->stats.invalid += verdict != FCIP_ACCEPT;
 		link->user->lost(link, fctcp_frame_verify(&conn->frame) ? &conn->frame : NULL);
 		if (age == FCTCP_AGE_CLOCK_JUMPED)
-			fcip_conn_abort(c, -EBADMSG);
+			fcip_conn_abort(&c->conn, -EBADMSG);
 	}
 }
 

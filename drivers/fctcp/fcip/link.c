@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An FCIP link: which connection has which ID, and dialling those that are missing. */
+/* An FCIP link: how it begins, which connections belong to it, and how it ends. */
 #include <linux/random.h>
 #include <linux/slab.h>
 
@@ -12,11 +12,6 @@
 #define ENTITY_MARK_SHIFT	48
 #define ENTITY_MARK_HOST	0xfc70ULL
 
-/* A connection that has lasted this long resets the back-off for its successors. */
-#define STABLE_TIME		(10 * HZ)
-#define REJOIN_DELAY		(HZ / 2)
-#define REJOIN_DOUBLINGS	6U
-
 static LIST_HEAD(accepted_links);
 static DEFINE_SPINLOCK(accepted_links_lock);
 
@@ -25,55 +20,24 @@ static struct fcip_link *to_fcip(const struct fctcp_link *link)
 	return container_of(link, struct fcip_link, link);
 }
 
-static struct fcip_conn *conn_at(struct fcip_link *link, u8 conn_id)
-{
-	return rcu_dereference_check(link->conns[conn_id], lockdep_is_held(&link->lock));
-}
-
 static u8 link_conns(const struct fctcp_link *link)
 {
-	return READ_ONCE(to_fcip(link)->open_mask);
+	return fctcp_conn_set_mask(&to_fcip(link)->set);
 }
 
 static int link_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push)
 {
-	u8 conn_mask = link_conns(link);
-	u8 conn_id = msg->conn_id == FCTCP_CONN_FIRST ? fctcp_pick_conn(conn_mask, 0) :
-		     msg->conn_id;
-	struct fcip_conn *c;
-	int err = -ENOTCONN;
-
-	rcu_read_lock();
-	c = conn_at(to_fcip(link), conn_id);
-	if (c && conn_mask & BIT(conn_id) && READ_ONCE(c->state) == FCIP_OPEN)
-		err = fctcp_stream_queue(&c->conn.stream, &msg->tx, push);
-	rcu_read_unlock();
-	return err;
+	return fctcp_conn_set_send(&to_fcip(link)->set, msg, push);
 }
 
 static void link_push(struct fctcp_link *link)
 {
-	unsigned long conn_mask = link_conns(link), conn_id;
-	struct fcip_conn *c;
-
-	rcu_read_lock();
-	for_each_set_bit(conn_id, &conn_mask, FCTCP_MAX_CONNS) {
-		c = conn_at(to_fcip(link), conn_id);
-		if (c)
-			fctcp_stream_push(&c->conn.stream);
-	}
-	rcu_read_unlock();
+	fctcp_conn_set_push(&to_fcip(link)->set);
 }
 
 static void link_flush(struct fctcp_link *link, u8 conn_id)
 {
-	struct fcip_conn *c;
-
-	rcu_read_lock();
-	c = conn_at(to_fcip(link), conn_id);
-	if (c)
-		fctcp_stream_flush(&c->conn.stream);
-	rcu_read_unlock();
+	fctcp_conn_set_flush(&to_fcip(link)->set, conn_id);
 }
 
 static bool is_unwanted_message(struct fctcp_tx *tx)
@@ -85,41 +49,34 @@ static bool is_unwanted_message(struct fctcp_tx *tx)
 static void link_purge(struct fctcp_link *link)
 {
 	for (u8 conn_id = 0; conn_id < FCTCP_MAX_CONNS; conn_id++) {
-		struct fcip_conn *c;
+		struct fctcp_conn *conn = fctcp_conn_set_get(&to_fcip(link)->set, conn_id);
 
-		spin_lock(&to_fcip(link)->lock);
-		c = conn_at(to_fcip(link), conn_id);
-		if (c)
-			kref_get(&c->ref);
-		spin_unlock(&to_fcip(link)->lock);
-		if (!c)
+		if (!conn)
 			continue;
-		fctcp_stream_purge(&c->conn.stream, is_unwanted_message);
-		fcip_conn_put(c);
+		fctcp_stream_purge(&conn->stream, is_unwanted_message);
+		fcip_conn_put(conn);
 	}
 }
 
-static void end_locked(struct fcip_link *link, int error, void (*end)(struct fcip_conn *, int))
+static void end_locked(struct fcip_link *link, int error, void (*end)(struct fctcp_conn *, int))
 {
 	if (!link->link.error)
 		WRITE_ONCE(link->link.error, error);
-	for (u8 conn_id = 0; conn_id < FCTCP_MAX_CONNS; conn_id++)
-		if (conn_at(link, conn_id) && link->started & BIT(conn_id))
-			end(conn_at(link, conn_id), error);
+	fctcp_conn_set_end(&link->set, error, end);
 }
 
 static void link_close(struct fctcp_link *link, int error)
 {
-	spin_lock(&to_fcip(link)->lock);
+	spin_lock(&to_fcip(link)->set.lock);
 	end_locked(to_fcip(link), error, fcip_conn_close);
-	spin_unlock(&to_fcip(link)->lock);
+	spin_unlock(&to_fcip(link)->set.lock);
 }
 
 static void link_abort(struct fctcp_link *link, int error)
 {
-	spin_lock(&to_fcip(link)->lock);
+	spin_lock(&to_fcip(link)->set.lock);
 	end_locked(to_fcip(link), error, fcip_conn_abort);
-	spin_unlock(&to_fcip(link)->lock);
+	spin_unlock(&to_fcip(link)->set.lock);
 }
 
 static void link_free(struct fctcp_link *link)
@@ -138,101 +95,24 @@ static const struct fctcp_link_ops link_ops = {
 	.free	= link_free,
 };
 
-/* The last holder ends the link. It has an error by then. */
-static void link_unhold(struct fcip_link *link)
+static void set_down(struct fctcp_conn_set *set)
 {
-	bool last;
-
-	spin_lock(&link->lock);
-	last = !--link->holders;
-	spin_unlock(&link->lock);
-	if (!last)
-		return;
+	struct fcip_link *link = container_of(set, struct fcip_link, set);
 
 	spin_lock(&accepted_links_lock);
 	list_del(&link->node);
 	spin_unlock(&accepted_links_lock);
-	if (cancel_delayed_work(&link->dial_work))
-		fctcp_link_put(&link->link);
 	link->link.user->down(&link->link);
-	fctcp_link_put(&link->link);
 }
 
-static void fill_conn(struct fcip_link *link, u8 conn_id, struct fcip_conn *c)
-{
-	lockdep_assert_held(&link->lock);
-
-	c->conn_id = conn_id;
-	c->conn.frame.conn_id = conn_id;
-	c->conn.frame.link = fctcp_link_get(&link->link);
-	WRITE_ONCE(c->link, link);
-	link->holders++;
-	rcu_assign_pointer(link->conns[conn_id], c);
-}
-
-/* For a holder. Reclaim may be waiting for this very connection. */
-static int dial_conn(struct fcip_link *link, u8 conn_id)
-{
-	unsigned int flags = fctcp_memalloc_save(link->link.for_host);
-	struct fcip_conn *c = fcip_conn_create(link, conn_id);
-
-	if (!IS_ERR(c)) {
-		kref_get(&c->ref);
-		spin_lock(&link->lock);
-		fill_conn(link, conn_id, c);
-		spin_unlock(&link->lock);
-
-		fcip_conn_start(&c->conn);
-
-		spin_lock(&link->lock);
-		if (conn_at(link, conn_id) == c)
-			link->started |= BIT(conn_id);
-		if (link->link.error)
-			fcip_conn_abort(c, link->link.error);
-		spin_unlock(&link->lock);
-		fcip_conn_put(c);
-	}
-	fctcp_memalloc_restore(flags);
-	return PTR_ERR_OR_ZERO(c);
-}
-
-static void dial_later(struct fcip_link *link)
-{
-	unsigned long delay = REJOIN_DELAY << min(link->failures, REJOIN_DOUBLINGS);
-
-	lockdep_assert_held(&link->lock);
-
-	if (link->portal || link->link.error || link->fcip.connections == 1)
-		return;
-	fctcp_link_get(&link->link);
-	if (!queue_delayed_work(fctcp_wq, &link->dial_work, link->failures ? delay / 2 : 0))
-		fctcp_link_put(&link->link);
-}
-
-static void dial_missing(struct work_struct *work)
-{
-	struct fcip_link *link = container_of(work, struct fcip_link, dial_work.work);
-	bool held, failed = false;
-
-	spin_lock(&link->lock);
-	held = !link->link.error;
-	link->holders += held;
-	spin_unlock(&link->lock);
-
-	for (u8 conn_id = 0; held && conn_id < link->fcip.connections; conn_id++)
-		if (!rcu_access_pointer(link->conns[conn_id]))
-			failed |= dial_conn(link, conn_id);
-
-	if (failed) {
-		spin_lock(&link->lock);
-		link->failures++;
-		dial_later(link);
-		spin_unlock(&link->lock);
-	}
-	if (held)
-		link_unhold(link);
-	fctcp_link_put(&link->link);
-}
+static const struct fctcp_conn_set_ops set_ops = {
+	.create	= fcip_conn_create,
+	.start	= fcip_conn_start,
+	.abort	= fcip_conn_abort,
+	.get	= fcip_conn_get,
+	.put	= fcip_conn_put,
+	.down	= set_down,
+};
 
 /* The connection has been set up. Its echo is queued before it takes messages. */
 void fcip_link_open_conn(struct fcip_conn *c)
@@ -240,17 +120,17 @@ void fcip_link_open_conn(struct fcip_conn *c)
 	struct fcip_link *link = c->link;
 	bool first = false;
 
-	spin_lock(&link->lock);
+	spin_lock(&link->set.lock);
 	if (!link->link.error && fcip_conn_open(c)) {
-		WRITE_ONCE(link->open_mask, link->open_mask | BIT(c->conn_id));
+		fctcp_conn_set_open(&link->set, &c->conn);
 		first = !link->was_up;
 		link->was_up = true;
 	}
 	if (first) {
 		link->local = c->conn.stream.local;
-		dial_later(link);
+		fctcp_conn_set_want(&link->set, link->fcip.connections);
 	}
-	spin_unlock(&link->lock);
+	spin_unlock(&link->set.lock);
 
 	if (first)
 		link->link.user->up(&link->link);
@@ -263,9 +143,9 @@ static int next_first_conn(const struct fcip_link *link, const struct fcip_conn 
 		return -1;
 	/* The peer has told its name, and then hung up as it must. */
 	if (failed->error == -EAGAIN)
-		return failed->conn_id;
-	if (failed->conn_id + 1 < min_t(u32, link->fcip.address_count, link->fcip.connections))
-		return failed->conn_id + 1;
+		return failed->conn.id;
+	if (failed->conn.id + 1 < min_t(u32, link->fcip.address_count, link->fcip.connections))
+		return failed->conn.id + 1;
 	return -1;
 }
 
@@ -276,32 +156,22 @@ void fcip_link_leave(struct fcip_conn *c)
 	int next, error = c->error;
 	bool lost;
 
-	spin_lock(&link->lock);
-	lost = link->open_mask & BIT(c->conn_id);
-	WRITE_ONCE(link->open_mask, link->open_mask & ~BIT(c->conn_id));
+	spin_lock(&link->set.lock);
+	lost = fctcp_conn_set_shut(&link->set, &c->conn);
 	next = next_first_conn(link, c);
-	if (!link->open_mask && next < 0)
+	if (!link->set.open_mask && next < 0)
 		end_locked(link, error, fcip_conn_abort);
-	spin_unlock(&link->lock);
+	spin_unlock(&link->set.lock);
 
 	/* The user hears of it before another connection can have its ID. */
 	if (lost)
 		link->link.user->lost(&link->link, NULL);
 
-	spin_lock(&link->lock);
-	RCU_INIT_POINTER(link->conns[c->conn_id], NULL);
-	link->started &= ~BIT(c->conn_id);
-	if (link->was_up) {
-		link->failures = lost && time_after(jiffies, c->since + STABLE_TIME) ?
-				 1 : link->failures + 1;
-		dial_later(link);
-	}
-	spin_unlock(&link->lock);
-
-	error = next < 0 ? 0 : dial_conn(link, next);
+	fctcp_conn_set_remove(&link->set, &c->conn);
+	error = next < 0 ? 0 : fctcp_conn_set_dial(&link->set, next);
 	if (error)
 		link_abort(&link->link, error);
-	link_unhold(link);
+	fctcp_conn_set_unhold(&link->set);
 }
 
 /* Its one reference is its holders'. */
@@ -317,8 +187,7 @@ static struct fcip_link *link_alloc(const struct sockaddr_storage *peer, u32 ip_
 	link->link.peer_address = &link->peer;
 	link->link.ip_tov = ip_tov;
 	INIT_LIST_HEAD(&link->node);
-	INIT_DELAYED_WORK(&link->dial_work, dial_missing);
-	spin_lock_init(&link->lock);
+	fctcp_conn_set_init(&link->set, &link->link, &set_ops);
 	return link;
 }
 
@@ -346,7 +215,7 @@ struct fctcp_link *fctcp_fcip_connect(const struct fctcp_dial *dial,
 		link->fcip.connections = 1;
 
 	fctcp_link_get(&link->link);
-	err = dial_conn(link, 0);
+	err = fctcp_conn_set_dial(&link->set, 0);
 	if (!err)
 		return &link->link;
 	kfree(link);
@@ -362,10 +231,11 @@ bool fctcp_fcip_peer_is_host(const struct fctcp_link *link)
 static int take_conn(struct fcip_link *link, struct fcip_conn *c)
 {
 	for (u8 conn_id = 0; conn_id < FCTCP_MAX_CONNS; conn_id++) {
-		if (conn_at(link, conn_id))
+		if (fctcp_conn_set_at(&link->set, conn_id))
 			continue;
-		fill_conn(link, conn_id, c);
-		link->started |= BIT(conn_id);
+		fctcp_link_get(&link->link);
+		WRITE_ONCE(c->link, link);
+		fctcp_conn_set_add(&link->set, conn_id, &c->conn);
 		return 0;
 	}
 	return -EUSERS;
@@ -383,9 +253,9 @@ static int join_link(struct fcip_conn *c)
 		    link->link.remote_name != be64_to_cpu(c->fsf.source))
 			continue;
 		/* A link that is ending is not begun again by one of its latecomers. */
-		spin_lock(&link->lock);
+		spin_lock(&link->set.lock);
 		err = link->link.error ?: take_conn(link, c);
-		spin_unlock(&link->lock);
+		spin_unlock(&link->set.lock);
 		break;
 	}
 	spin_unlock(&accepted_links_lock);
@@ -418,11 +288,11 @@ int fcip_link_accept(struct fcip_conn *c)
 
 	spin_lock(&accepted_links_lock);
 	list_add(&link->node, &accepted_links);
-	spin_lock(&link->lock);
+	spin_lock(&link->set.lock);
 	take_conn(link, c);
 	if (link->link.error)
-		fcip_conn_abort(c, link->link.error);
-	spin_unlock(&link->lock);
+		fcip_conn_abort(&c->conn, link->link.error);
+	spin_unlock(&link->set.lock);
 	spin_unlock(&accepted_links_lock);
 	return 0;
 }

@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/*
- * An FCIP link has one or more connections, each with a conn_id. It begins with one, others
- * join, and it lasts until the last has gone.
- */
+/* An FCIP link has a set of connections, and lasts while any of them does. */
 #ifndef _FCTCP_FCIP_LINK_H
 #define _FCTCP_FCIP_LINK_H
 
 #include <fctcp/fcip.h>
-#include "../encap/conn.h"
+#include "../encap/conn_set.h"
 
 enum fcip_state {
 	FCIP_CONNECTING,
@@ -25,7 +22,6 @@ struct fcip_conn {
 	struct kref ref;		/* the stream holds one */
 	struct list_head node;		/* in the list of all connections */
 	struct fcip_link *link;		/* set once, with a reference */
-	u8 conn_id;
 	struct fctcp_link_opts opts;
 	struct fctcp_link_stats stats;
 	struct fcip_fsf fsf;		/* as we send it */
@@ -60,15 +56,9 @@ struct fcip_link {
 	struct net *net;
 	struct fctcp_link_opts opts;
 	struct fctcp_fcip_opts fcip;
-	struct delayed_work dial_work;	/* holds a reference while it is queued */
 
-	spinlock_t lock;		/* for the rest, and link.error */
-	struct fcip_conn __rcu *conns[FCTCP_MAX_CONNS];
-	u8 started;			/* connections that may be aborted */
-	u8 open_mask;
+	struct fctcp_conn_set set;	/* its lock is for the next too, and for link.error */
 	bool was_up;
-	unsigned int holders;		/* its connections, and whoever is making one */
-	unsigned int failures;
 };
 
 static inline struct fcip_conn *stream_fcip_conn(struct fctcp_stream *stream)
@@ -76,15 +66,22 @@ static inline struct fcip_conn *stream_fcip_conn(struct fctcp_stream *stream)
 	return container_of(stream, struct fcip_conn, conn.stream);
 }
 
+static inline struct fcip_conn *to_fcip_conn(struct fctcp_conn *conn)
+{
+	return container_of(conn, struct fcip_conn, conn);
+}
+
 /* conn.c */
-struct fcip_conn *fcip_conn_create(struct fcip_link *link, u8 conn_id);
+struct fctcp_conn *fcip_conn_create(struct fctcp_conn_set *set, u8 conn_id,
+				    struct fctcp_threads *threads);
 void fcip_conn_start(struct fctcp_conn *conn);
 bool fcip_conn_open(struct fcip_conn *c);
-void fcip_conn_close(struct fcip_conn *c, int error);
-void fcip_conn_abort(struct fcip_conn *c, int error);
+void fcip_conn_close(struct fctcp_conn *conn, int error);
+void fcip_conn_abort(struct fctcp_conn *conn, int error);
 void fcip_conn_set_resyncing(struct fcip_conn *c, bool resyncing);
 void fcip_conn_recv_fsf(struct fcip_conn *c, const struct fcip_fsf *fsf);
-void fcip_conn_put(struct fcip_conn *c);
+void fcip_conn_get(struct fctcp_conn *conn);
+void fcip_conn_put(struct fctcp_conn *conn);
 
 /* io.c */
 size_t fcip_recv(struct fctcp_stream *stream, const u8 *data, size_t len);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What a PLOGI and its accept say about recovery.
+ * What a PLOGI and its accept say about recovery, and about our extensions.
  *
  * A token is in the vendor version field, which other ports ignore. A host presents the
  * one that it has, or zeros. A target that returns the same has resumed that login.
@@ -12,8 +12,6 @@
 #include <linux/export.h>
 
 #include <fctcp/exch.h>
-
-#define EXTENSION_ACA	0x01
 
 static const u8 token_mark[4] = { 'f', 'c', 't', 1 };
 
@@ -57,18 +55,16 @@ bool fctcp_resume_token_fits(const struct fctcp_resume_token *a, const struct fc
 }
 EXPORT_SYMBOL_GPL(fctcp_resume_token_fits);
 
-/* A target holds back the commands for a LUN that has a new device, until CLEAR ACA. */
-void fctcp_offer_aca(struct fc_els_flogi *login)
+void fctcp_offer_extensions(struct fc_els_flogi *login, u8 extensions)
 {
-	login->fl_cssp[4 - 1].cp_resv1 |= EXTENSION_ACA;
+	login->fl_cssp[4 - 1].cp_resv1 |= extensions;
 }
-EXPORT_SYMBOL_GPL(fctcp_offer_aca);
+EXPORT_SYMBOL_GPL(fctcp_offer_extensions);
 
-bool fctcp_login_has_aca(const struct fc_els_flogi *login)
+u8 fctcp_login_extensions(const struct fc_els_flogi *login)
 {
 	struct fctcp_resume_token token;
 
-	return fctcp_resume_token_get(login, &token) &&
-	       login->fl_cssp[4 - 1].cp_resv1 & EXTENSION_ACA;
+	return fctcp_resume_token_get(login, &token) ? login->fl_cssp[4 - 1].cp_resv1 : 0;
 }
-EXPORT_SYMBOL_GPL(fctcp_login_has_aca);
+EXPORT_SYMBOL_GPL(fctcp_login_extensions);

@@ -118,7 +118,7 @@ static int reset(struct fctcp_nexus *nexus, const struct scsi_lun *lun)
 
 	if (nexus->resumable)
 		fctcp_io_abort_doomed(&nexus->resumable->nexus);
-	if (nexus->login.routed)
+	if (nexus->login.routed || nexus->adds_conns)
 		fctcp_io_abort_doomed(nexus);
 	else
 		fctcp_io_end_doomed(nexus, FCTCP_IO_RESET);

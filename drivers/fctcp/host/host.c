@@ -109,10 +109,6 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	lport->host->transportt = fctcp_transport(spec->vport);
 	lport->host->max_id = 1024;
 
-	/* An OX_ID holds a tag, so the queues share theirs. */
-	lport->host->nr_hw_queues = min(opts->port.fcip.connections, num_possible_cpus());
-	lport->host->host_tagset = lport->host->nr_hw_queues > 1;
-
 	host = lport_priv(lport);
 	host->port.lport = lport;
 	host->port.ops = &fctcp_host_port_ops;
@@ -123,6 +119,7 @@ static struct fctcp_host *host_alloc(const struct fctcp_host_spec *spec)
 	host->port.protocol = opts->protocol;
 	host->port.opts = opts->port;
 	host->opts = *opts;
+	fctcp_conns_configure(host);
 	host->writes_stale_at = get_jiffies_64();
 	INIT_LIST_HEAD(&host->nexuses);
 	INIT_LIST_HEAD(&host->resumables);
@@ -190,6 +187,9 @@ int fctcp_host_create(const struct fctcp_host_spec *spec)
 	if (err)
 		goto destroy_port;
 
+	/* The hardware queues have got their tags. One LUN may use those of several. */
+	shost->can_queue = FCTCP_CAN_QUEUE;
+	shost->cmd_per_lun = FCTCP_CAN_QUEUE;
 	if (!spec->vport)
 		fc_host_max_npiv_vports(shost) = FCTCP_MAX_VPORTS;
 	fctcp_host_set_dev_loss_tmo(host, spec->opts.dev_loss_tmo);

@@ -85,9 +85,9 @@ struct fctcp_host {
 #define FCTCP_ALL_LUNS		(U64_MAX - 1)
 
 struct fctcp_nexus {
-	struct fctcp_login login;
-	struct kref ref;
 	struct rcu_head rcu;
+	struct kref ref;
+	struct fctcp_login login;
 	struct list_head node;
 	struct fctcp_host *host;
 	struct fc_rport *rport;
@@ -98,6 +98,7 @@ struct fctcp_nexus {
 	int wants_scan;
 	bool ready;			/* for the midlayer's commands */
 	bool aca;			/* ACA ACTIVE means that a LUN has a new device */
+	bool adds_conns;		/* to its iFCP session; see conns.c */
 	bool is_resumable;
 	struct fctcp_resumable *resumable;	/* if the target can recover exchanges */
 	struct work_struct setup_work;
@@ -105,7 +106,10 @@ struct fctcp_nexus {
 	struct mutex reset_lock;	/* one reset at a time dooms ios */
 	u64 resetting;			/* the LUN that it holds back, or one of the two above */
 
-	u16 last_special_xid;		/* under the whole login's lock */
+	/* Under the whole login's lock */
+	u16 last_special_xid;
+	u8 busy_ticks;
+	unsigned long busy_at;
 
 	/* Each under the lock of the login's queue with its number */
 	struct fctcp_nexus_queue {
@@ -291,6 +295,12 @@ FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd 
 bool fctcp_may_run_twice(struct scsi_cmnd *sc);
 bool fctcp_io_may_fail_over(struct fctcp_io *io);
 void fctcp_commit_rqs(struct Scsi_Host *shost, u16 hwq);
+
+/* conns.c */
+void fctcp_conns_configure(struct fctcp_host *host);
+void fctcp_conns_start(struct fctcp_nexus *nexus);
+bool fctcp_conns_follow_load(struct fctcp_nexus *nexus, bool has_ios);
+u8 fctcp_conns_pick(struct fctcp_nexus *nexus, struct scsi_cmnd *sc, bool recoverable);
 
 /* lun.c */
 int fctcp_lun_alloc(struct scsi_device *sdev);

@@ -117,7 +117,8 @@ static struct fctcp_login *nexus_login(struct fctcp_port *port, struct fc_rport 
 	nexus->rport = rport;
 	nexus->ready = !(params->fcp_flags & port->lport->service_params &
 			 FCP_SPPF_WR_XRDY_DIS);
-	nexus->aca = params->aca;
+	nexus->aca = params->extensions & FCTCP_EXTENSION_ACA;
+	nexus->adds_conns = params->extensions & FCTCP_EXTENSION_CONNS;
 	INIT_WORK(&nexus->setup_work, nexus_setup);
 	INIT_WORK(&nexus->reset_work, fctcp_watch_reset);
 	mutex_init(&nexus->reset_lock);
@@ -140,6 +141,7 @@ static void nexus_start(struct fctcp_login *login)
 {
 	struct fctcp_nexus *nexus = container_of(login, struct fctcp_nexus, login);
 
+	fctcp_conns_start(nexus);
 	if (nexus->resumable)
 		fctcp_resumable_start(nexus->resumable);
 	if (nexus->ready)

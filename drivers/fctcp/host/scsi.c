@@ -145,19 +145,6 @@ static int fail_command(struct scsi_cmnd *sc, int result)
 	return 0;
 }
 
-/* A hardware queue has a connection. Long transfers take turns, or one thread would use one. */
-static u8 pick_conn(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
-{
-	u8 conn_mask = fctcp_link_conns(nexus->login.link);
-
-	if (conn_mask == 1)
-		return 0;
-	if (scsi_bufflen(sc) > FCTCP_SHORT_DATA_MAX)
-		return fctcp_pick_conn(conn_mask, atomic_inc_return(&nexus->long_ios));
-	return fctcp_pick_conn(conn_mask,
-			       blk_mq_unique_tag_to_hwq(blk_mq_unique_tag(scsi_cmd_to_rq(sc))));
-}
-
 static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 {
 	struct fctcp_io *io = scsi_cmd_priv(sc);
@@ -169,7 +156,7 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	};
 	bool once = !fctcp_may_run_twice(sc);
 	enum fctcp_recovery_mode mode = fctcp_resumable_mode(nexus, once);
-	u8 conn_id = pick_conn(nexus, sc);
+	u8 conn_id = fctcp_conns_pick(nexus, sc, mode != FCTCP_RECOVERY_NONE);
 	struct fctcp_link *link;
 	bool last;
 	int err;

@@ -9,7 +9,7 @@ static const struct fctcp_host_opts default_opts = {
 	.protocol = FCTCP_IFCP,
 	.port = {
 		.link = FCTCP_LINK_DEFAULTS,
-		.fcip = FCTCP_FCIP_DEFAULTS,
+		.fcip.special_frame = 1,
 		.frame_size = FC_MAX_PAYLOAD,
 		.reconnect_delay = 4,
 	},
@@ -37,7 +37,7 @@ FCTCP_CHOICE_TEXT(recovery, "none", "fcp2", "class2");
 
 /* Only the connect string sets these. The hardware queues or the gateway depend on them. */
 #define FIXED_SETTINGS(X, k) \
-	FCTCP_FCIP_SETTINGS(X, k, port.fcip) FCTCP_IFCP_SETTINGS(X, k, port.link)
+	FCTCP_FCIP_SETTINGS(X, k, port.fcip, 0) FCTCP_IFCP_SETTINGS(X, k, port.link)
 
 #define HOST_SETTINGS(X, k)	LIVE_SETTINGS(X, k) FIXED_SETTINGS(X, k)
 FCTCP_SETTINGS(host_settings, struct fctcp_host_opts, HOST_SETTINGS);
@@ -165,7 +165,7 @@ static int parse_option(void *arg, const char *name, const char *value)
 
 static bool needs_fcip(const struct fctcp_fcip_opts *fcip)
 {
-	return fcip->connections > 1 || fcip->address_count > 1 || fcip->dscp_count;
+	return fcip->address_count > 1 || fcip->dscp_count;
 }
 
 int fctcp_host_connect(const char *request, bool check_only)
@@ -183,13 +183,15 @@ int fctcp_host_connect(const char *request, bool check_only)
 	if (err)
 		return err;
 	if (spec.opts.protocol != FCTCP_FCIP && needs_fcip(&spec.opts.port.fcip)) {
-		pr_err_ratelimited("connect: only FCIP has settings for several connections\n");
+		pr_err_ratelimited("connect: only FCIP has a setting for each connection\n");
 		return -EINVAL;
 	}
 	if (spec.opts.protocol != FCTCP_IFCP && fctcp_opts_need_ifcp(&spec.opts.port.link)) {
 		pr_err_ratelimited("connect: only iFCP has address_mode and strict_time\n");
 		return -EINVAL;
 	}
+	if (spec.opts.protocol == FCTCP_FCIP && !spec.opts.port.fcip.connections)
+		spec.opts.port.fcip.connections = 1;
 	return check_only ? 0 : fctcp_host_create(&spec);
 }
 

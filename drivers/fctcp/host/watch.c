@@ -78,7 +78,7 @@ static void take_step(struct fctcp_io *io, struct fctcp_nexus *current_login)
 	}
 }
 
-/* Returns whether the nexus has any ios. Whoever waits for one of our own acts on its timer. */
+/* Returns whether it needs another tick. Whoever waits for an io of our own acts on its timer. */
 static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
 		  const struct fctcp_traffic *traffic)
 {
@@ -102,6 +102,7 @@ static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
 			any = true;
 		}
 	}
+	any |= fctcp_conns_follow_load(nexus, any);
 	fctcp_login_unlock(&nexus->login);
 	return any;
 }

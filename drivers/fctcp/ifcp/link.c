@@ -3,7 +3,8 @@
  * How an iFCP session comes by its connection: it dials, its portal accepts, or it
  * inherits the one that another session has unbound (RFC 4172, 5.2.1).
  *
- * The stream holds one reference, which session_closed() drops.
+ * Its first reference lasts until its stream, and those of the connections that have joined it,
+ * have closed.
  */
 #include <linux/slab.h>
 
@@ -31,10 +32,12 @@ static void session_closed(struct fctcp_stream *stream)
 	ifcp_session_end(s);
 	spin_lock(&all_sessions_lock);
 	list_del(&s->node);
+	if (s->first != s)
+		fctcp_link_stats_add(&s->first->departed, &link->stats);
 	spin_unlock(&all_sessions_lock);
 
-	if (link->user)
-		link->user->down(link);
+	fctcp_link_get(link);
+	ifcp_conns_leave(s);
 	fctcp_portal_forget(&s->conn, link->error);
 	fctcp_link_put(link);
 }
@@ -69,12 +72,20 @@ static bool session_bequeath(struct fctcp_stream *stream, struct socket *sock)
 
 static void session_push(struct fctcp_link *link)
 {
-	fctcp_stream_push(&to_session(link)->conn.stream);
+	fctcp_conn_set_push(&to_session(link)->set);
 }
 
 static void session_flush(struct fctcp_link *link, u8 conn_id)
 {
-	fctcp_stream_flush(&to_session(link)->conn.stream);
+	if (ifcp_is_further(conn_id))
+		fctcp_conn_set_flush(&to_session(link)->set, conn_id);
+	else
+		fctcp_stream_flush(&to_session(link)->conn.stream);
+}
+
+static u8 session_conns(const struct fctcp_link *link)
+{
+	return fctcp_conn_set_mask(&container_of(link, struct ifcp_session, link)->set) | 1;
 }
 
 static void session_abort(struct fctcp_link *link, int error)
@@ -84,7 +95,11 @@ static void session_abort(struct fctcp_link *link, int error)
 
 static void session_free(struct fctcp_link *link)
 {
-	kfree(to_session(link));
+	struct ifcp_session *s = to_session(link);
+
+	if (s->first != s)
+		fctcp_link_put(&s->first->link);
+	kfree_rcu(s, rcu);
 }
 
 static const struct fctcp_stream_ops session_stream_ops = {
@@ -100,6 +115,8 @@ static const struct fctcp_link_ops session_link_ops = {
 	.send		= ifcp_send,
 	.push		= session_push,
 	.flush		= session_flush,
+	.conn_mask	= session_conns,
+	.want_conns	= ifcp_conns_want,
 	.close		= ifcp_session_close,
 	.abort		= session_abort,
 	.free		= session_free,
@@ -120,13 +137,13 @@ static struct ifcp_session *session_alloc(const struct fctcp_link_opts *opts)
 	s->link.ip_tov = opts->ip_tov;
 	s->link.translates = opts->translates;
 	s->opts = *opts;
-	s->conn.frame.link = &s->link;
+	ifcp_conns_init(s);
 	spin_lock_init(&s->lock);
 	INIT_DELAYED_WORK(&s->timer, ifcp_session_timer);
 	return s;
 }
 
-static void session_start(struct fctcp_conn *conn)
+void ifcp_session_start(struct fctcp_conn *conn)
 {
 	struct ifcp_session *s = stream_session(&conn->stream);
 
@@ -168,7 +185,7 @@ static void session_dismiss(struct fctcp_conn *conn)
 const struct fctcp_acceptor fctcp_ifcp_acceptor = {
 	.protocol = FCTCP_IFCP,
 	.accept = session_accept,
-	.start = session_start,
+	.start = ifcp_session_start,
 	.dismiss = session_dismiss,
 };
 
@@ -186,8 +203,10 @@ static void session_assign(struct ifcp_session *s, const struct fctcp_dial *dial
 	fctcp_link_get(&s->link);
 }
 
-static struct ifcp_session *session_dial(const struct fctcp_dial *dial, struct net *net,
-					 const struct fctcp_link_opts *opts)
+/* The caller starts it. On success it takes @threads, which may be NULL. */
+struct ifcp_session *ifcp_session_dial(struct net *net, const struct sockaddr_storage *address,
+				       const struct fctcp_link_opts *opts, bool for_host,
+				       struct fctcp_threads *threads)
 {
 	struct ifcp_session *s;
 	int err;
@@ -197,15 +216,25 @@ static struct ifcp_session *session_dial(const struct fctcp_dial *dial, struct n
 	s = session_alloc(opts);
 	if (!s)
 		return ERR_PTR(-ENOMEM);
-	s->link.for_host = dial->for_host;
-	s->conn.stream.for_host = dial->for_host;
-	err = fctcp_stream_connect(&s->conn.stream, &session_stream_ops, net, dial->address,
-				   &opts->sock);
-	if (err) {
-		kfree(s);
-		return ERR_PTR(err);
-	}
-	session_assign(s, dial);
+	s->calling = true;
+	s->net = net;
+	s->link.for_host = for_host;
+	s->conn.stream.for_host = for_host;
+	s->conn.stream.threads = threads;
+	err = fctcp_stream_connect(&s->conn.stream, &session_stream_ops, net, address, &opts->sock);
+	if (!err)
+		return s;
+	kfree(s);
+	return ERR_PTR(err);
+}
+
+static struct ifcp_session *session_dial(const struct fctcp_dial *dial, struct net *net,
+					 const struct fctcp_link_opts *opts)
+{
+	struct ifcp_session *s = ifcp_session_dial(net, dial->address, opts, dial->for_host, NULL);
+
+	if (!IS_ERR(s))
+		session_assign(s, dial);
 	return s;
 }
 
@@ -217,7 +246,7 @@ struct fctcp_link *fctcp_ifcp_connect(const struct fctcp_dial *dial)
 	if (IS_ERR(s))
 		return ERR_CAST(s);
 	s->link.place = dial->local_name;
-	session_start(&s->conn);
+	ifcp_session_start(&s->conn);
 	return &s->link;
 }
 
@@ -313,9 +342,13 @@ int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused)
 
 	fctcp_link_show_titles(m);
 	spin_lock(&all_sessions_lock);
-	list_for_each_entry(s, &all_sessions, node)
+	list_for_each_entry(s, &all_sessions, node) {
+		struct fctcp_link_stats stats = s->link.stats;
+
+		fctcp_link_stats_add(&stats, &s->departed);
 		fctcp_conn_show(m, &s->conn, s->link.local_name, s->link.remote_name,
-				ifcp_session_state(s), &s->link.stats);
+				ifcp_session_state(s), &stats);
+	}
 	spin_unlock(&all_sessions_lock);
 	return 0;
 }

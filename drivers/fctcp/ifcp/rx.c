@@ -5,7 +5,7 @@
 
 static void discard(struct ifcp_session *s, u64 *counter)
 {
-	struct fctcp_link *link = &s->link;
+	struct fctcp_link *link = &s->first->link;
 
 	(*counter)++;
 	if (link->user && link->user->lost)
@@ -73,6 +73,12 @@ static bool check_age(struct ifcp_session *s, bool session_control)
 	return false;
 }
 
+/* Link services begin and end things, and so they keep to the first connection. */
+static bool is_for_further_conn(const struct fctcp_frame *frame)
+{
+	return fctcp_frame_is_io(frame) && !ifcp_is_link_service(&frame->fh);
+}
+
 static void recv_frame(struct ifcp_session *s, const u8 *bytes)
 {
 	const struct fctcp_encap_hdr *hdr = &s->conn.deframer.hdr;
@@ -80,12 +86,17 @@ static void recv_frame(struct ifcp_session *s, const u8 *bytes)
 
 	if (!check_encapsulation(s, bytes))
 		return;
-	if (!session_control && READ_ONCE(s->state) != IFCP_OPEN)
+	if (!session_control &&
+	    (READ_ONCE(s->state) != IFCP_OPEN || READ_ONCE(s->first->state) != IFCP_OPEN))
 		return;
 	if (!check_age(s, session_control))
 		return;
 
 	fctcp_conn_unpack(&s->conn, bytes, hdr->sof, hdr->eof);
+	if (s->first != s && !session_control && !is_for_further_conn(&s->conn.frame)) {
+		s->link.stats.invalid++;
+		return;
+	}
 	if (s->link.translates && !session_control && !ifcp_translate_inbound(s))
 		return;
 	if (!fctcp_conn_deliver(&s->conn, session_control, recv_control))

@@ -64,7 +64,7 @@ static void enter_state(struct ifcp_session *s, enum ifcp_state state, unsigned 
 {
 	lockdep_assert_held(&s->lock);
 
-	WRITE_ONCE(s->state, state);
+	smp_store_release(&s->state, state); /* pairs with may_join() */
 	s->deadline = jiffies + timeout;
 	if (state != IFCP_CLOSED)
 		arm_timer(s);
@@ -222,9 +222,11 @@ static u16 judge_cbind(struct ifcp_session *s, const struct ifcp_control *reques
 	if (ifcp_lacks_true_time(&s->opts))
 		return IFCP_UNSYNCHRONIZED;
 
+	s->name_asked_for = request->destination;
+	if (request->conn_id)
+		return error_to_status(ifcp_conns_accept(s, request));
 	s->link.remote_name = request->source;
 	s->link.local_name = request->destination;
-	s->name_asked_for = request->destination;
 	s->link.instance = request->user_info;
 	return error_to_status(fctcp_portal_bind(&s->conn, &s->link));
 }
@@ -291,6 +293,9 @@ static void recv_unbind_request(struct ifcp_session *s, const struct ifcp_contro
 	if (s->state > IFCP_OPEN)
 		return;
 	s->link.error = response.status ? -EPROTO : -ESHUTDOWN;
+	/* A host knows if it has lost anything, and would then end the session itself. */
+	if (!s->calling)
+		WRITE_ONCE(s->dispensable, true);
 	if (response.status == IFCP_SUCCESS)
 		enter_unbound(s);
 	else
@@ -317,6 +322,9 @@ static void recv_ltest(struct ifcp_session *s, const struct ifcp_control *ltest)
 		close_locked(s, -EPROTO);
 		return;
 	}
+	if (!s->calling)
+		WRITE_ONCE(s->dispensable, false);
+	s->clock_at_ltest = s->conn.clock;
 	s->ltests_received = ltest->count + 1;
 	s->deadline = jiffies + liveness_timeout(s);
 }
@@ -355,7 +363,9 @@ void ifcp_session_control(struct ifcp_session *s, const struct fctcp_frame *fram
 		opened = recv_cbind_request(s, &ctl);
 	else
 		opened = recv_other(s, &ctl);
-	if (opened && s->link.user->up)
+	if (opened && s->first != s)
+		ifcp_conns_open(s);
+	else if (opened && s->link.user->up)
 		s->link.user->up(&s->link);
 }
 
@@ -370,6 +380,8 @@ void ifcp_session_call(struct ifcp_session *s)
 		.user_info = s->link.instance,
 		.source = s->link.local_name,
 		.destination = s->link.remote_name,
+		.conn_id = s->conn.id,
+		.handle = s->first->handle,
 	};
 
 	ifcp_send_control(s, &cbind);

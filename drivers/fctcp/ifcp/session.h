@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An iFCP session: a link that is one connection. */
+/* An iFCP session: a link that is one connection, unless others join it; see join.c. */
 #ifndef _FCTCP_IFCP_SESSION_H
 #define _FCTCP_IFCP_SESSION_H
 
 #include <fctcp/ifcp.h>
-#include "../encap/conn.h"
+#include "../encap/conn_set.h"
 
 enum ifcp_state {
 	IFCP_CONNECTING,
@@ -37,9 +37,15 @@ struct ifcp_crc_change {
 };
 
 struct ifcp_session {
+	struct rcu_head rcu;
 	struct fctcp_link link;
 	struct fctcp_conn conn;
 	struct list_head node;		/* in the list of all sessions */
+	struct ifcp_session *first;	/* itself, or with a reference the one that it has joined */
+	struct fctcp_conn_set set;
+	struct fctcp_link_stats departed;	/* of its further connections; under the list's lock */
+	struct net *net;		/* if we have dialled; not a reference */
+	bool dispensable;		/* it has joined another, and no frame is lost with it */
 	struct fctcp_link_opts opts;
 	struct delayed_work timer;
 	u64 name_asked_for;		/* by the CBIND; zero for the fabric */
@@ -57,6 +63,7 @@ struct ifcp_session {
 	u32 ltests_sent;
 	u16 ltest_interval;		/* as the peer asked */
 	u16 handle;
+	struct fctcp_clock clock_at_ltest;
 	struct ifcp_pending_els els_sent[IFCP_ELS_SLOTS];
 	struct ifcp_pending_els els_received[IFCP_ELS_SLOTS];
 
@@ -83,6 +90,11 @@ static inline struct ifcp_session *stream_session(struct fctcp_stream *stream)
 	return container_of(stream, struct ifcp_session, conn.stream);
 }
 
+static inline bool ifcp_is_further(u8 conn_id)
+{
+	return conn_id && conn_id != FCTCP_CONN_FIRST;
+}
+
 /* An extended or FC-4 link service, either way */
 static inline bool ifcp_is_link_service(const struct fc_frame_header *fh)
 {
@@ -93,6 +105,19 @@ static inline bool ifcp_lacks_true_time(const struct fctcp_link_opts *opts)
 {
 	return opts->strict_time && !fctcp_clock_is_synchronized(opts->ip_tov);
 }
+
+/* link.c */
+struct ifcp_session *ifcp_session_dial(struct net *net, const struct sockaddr_storage *address,
+				       const struct fctcp_link_opts *opts, bool for_host,
+				       struct fctcp_threads *threads);
+void ifcp_session_start(struct fctcp_conn *conn);
+
+/* join.c */
+void ifcp_conns_init(struct ifcp_session *s);
+void ifcp_conns_want(struct fctcp_link *link, u8 count);
+int ifcp_conns_accept(struct ifcp_session *s, const struct ifcp_control *request);
+void ifcp_conns_open(struct ifcp_session *s);
+void ifcp_conns_leave(struct ifcp_session *s);
 
 /* session.c */
 void ifcp_session_begin(struct ifcp_session *s);

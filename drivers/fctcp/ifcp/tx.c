@@ -11,6 +11,8 @@ int ifcp_send(struct fctcp_link *link, struct fctcp_msg *msg, bool push)
 
 	if (READ_ONCE(s->state) != IFCP_OPEN)
 		return -ENOTCONN;
+	if (ifcp_is_further(msg->conn_id))
+		return fctcp_conn_set_send(&s->set, msg, push);
 	if (link->translates && ifcp_is_link_service(&msg->seq[0].fh)) {
 		/* This asks the portal, which is there while the session is open. */
 		spin_lock(&s->lock);

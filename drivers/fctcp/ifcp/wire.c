@@ -15,12 +15,23 @@ struct ifcp_cbind {
 	__be32 user_info;
 	__be64 source;
 	__be64 destination;
-	/* Only in the response */
-	__be16 reserved1;
-	__be16 status;
-	__be16 reserved2;
-	__be16 handle;
+	union {
+		struct {		/* only in the response */
+			__be16 reserved1;
+			__be16 status;
+			__be16 reserved2;
+			__be16 handle;
+		};
+		struct {		/* only in a request to join a session */
+			__be32 mark;
+			u8 conn_id;
+			u8 reserved;
+			__be16 handle;
+		} join;
+	};
 } __packed;
+
+#define JOIN_MARK	0x66637402
 
 struct ifcp_unbind {
 	u8 command;
@@ -83,7 +94,11 @@ size_t ifcp_control_build(const struct ifcp_control *ctl, u8 buf[IFCP_CONTROL_MA
 		m->cbind.destination = cpu_to_be64(ctl->destination);
 		m->cbind.status = cpu_to_be16(ctl->status);
 		m->cbind.handle = cpu_to_be16(ctl->handle);
-		break;
+		if (ctl->response || !ctl->conn_id)
+			break;
+		m->cbind.join.mark = cpu_to_be32(JOIN_MARK);
+		m->cbind.join.conn_id = ctl->conn_id;
+		return sizeof(m->cbind);
 	case IFCP_UNBIND:
 		m->unbind.user_info = cpu_to_be32(ctl->user_info);
 		m->unbind.handle = cpu_to_be16(ctl->handle);
@@ -97,6 +112,19 @@ size_t ifcp_control_build(const struct ifcp_control *ctl, u8 buf[IFCP_CONTROL_MA
 		break;
 	}
 	return control_len(ctl->command, ctl->response);
+}
+
+static void parse_join(struct ifcp_control *ctl, const u8 *buf, size_t len)
+{
+	struct ifcp_cbind cbind;
+
+	if (len < sizeof(cbind))
+		return;
+	memcpy(&cbind, buf, sizeof(cbind));
+	if (cbind.join.mark != cpu_to_be32(JOIN_MARK) || !cbind.join.conn_id)
+		return;
+	ctl->conn_id = cbind.join.conn_id;
+	ctl->handle = be16_to_cpu(cbind.join.handle);
 }
 
 /* Returns -EOPNOTSUPP for an unknown message, and -EBADMSG for a short one. */
@@ -128,6 +156,8 @@ int ifcp_control_parse(struct ifcp_control *ctl, u8 r_ctl, const u8 *buf, size_t
 		ctl->destination = be64_to_cpu(m.cbind.destination);
 		ctl->status = be16_to_cpu(m.cbind.status);
 		ctl->handle = be16_to_cpu(m.cbind.handle);
+		if (!ctl->response)
+			parse_join(ctl, buf, len);
 		break;
 	case IFCP_UNBIND:
 		ctl->user_info = be32_to_cpu(m.unbind.user_info);

@@ -54,6 +54,14 @@ static inline bool fctcp_peer_is_fabric(const struct fctcp_peer *peer)
 	return peer->id == FC_FID_FLOGI;
 }
 
+/* Those that its PLOGI offers */
+static inline u8 fctcp_port_extensions(const struct fctcp_port *port)
+{
+	bool wants_conns = port->protocol == FCTCP_IFCP && port->connections > 1;
+
+	return FCTCP_EXTENSION_ACA | (wants_conns ? FCTCP_EXTENSION_CONNS : 0);
+}
+
 static inline void fctcp_port_wake(struct fctcp_port *port)
 {
 	kthread_queue_work(port->worker, &port->work);

@@ -195,7 +195,7 @@ static void complete_login(struct fctcp_peer *peer, struct fc_frame *fp)
 		fctcp_offer_class2(login);
 		peer->port->ops->token(peer->port, peer->link->remote_name, &peer->presented);
 		fctcp_resume_token_put(login, &peer->presented);
-		fctcp_offer_aca(login);
+		fctcp_offer_extensions(login, fctcp_port_extensions(peer->port));
 		/* The target may ask about an exchange before we have its answer to PRLI. */
 		WRITE_ONCE(peer->recovers, fctcp_resume_token_is_set(&peer->presented));
 	}

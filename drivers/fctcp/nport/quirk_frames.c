@@ -77,7 +77,7 @@ static int check_login(struct fctcp_peer *peer, const struct fc_frame *fp)
 	if (be64_to_cpu(acc->fl_wwpn) != peer->link->remote_name)
 		return -EPROTO;
 	peer->params.class2 = fctcp_login_has_class2(acc);
-	peer->params.aca = fctcp_login_has_aca(acc);
+	peer->params.extensions = fctcp_login_extensions(acc) & fctcp_port_extensions(peer->port);
 	fctcp_resume_token_get(acc, &peer->params.token);
 	peer->params.resumed = fctcp_resume_token_fits(&peer->presented, &peer->params.token);
 	return 0;

@@ -61,9 +61,9 @@ struct fctcp_acl {
 };
 
 struct fctcp_tnexus {
-	struct fctcp_login login;
-	struct kref ref;
 	struct rcu_head rcu;
+	struct kref ref;
+	struct fctcp_login login;
 	struct list_head node;
 	struct fctcp_tport *port;
 	u64 host_name;

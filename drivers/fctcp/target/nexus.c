@@ -213,7 +213,7 @@ static int nexus_create(struct fctcp_tport *port, const struct fctcp_frame *plog
 	nexus->port = port;
 	nexus->host_name = be64_to_cpu(params->fl_wwpn);
 	nexus->class2 = fctcp_login_has_class2(params);
-	nexus->aca = fctcp_login_has_aca(params);
+	nexus->aca = fctcp_login_extensions(params) & FCTCP_EXTENSION_ACA;
 	nexus->is_ours = is_ours;
 	nexus->recovery.ids_ascend = is_ours;
 	if (is_ours)

@@ -14,10 +14,10 @@ struct fctcp_threads {
 	struct list_head node;
 	struct kthread_worker *rx;
 	struct kthread_worker *tx;
+	bool lasting;			/* they are kept for the next stream */
 };
 
 struct fctcp_threads *fctcp_threads_get(bool for_host);
-void fctcp_threads_put(struct fctcp_threads *threads, bool for_host);
 
 int fctcp_sock_create(struct net *net, int family, struct socket **sock);
 int fctcp_sock_set_opts(struct socket *sock, const struct fctcp_sock_opts *opts);

@@ -13,9 +13,6 @@
 #include <fctcp/compat.h>
 #include "internal.h"
 
-struct workqueue_struct *fctcp_wq;
-EXPORT_SYMBOL_GPL(fctcp_wq);
-
 static void stream_wake_rx(struct sock *sk)
 {
 	struct fctcp_stream *stream;
@@ -73,7 +70,7 @@ static void stream_teardown(struct work_struct *work)
 	if (stream->error != FCTCP_HANDED_OVER || !stream->ops->bequeath(stream, stream->sock))
 		stream_release_socket(stream);
 	fctcp_ipsec_filter_put(stream->filter);
-	fctcp_threads_put(stream->threads, stream->for_host);
+	fctcp_threads_put(stream->threads);
 	fctcp_tx_destroy(stream);
 	stream->ops->closed(stream);
 	memalloc_noio_restore(noio);
@@ -107,7 +104,7 @@ static int stream_init(struct fctcp_stream *stream, const struct fctcp_stream_op
 	err = fctcp_sock_set_opts(sock, opts) ?: fctcp_tx_init(stream);
 	if (err)
 		goto release;
-	stream->threads = fctcp_threads_get(stream->for_host);
+	stream->threads = stream->threads ?: fctcp_threads_get(stream->for_host);
 	if (stream->threads)
 		return 0;
 

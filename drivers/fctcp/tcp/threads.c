@@ -1,14 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The rx and tx threads of a stream.
+ * The rx and tx threads of a stream, and the work queues that all share.
  *
  * kthreadd allocates with GFP_KERNEL, so it may wait for the very disk that a
  * host is reconnecting to. A host's streams therefore leave their threads to
  * their successors.
  */
+#include <linux/export.h>
 #include <linux/slab.h>
 
 #include "internal.h"
+
+struct workqueue_struct *fctcp_wq;
+EXPORT_SYMBOL_GPL(fctcp_wq);
+struct workqueue_struct *fctcp_optional_wq;
 
 static LIST_HEAD(spare_threads);
 static DEFINE_SPINLOCK(spare_lock);
@@ -25,15 +30,12 @@ static struct fctcp_threads *take_spare(void)
 	return threads;
 }
 
-struct fctcp_threads *fctcp_threads_get(bool for_host)
+/* For one stream only. This may wait for reclaim. */
+struct fctcp_threads *fctcp_threads_create(bool for_host)
 {
-	struct fctcp_threads *threads = for_host ? take_spare() : NULL;
+	struct fctcp_threads *threads = kzalloc(sizeof(*threads), GFP_KERNEL);
 	const char *side = for_host ? "out" : "in";
 
-	if (threads)
-		return threads;
-
-	threads = kmalloc(sizeof(*threads), GFP_KERNEL);
 	if (!threads)
 		return NULL;
 	threads->rx = kthread_create_worker(0, "fctcp_%s_rx", side);
@@ -51,17 +53,32 @@ free:
 	return NULL;
 }
 
-void fctcp_threads_put(struct fctcp_threads *threads, bool for_host)
+struct fctcp_threads *fctcp_threads_get(bool for_host)
 {
-	if (for_host) {
-		spin_lock(&spare_lock);
-		list_add(&threads->node, &spare_threads);
-		spin_unlock(&spare_lock);
-		return;
-	}
+	struct fctcp_threads *threads = for_host ? take_spare() : NULL;
+
+	threads = threads ?: fctcp_threads_create(for_host);
+	if (threads)
+		threads->lasting = for_host;
+	return threads;
+}
+
+static void threads_destroy(struct fctcp_threads *threads)
+{
 	kthread_destroy_worker(threads->tx);
 	kthread_destroy_worker(threads->rx);
 	kfree(threads);
+}
+
+void fctcp_threads_put(struct fctcp_threads *threads)
+{
+	if (!threads->lasting) {
+		threads_destroy(threads);
+		return;
+	}
+	spin_lock(&spare_lock);
+	list_add(&threads->node, &spare_threads);
+	spin_unlock(&spare_lock);
 }
 
 void fctcp_stream_drop_spare_threads(void)
@@ -69,5 +86,24 @@ void fctcp_stream_drop_spare_threads(void)
 	struct fctcp_threads *threads;
 
 	while ((threads = take_spare()))
-		fctcp_threads_put(threads, false);
+		threads_destroy(threads);
+}
+
+int fctcp_streams_init(void)
+{
+	fctcp_wq = alloc_workqueue("fctcp", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
+	fctcp_optional_wq = alloc_workqueue("fctcp_optional", WQ_UNBOUND, 0);
+	if (fctcp_wq && fctcp_optional_wq)
+		return 0;
+	fctcp_streams_exit();
+	return -ENOMEM;
+}
+
+void fctcp_streams_exit(void)
+{
+	if (fctcp_optional_wq)
+		destroy_workqueue(fctcp_optional_wq);
+	if (fctcp_wq)
+		destroy_workqueue(fctcp_wq);
+	fctcp_stream_drop_spare_threads();
 }

@@ -72,7 +72,8 @@ test_mistakes_are_named() {
 	gateway fctcpadm export "$(new_file image)" --allow any
 	expect_failure "refused" host fctcpadm connect $GATEWAY --protocol fcip
 	expect_failure "not an FCIP peer" host fctcpadm connect $GATEWAY:3420 --protocol fcip
-	expect_failure "connections needs --protocol fcip" host fctcpadm connect $GATEWAY --set connections=2
+	expect_failure "connection_dscp needs --protocol fcip" host fctcpadm connect $GATEWAY \
+		--set connection_dscp=10
 	gateway fctcpadm export $work/image --protocol fcip
 	expect_failure "not an iFCP peer" host fctcpadm connect $GATEWAY:3225
 	expect_failure "out of range" host fctcpadm connect $GATEWAY --protocol fcip --set connections=9

@@ -12,6 +12,6 @@ test_host_works_without_lio() {
 	# The guest's modules.dep is that of the usual build.
 	modprobe fctcp
 	insmod $updates/fctcp_sep.ko
-	use 1
+	use 1 4 4
 	absent /sys/module/target_core_mod
 }

@@ -25,7 +25,7 @@ test_gateway_of_the_release_serves_this_host() {
 }
 
 test_host_of_this_tree_uses_a_released_gateway() {
-	use 2
+	use 2 4 1
 	expect_failure "" is_released
 }
 

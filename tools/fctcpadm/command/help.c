@@ -102,7 +102,7 @@ static const char connect_help[] =
 "  --isns SERVER         HOST is a target's WWPN, whose gateway that server knows\n"
 "  --wwpn WWPN           log in under this name (default: see 'fctcpadm list')\n"
 "  --set NAME=VALUE      a setting such as auto_scan, queue_depth, dev_loss_tmo,\n"
-"                        local_address, interface, connections for FCIP or\n"
+"                        local_address, interface, connections, or\n"
 "                        segment_crc for SEP; may be repeated\n"
 "\n"
 "Repeat the command to find LUNs that were added since, or use --set auto_scan=1.\n"

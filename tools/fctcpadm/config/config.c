@@ -30,7 +30,7 @@ const struct syntax syntaxes[KINDS] = {
 		     "Hosts know a disk by its serial number, and we by its disk_id." },
 	[SEP_PORTAL] = { "sep", "ADDRESS[:PORT]", 1, 1, OF_SEP_PORTAL, "enable keep last_address",
 			 "A SEP portal, with the exports that follow" },
-	[CONNECT] = { "connect", "ADDRESS[:PORT]", 1, 1, OF_FC_HOST, "protocol wwpn last_address",
+	[CONNECT] = { "connect", "ADDRESS[:PORT]", 1, 1, OF_IFCP_HOST, "protocol wwpn last_address",
 		      "A gateway to log in to. No other machine may use the same WWPN." },
 };
 
@@ -149,6 +149,8 @@ unsigned int stanza_scope(const struct stanza *stanza)
 		return OF_FCIP_PORTAL;
 	if (stanza->kind == CONNECT && stanza_protocol(stanza) == &sep)
 		return OF_SEP_HOST;
+	if (stanza->kind == CONNECT && stanza_protocol(stanza) == &fcip)
+		return OF_FCIP_HOST;
 	return syntaxes[stanza->kind].scope;
 }
 

@@ -37,10 +37,12 @@ enum scope {
 	OF_REMOTE	= 1 << 5,
 	OF_FORWARDER	= 1 << 6,
 	OF_TARGET	= 1 << 7,
-	OF_FC_HOST	= 1 << 8,
+	OF_IFCP_HOST	= 1 << 8,
 	OF_SEP_HOST	= 1 << 9,
 	OF_VOLUME	= 1 << 10,
 	OF_PATH		= 1 << 11,
+	OF_FCIP_HOST	= 1 << 12,
+	OF_FC_HOST	= OF_IFCP_HOST | OF_FCIP_HOST,
 };
 
 /* What a setting takes: a number, or else one of @choices, or else @text that the kernel judges */

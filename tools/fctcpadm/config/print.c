@@ -20,6 +20,8 @@ static int setting_version(const struct stanza *stanza, const struct setting *se
 	if (protocol == &ifcp && !strcmp(setting->name, "local_address") &&
 	    strcmp(setting->value, rule->usual) != 0)
 		return 2;
+	if (!strcmp(setting->name, "connections") && !strcmp(setting->value, "1"))
+		return 1;
 	return rule && rule->since ? rule->since : 1;
 }
 

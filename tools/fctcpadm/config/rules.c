@@ -55,7 +55,8 @@ static const struct rule rules[] = {
 	{ "max_unbound", FC_PORTAL, "512", RANGE(4, 65536) },
 	{ "max_sessions", FC_PORTAL, "4096", RANGE(8, 65536) },
 
-	{ "connections", OF_LINK | OF_FC_HOST, "1", RANGE(1, 8) },
+	{ "connections", OF_IFCP_HOST, "0", RANGE(0, 8), .since = 2 },
+	{ "connections", OF_LINK | OF_FCIP_HOST, "1", RANGE(1, 8) },
 	{ "local_address", OF_LINK | OF_FC_HOST, "default",
 	  .text = "default or an address, and for FCIP up to 8 with + between them" },
 	{ "connection_dscp", OF_LINK | OF_FC_HOST, "default",
@@ -120,7 +121,8 @@ char *rule_names(unsigned int scope)
 	struct list names = {};
 
 	for_each_rule(rule, scope)
-		list_add(&names, rule->name);
+		if (rule == rule_find(scope, rule->name))
+			list_add(&names, rule->name);
 	return join(names, ", ");
 }
 

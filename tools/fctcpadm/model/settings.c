@@ -25,7 +25,8 @@ unsigned int node_scope(const struct node *node)
 	case NODE_LUN:
 		return OF_PATH;
 	case NODE_CONNECTION:
-		return node->ops->host_scope;
+		return node->end.protocol == &ifcp ? OF_IFCP_HOST :
+		       node->end.protocol == &fcip ? OF_FCIP_HOST : OF_SEP_HOST;
 	default:
 		return 0;
 	}

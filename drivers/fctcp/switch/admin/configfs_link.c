@@ -15,7 +15,7 @@ static LIST_HEAD(links);
 
 #define LINK_SETTINGS(X, k)							\
 	FCTCP_LINK_SETTINGS(X, k, link)						\
-	FCTCP_FCIP_SETTINGS(X, k, fcip)						\
+	FCTCP_FCIP_SETTINGS(X, k, fcip, 1)						\
 	X(k, special_frame, fcip.special_frame, 0, 1)				\
 	X(k, passive, passive, 0, 1)
 

@@ -186,6 +186,7 @@ int fctcp_attach_session(struct fctcp_fport *host, struct fctcp_link *link)
 {
 	struct fctcp_switch *sw = host->sw;
 	struct fctcp_fport *port;
+	int err;
 
 	if (!host->is_host || !host->id ||
 	    !fctcp_addr_same_host(host->link->peer_address, link->peer_address))
@@ -198,6 +199,9 @@ int fctcp_attach_session(struct fctcp_fport *host, struct fctcp_link *link)
 	link->remote_id = host->id;
 	if (fctcp_fport_is(port, REMOTE))
 		return sw->ops->relay_to_remote(link, host, port);
-	return fctcp_fport_is(port, LOCAL) ? fctcp_binding_create(link, port, host, host->id) :
-					     fctcp_relay_create(link, host, port);
+	if (!fctcp_fport_is(port, LOCAL))
+		return fctcp_relay_create(link, host, port);
+	err = fctcp_binding_create(link, port, host, host->id);
+	link->takes_conns = !err;
+	return err;
 }
