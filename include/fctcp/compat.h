@@ -54,6 +54,13 @@
 #define FCTCP_CONFIGURE_ARGS(sdev)	sdev, struct queue_limits *limits
 #endif
 
+/* Earlier, it was enough to leave out WQ_UNBOUND. */
+#if FCTCP_KERNEL_BEFORE(6, 17)
+#define FCTCP_WQ_PERCPU	0
+#else
+#define FCTCP_WQ_PERCPU	WQ_PERCPU
+#endif
+
 /* An int, and later an enum */
 #define FCTCP_QUEUE_STATUS \
 	typeof(((struct scsi_host_template *)NULL)->queuecommand(NULL, NULL))

@@ -139,11 +139,12 @@ struct fctcp_stream {
 	bool finishing;
 	bool handing_over;
 
-	/* Owned by the rx thread */
+	/* Owned by the receiver: the rx thread, or under light load a worker in its place */
+	struct mutex rx_lock;
 	struct kthread_work rx_work;
+	struct work_struct rx_light_work;
 	struct fctcp_batch rx_batch;
 	bool connected;
-	bool pinned;
 	bool frozen;			/* the size of the receive buffer is */
 	unsigned long thaw_at;
 	unsigned int light_rounds;

@@ -17,6 +17,9 @@ struct fctcp_threads {
 	bool lasting;			/* they are kept for the next stream */
 };
 
+/* By ->for_host: a host's streams never wait for a gateway's. See rx.c. */
+extern struct workqueue_struct *fctcp_light_wq[2];
+
 struct fctcp_threads *fctcp_threads_get(bool for_host);
 
 int fctcp_sock_create(struct net *net, int family, struct socket **sock);
@@ -26,6 +29,8 @@ int fctcp_addr_size(const struct sockaddr_storage *addr);
 void fctcp_addr_unmap(struct sockaddr_storage *addr);
 
 void fctcp_rx_init(struct fctcp_stream *stream);
+void fctcp_rx_wake(struct fctcp_stream *stream);
+void fctcp_rx_stop(struct fctcp_stream *stream);
 int fctcp_tx_init(struct fctcp_stream *stream);
 void fctcp_tx_destroy(struct fctcp_stream *stream);
 

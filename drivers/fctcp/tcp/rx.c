@@ -1,7 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The rx thread: shows the owner received bytes where they lie in the skbs. */
+/*
+ * The receiver: shows the owner received bytes where they lie in the skbs.
+ *
+ * That is the rx thread's job, unless the peer sends one small request at a time. Such a stream is
+ * *light*, and a worker of the CPU that got the packet reads it, with no other CPU to wake. LIO
+ * runs and completes commands in that CPU's workers too, which then need no wake-up either.
+ */
 #include <linux/highmem.h>
-#include <linux/sched/isolation.h>
 #include <net/sock.h>
 
 #include "internal.h"
@@ -10,7 +15,7 @@
 #define FCTCP_RX_BUDGET	SZ_256K
 
 #define FCTCP_RX_LIGHT_BYTES	SZ_16K
-#define FCTCP_RX_LIGHT_ROUNDS	64
+#define FCTCP_RX_LIGHT_ROUNDS	16
 
 /* A pause this long shows that what comes after us is slow. */
 #define FCTCP_RX_LONG_PAUSE	(HZ / 16)
@@ -105,26 +110,6 @@ static int rx_actor(read_descriptor_t *desc, struct sk_buff *skb, unsigned int o
 }
 
 /*
- * A peer that sends one small request at a time is served soonest on the CPU that
- * receives its packets, with no other to wake. More work than that is better spread.
- */
-static void rx_place_thread(struct fctcp_stream *stream, bool light)
-{
-	int cpu = READ_ONCE(stream->sock->sk->sk_incoming_cpu);
-
-	if (!light) {
-		stream->light_rounds = 0;
-		if (stream->pinned)
-			set_cpus_allowed_ptr(current, housekeeping_cpumask(HK_TYPE_KTHREAD));
-		stream->pinned = false;
-	} else if (++stream->light_rounds % FCTCP_RX_LIGHT_ROUNDS == 0 && cpu >= 0 &&
-		   housekeeping_cpu(cpu, HK_TYPE_KTHREAD) &&
-		   !set_cpus_allowed_ptr(current, cpumask_of(cpu))) {
-		stream->pinned = true;
-	}
-}
-
-/*
  * TCP would let the receive buffer grow while we pause, and bytes age there.
  * They had better wait at the peer, unwritten. With the socket locked.
  */
@@ -137,11 +122,14 @@ static void rx_freeze_buffer(struct fctcp_stream *stream, struct sock *sk)
 	stream->thaw_at = jiffies + 4 * FCTCP_RX_LONG_PAUSE;
 }
 
-static void rx_run_frozen(struct fctcp_stream *stream, struct sock *sk)
+static void rx_run_batch(struct fctcp_stream *stream)
 {
+	struct sock *sk = stream->sock->sk;
 	unsigned long began = jiffies;
 
 	fctcp_batch_run(&stream->rx_batch);
+	if (likely(!stream->frozen))
+		return;
 	if (jiffies - began > FCTCP_RX_LONG_PAUSE)
 		stream->thaw_at = jiffies + HZ;
 	if (time_before(jiffies, stream->thaw_at) && !stream->handing_over)
@@ -152,33 +140,34 @@ static void rx_run_frozen(struct fctcp_stream *stream, struct sock *sk)
 	stream->frozen = false;
 }
 
-static void rx_round(struct fctcp_stream *stream)
+/* Returns whether there may be more to read. Only the thread runs a batch that has paused. */
+static bool rx_round(struct fctcp_stream *stream, bool in_thread)
 {
 	read_descriptor_t desc = { .arg.data = stream, .count = FCTCP_RX_BUDGET };
+	struct fctcp_batch *batch = &stream->rx_batch;
 	struct sock *sk = stream->sock->sk;
 	int err = 0;
-	bool light;
 
 	lock_sock(sk);
 	stream->sock->ops->read_sock(sk, &desc, rx_actor);
 	if (desc.count && (sk->sk_err || sk->sk_shutdown & RCV_SHUTDOWN))
 		err = sock_error(sk) ?: -ESHUTDOWN;
-	if (unlikely(stream->rx_batch.paused))
+	if (unlikely(batch->paused))
 		rx_freeze_buffer(stream, sk);
 	release_sock(sk);
 
-	light = FCTCP_RX_BUDGET - desc.count <= FCTCP_RX_LIGHT_BYTES &&
-		stream->rx_batch.deferred.next == stream->rx_batch.deferred.prev;
-	if (unlikely(stream->frozen))
-		rx_run_frozen(stream, sk);
-	else
-		fctcp_batch_run(&stream->rx_batch);
-	if (!stream->for_host)
-		rx_place_thread(stream, light);
+	if (FCTCP_RX_BUDGET - desc.count > FCTCP_RX_LIGHT_BYTES ||
+	    batch->deferred.next != batch->deferred.prev || batch->paused)
+		WRITE_ONCE(stream->light_rounds, 0);
+	else if (in_thread && stream->light_rounds < FCTCP_RX_LIGHT_ROUNDS)
+		WRITE_ONCE(stream->light_rounds, stream->light_rounds + 1);
+
+	if (unlikely(batch->paused) && !in_thread)
+		return true;
+	rx_run_batch(stream);
 	if (err)
 		fctcp_stream_abort(stream, err);
-	else if (!desc.count)
-		kthread_queue_work(stream->threads->rx, &stream->rx_work);
+	return !desc.count;
 }
 
 static void rx_check_connected(struct fctcp_stream *stream)
@@ -204,15 +193,61 @@ static void rx_work(struct kthread_work *work)
 	struct fctcp_stream *stream = container_of(work, typeof(*stream), rx_work);
 	unsigned int flags = fctcp_memalloc_save(stream->for_host);
 
+	mutex_lock(&stream->rx_lock);
+	if (unlikely(stream->rx_batch.paused))
+		rx_run_batch(stream);
 	if (!READ_ONCE(stream->error) && !stream->connected)
 		rx_check_connected(stream);
-	if (!READ_ONCE(stream->error) && stream->connected && !stream->handing_over)
-		rx_round(stream);
+	if (!READ_ONCE(stream->error) && stream->connected && !stream->handing_over &&
+	    rx_round(stream, true))
+		kthread_queue_work(stream->threads->rx, &stream->rx_work);
+	mutex_unlock(&stream->rx_lock);
 	fctcp_memalloc_restore(flags);
+}
+
+static bool rx_is_light(const struct fctcp_stream *stream)
+{
+	return READ_ONCE(stream->light_rounds) == FCTCP_RX_LIGHT_ROUNDS;
+}
+
+/* What would wait for the thread goes to the thread. */
+static void rx_light_work(struct work_struct *work)
+{
+	struct fctcp_stream *stream = container_of(work, typeof(*stream), rx_light_work);
+	unsigned int flags = fctcp_memalloc_save(stream->for_host);
+	bool more = true;
+
+	if (mutex_trylock(&stream->rx_lock)) {
+		if (rx_is_light(stream) && !READ_ONCE(stream->error) && !stream->handing_over)
+			more = rx_round(stream, false);
+		mutex_unlock(&stream->rx_lock);
+	}
+	if (more)
+		kthread_queue_work(stream->threads->rx, &stream->rx_work);
+	fctcp_memalloc_restore(flags);
+}
+
+/* From a socket's callback */
+void fctcp_rx_wake(struct fctcp_stream *stream)
+{
+	if (rx_is_light(stream))
+		queue_work(fctcp_light_wq[stream->for_host], &stream->rx_light_work);
+	else
+		kthread_queue_work(stream->threads->rx, &stream->rx_work);
+}
+
+/* For a stream that has an error and no callbacks. What has been put off still runs. */
+void fctcp_rx_stop(struct fctcp_stream *stream)
+{
+	cancel_work_sync(&stream->rx_light_work);
+	kthread_flush_work(&stream->rx_work);
+	kthread_cancel_work_sync(&stream->rx_work);
 }
 
 void fctcp_rx_init(struct fctcp_stream *stream)
 {
+	mutex_init(&stream->rx_lock);
 	kthread_init_work(&stream->rx_work, rx_work);
+	INIT_WORK(&stream->rx_light_work, rx_light_work);
 	INIT_LIST_HEAD(&stream->rx_batch.deferred);
 }

@@ -20,7 +20,7 @@ static void stream_wake_rx(struct sock *sk)
 	read_lock_bh(&sk->sk_callback_lock);
 	stream = sk->sk_user_data;
 	if (stream)
-		kthread_queue_work(stream->threads->rx, &stream->rx_work);
+		fctcp_rx_wake(stream);
 	read_unlock_bh(&sk->sk_callback_lock);
 }
 
@@ -63,7 +63,7 @@ static void stream_teardown(struct work_struct *work)
 	/* After this, a sender sees the error before it touches anything. */
 	mutex_lock(&stream->tx_lock);
 	mutex_unlock(&stream->tx_lock);
-	kthread_cancel_work_sync(&stream->rx_work);
+	fctcp_rx_stop(stream);
 	kthread_cancel_work_sync(&stream->tx_work);
 	kthread_cancel_delayed_work_sync(&stream->tx_tick);
 

@@ -8,12 +8,15 @@
  */
 #include <linux/export.h>
 #include <linux/slab.h>
+#include <uapi/linux/sched/types.h>
 
+#include <fctcp/compat.h>
 #include "internal.h"
 
 struct workqueue_struct *fctcp_wq;
 EXPORT_SYMBOL_GPL(fctcp_wq);
 struct workqueue_struct *fctcp_optional_wq;
+struct workqueue_struct *fctcp_light_wq[2];
 
 static LIST_HEAD(spare_threads);
 static DEFINE_SPINLOCK(spare_lock);
@@ -30,6 +33,20 @@ static struct fctcp_threads *take_spare(void)
 	return threads;
 }
 
+/*
+ * The threads work in batches, and lone requests go past them. One that preempted its waker would
+ * leave the batch at one request. But before Linux 6.6 it could then wait long behind other tasks.
+ */
+static struct kthread_worker *worker_create(const char *side, const char *direction)
+{
+	struct kthread_worker *worker = kthread_create_worker(0, "fctcp_%s_%s", side, direction);
+	struct sched_attr attr = { .sched_policy = SCHED_BATCH };
+
+	if (!IS_ERR(worker) && !FCTCP_KERNEL_BEFORE(6, 6))
+		sched_setattr_nocheck(worker->task, &attr);
+	return worker;
+}
+
 /* For one stream only. This may wait for reclaim. */
 struct fctcp_threads *fctcp_threads_create(bool for_host)
 {
@@ -38,10 +55,10 @@ struct fctcp_threads *fctcp_threads_create(bool for_host)
 
 	if (!threads)
 		return NULL;
-	threads->rx = kthread_create_worker(0, "fctcp_%s_rx", side);
+	threads->rx = worker_create(side, "rx");
 	if (IS_ERR(threads->rx))
 		goto free;
-	threads->tx = kthread_create_worker(0, "fctcp_%s_tx", side);
+	threads->tx = worker_create(side, "tx");
 	if (IS_ERR(threads->tx))
 		goto destroy_rx;
 	return threads;
@@ -93,7 +110,9 @@ int fctcp_streams_init(void)
 {
 	fctcp_wq = alloc_workqueue("fctcp", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
 	fctcp_optional_wq = alloc_workqueue("fctcp_optional", WQ_UNBOUND, 0);
-	if (fctcp_wq && fctcp_optional_wq)
+	fctcp_light_wq[false] = alloc_workqueue("fctcp_in", WQ_MEM_RECLAIM | FCTCP_WQ_PERCPU, 0);
+	fctcp_light_wq[true] = alloc_workqueue("fctcp_out", WQ_MEM_RECLAIM | FCTCP_WQ_PERCPU, 0);
+	if (fctcp_wq && fctcp_optional_wq && fctcp_light_wq[false] && fctcp_light_wq[true])
 		return 0;
 	fctcp_streams_exit();
 	return -ENOMEM;
@@ -101,9 +120,12 @@ int fctcp_streams_init(void)
 
 void fctcp_streams_exit(void)
 {
-	if (fctcp_optional_wq)
-		destroy_workqueue(fctcp_optional_wq);
-	if (fctcp_wq)
-		destroy_workqueue(fctcp_wq);
+	struct workqueue_struct *all[] = {
+		fctcp_optional_wq, fctcp_wq, fctcp_light_wq[false], fctcp_light_wq[true]
+	};
+
+	for (int i = 0; i < ARRAY_SIZE(all); i++)
+		if (all[i])
+			destroy_workqueue(all[i]);
 	fctcp_stream_drop_spare_threads();
 }
