@@ -7,6 +7,7 @@
 #include <linux/in6.h>
 #include <linux/scatterlist.h>
 #include <linux/socket.h>
+#include <target/target_core_backend.h>
 #include <target/target_core_base.h>
 #include <target/target_core_fabric.h>
 
@@ -20,11 +21,19 @@
 struct fctcp_tlun;
 struct scsi_device;
 
+enum fctcp_buffer_kind {
+	FCTCP_BUFFER_PAGES,		/* one for each scatterlist entry, as most of LIO requires */
+	FCTCP_BUFFER_ZEROED,		/* the same */
+	FCTCP_BUFFER_BLOCKS,		/* longer entries, for a READ or WRITE that LIO emulates */
+};
+
 struct fctcp_pool {
 	spinlock_t lock;		/* for the rest */
-	struct list_head pages;
-	unsigned int count;
-	unsigned int fewest;		/* that it has held since the last trim */
+	struct fctcp_stock {
+		struct list_head pages;
+		unsigned int count;
+		unsigned int fewest;	/* that it has held since the last trim */
+	} single, compound;
 	struct delayed_work trim_work;
 };
 
@@ -32,6 +41,7 @@ struct fctcp_pool {
 struct fctcp_cmd {
 	struct sg_table data;
 	struct scatterlist inline_sg[FCTCP_INLINE_SG];
+	bool has_long_entries;
 	struct fctcp_tlun *tlun;	/* held from its preparation until its release */
 
 	/* See activity.c. */
@@ -100,10 +110,16 @@ extern struct workqueue_struct *fctcp_target_wq;
 	.check_stop_free		= fctcp_cmd_check_stop_free,		\
 	FCTCP_TARGET_COMPAT_OPS
 
+static inline bool fctcp_dev_passes_through(const struct se_device *dev)
+{
+	return dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH;
+}
+
 /* buffer.c */
 void fctcp_pool_init(struct fctcp_pool *pool);
 void fctcp_pool_destroy(struct fctcp_pool *pool);
-int fctcp_buffer_alloc(struct fctcp_cmd *cmd, struct fctcp_pool *pool, u32 len, bool zero);
+int fctcp_buffer_alloc(struct fctcp_cmd *cmd, struct fctcp_pool *pool, u32 len,
+		       enum fctcp_buffer_kind kind);
 int fctcp_buffer_resize(struct fctcp_cmd *cmd, struct fctcp_pool *pool, u32 len);
 void fctcp_buffer_free(struct fctcp_cmd *cmd, struct fctcp_pool *pool);
 void fctcp_buffers_charge(long bytes);

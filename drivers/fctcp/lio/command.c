@@ -150,10 +150,14 @@ static sense_reason_t attach_buffer(struct fctcp_cmd *cmd, struct fctcp_pool *po
 		return TCM_INVALID_FIELD_IN_COMMAND_IU;
 	if (!se->data_length)
 		return TCM_NO_SENSE;
+	/* The LUN had another device when the data came. */
+	if (unlikely(cmd->has_long_entries && !is_blocks))
+		return TCM_LUN_BUSY;
 
 	/* Only a read of blocks is sure to fill its buffer. */
 	if (se->data_direction == DMA_FROM_DEVICE &&
-	    fctcp_buffer_alloc(cmd, pool, se->data_length, !is_blocks))
+	    fctcp_buffer_alloc(cmd, pool, se->data_length,
+			       is_blocks ? FCTCP_BUFFER_BLOCKS : FCTCP_BUFFER_ZEROED))
 		return TCM_OUT_OF_RESOURCES;
 	se->t_data_sg = cmd->data.sgl;
 	se->t_data_nents = cmd->data.nents;

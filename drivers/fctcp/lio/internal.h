@@ -80,11 +80,6 @@ static inline const struct exec_cmd_ops *fctcp_cmd_backend(const struct fctcp_cm
 	return cmd->backend;
 }
 
-static inline bool fctcp_dev_passes_through(const struct se_device *dev)
-{
-	return dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH;
-}
-
 static inline bool fctcp_dev_emulates_pr(const struct se_device *dev)
 {
 	return dev->dev_attrib.emulate_pr &&

@@ -205,6 +205,7 @@ void fctcp_drive_take_over(struct fctcp_task *task);
 
 /* lio.c */
 bool fctcp_lio_is_disk(struct fctcp_tnexus *nexus, u64 lun);
+enum fctcp_buffer_kind fctcp_lio_buffer_kind(struct fctcp_task *task);
 void fctcp_lio_clear_aca(struct fctcp_tnexus *nexus, u64 lun);
 void fctcp_lio_forget_disks(struct fctcp_tnexus *nexus);
 void fctcp_lio_submit(struct fctcp_task *task);

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Handing tasks to LIO, and taking them back with their results. */
-#include <target/target_core_backend.h>
-
 #include "internal.h"
 
 static enum dma_data_direction task_dma_direction(const struct fctcp_task *task)
@@ -24,16 +22,32 @@ static int task_attribute(const struct fctcp_task *task)
 	return TCM_SIMPLE_TAG;
 }
 
-/* An entry of nexus->units has the device's index, and below that whether it is a disk. */
+/* An entry of nexus->units has the device's index, and below that these bits. */
+#define UNIT_IS_DISK		BIT(0)
+#define UNIT_IS_EMULATED	BIT(1)
+
 static void *unit_of(struct se_device *dev)
 {
-	return xa_mk_value(dev->dev_index << 1 |
-			   fctcp_type_is_disk(dev->transport->get_device_type(dev)));
+	bool is_disk = fctcp_type_is_disk(dev->transport->get_device_type(dev));
+
+	return xa_mk_value(dev->dev_index << 2 | (is_disk ? UNIT_IS_DISK : 0) |
+			   (fctcp_dev_passes_through(dev) ? 0 : UNIT_IS_EMULATED));
 }
 
 static bool unit_is_disk(void *unit)
 {
-	return unit && xa_to_value(unit) & 1;
+	return unit && xa_to_value(unit) & UNIT_IS_DISK;
+}
+
+/* For a write, before LIO has seen it */
+enum fctcp_buffer_kind fctcp_lio_buffer_kind(struct fctcp_task *task)
+{
+	void *unit = NULL;
+
+	if (task->len > PAGE_SIZE && (task->cdb[0] == WRITE_10 || task->cdb[0] == WRITE_16))
+		unit = xa_load(&task->nexus->units, task->lun);
+	return unit && xa_to_value(unit) & UNIT_IS_EMULATED ? FCTCP_BUFFER_BLOCKS :
+							      FCTCP_BUFFER_PAGES;
 }
 
 /* As far as this login has seen */
@@ -131,7 +145,7 @@ static bool answer_burst_page(struct fctcp_task *task)
 		return false;
 
 	len = fctcp_burst_page_build(page, task->cdb, first_burst);
-	if (fctcp_buffer_alloc(&task->cmd, &task->nexus->pool, sizeof(page), false)) {
+	if (fctcp_buffer_alloc(&task->cmd, &task->nexus->pool, sizeof(page), FCTCP_BUFFER_PAGES)) {
 		task->rsp.status = SAM_STAT_TASK_SET_FULL;
 	} else {
 		task->data_in = min(len, task->len);

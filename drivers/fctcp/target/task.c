@@ -421,7 +421,7 @@ static struct fctcp_task *task_create(struct fctcp_tnexus *nexus, struct fctcp_c
 		return NULL;
 	}
 	if (task->direction == FCP_CFL_WRDATA &&
-	    fctcp_buffer_alloc(&task->cmd, &nexus->pool, task->len, false)) {
+	    fctcp_buffer_alloc(&task->cmd, &nexus->pool, task->len, fctcp_lio_buffer_kind(task))) {
 		fctcp_task_put(task);
 		return NULL;
 	}

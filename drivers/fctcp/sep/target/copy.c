@@ -113,7 +113,7 @@ static bool run(struct sep_copy *copy, const struct end *end, const u8 *cdb, boo
 		fctcp_buffer_free(cmd, pool);
 	if (!end->session)
 		return run_here(copy, cdb, writes, len);
-	if (!writes && fctcp_buffer_alloc(cmd, pool, *len, false))
+	if (!writes && fctcp_buffer_alloc(cmd, pool, *len, FCTCP_BUFFER_PAGES))
 		return fail(copy, COPY_ABORTED, 0x55, 0x03);
 
 	moved = sep_session_execute(end->session, cdb, writes, cmd->data.sgl, *len, REMOTE_TIMEOUT);

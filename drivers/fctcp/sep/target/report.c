@@ -18,7 +18,7 @@
 static bool make_data(struct sep_task *task, u32 len, u32 allowed)
 {
 	if (!sep_task_charge_read(task, len) ||
-	    fctcp_buffer_alloc(&task->cmd, &task->nexus->pool, len, true)) {
+	    fctcp_buffer_alloc(&task->cmd, &task->nexus->pool, len, FCTCP_BUFFER_ZEROED)) {
 		task->status = SAM_STAT_TASK_SET_FULL;
 		return false;
 	}
