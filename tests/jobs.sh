@@ -37,6 +37,7 @@ jobs=(
 	"module   module              debug   176 guest      module CPUS=1 LEAKS=1"
 	"wire     wire                debug    50 wire       wire CPUS=1"
 	"kunit    kunit               debug    62 guest      kunit CPUS=1 LEAKS=1"
+	"crc      crc                 -        10 crc        -"
 
 	"faults   thin-links          6.12    200 guest      bounds PROTOCOLS=$cells,sep,sep,sep KINDS=thin_link FAULTS=100 SEED=2 TEST_TIMEOUT=800 CPUS=1"
 	"faults   bounds-debug        debug   427 guest      bounds PROTOCOLS=ifcp,fcip,sep SEED=4 SLACK=12 KINDS=$all_but_thin TEST_TIMEOUT=1500"
@@ -225,6 +226,6 @@ quick=(
 
 # What CI runs after that
 ci=(
-	recovery recovery-4-debug sep-recovery-debug bounds kunit kill-sample
+	recovery recovery-4-debug sep-recovery-debug bounds kunit crc kill-sample
 	"main-newest:file_512"
 )

@@ -33,7 +33,7 @@ kernel_code() {
 
 # User space has its own types and idioms.
 user_code() {
-	files tools tests/vm tests/fuzz -name '*.[ch]' | checkpatch --ignore \
+	files tools tests/vm tests/fuzz tests/crc -name '*.[ch]' | checkpatch --ignore \
 		"$1,PREFER_KERNEL_TYPES,PREFER_DEFINED_ATTRIBUTE_MACRO,VOLATILE,BIT_MACRO"
 }
 

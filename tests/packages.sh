@@ -17,10 +17,11 @@ declare -A jobs=(
 		fcoe-utils sysfsutils strongswan-charon strongswan-swanctl targetcli-fb
 		dbus-daemon dbus-session-bus-common tgt open-iscsi mt-st mtx open-isns-server
 		open-isns-utils fence-agents drbd-utils dkms git prometheus"
+	[crc]="gcc gcc-12-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user"
 	[os-brick]="python3-os-brick"
 	[newest]="mmdebstrap"
 	[install]="mmdebstrap qemu-system-x86 e2fsprogs git ${deb[*]}"
-	[bench]="${guest[*]} fio iperf3 open-iscsi python3 procps"
+	[bench]="${guest[*]} fio iperf3 open-iscsi python3 procps linux-perf"
 	[lint]="${guest[*]} sparse shellcheck clang-tidy perl python3 pyflakes3 pycodestyle
 		gcc-12-aarch64-linux-gnu lintian bash-completion ${deb[*]}"
 )

@@ -122,6 +122,7 @@ done < <(printf '%s\n' "${jobs[@]}" | sort -sk4,4nr)
 needed=$(printf '%s\n' "${selected[@]}" | awk '$3 != "-" { print $3 }' | sort -u)
 tests/packages.sh install test
 [[ $needed != *newest* ]] || tests/packages.sh install newest
+[[ ${selected[*]} != *crc* ]] || tests/packages.sh install crc
 [[ ${selected[*]} != *os-brick* ]] || tests/packages.sh install os-brick
 MAKEFLAGS='' make -s -j"$(nproc)" tools
 for kernel in ${needed/debug}; do

@@ -39,6 +39,11 @@ runner_fuzz() {
 	timeout "$limit" tests/fuzz/run.sh "$out" "$scenario" "${SOURCES:-}"
 }
 
+runner_crc() {
+	timeout "$limit" tests/crc/run.sh check "$out" &> "$out/log" ||
+		echo "FAIL the routines were not built" >> "$out/results"
+}
+
 runner_script() {
 	timeout "$limit" /usr/bin/python3 -B "tests/peer/$scenario.py" "$out" &> "$out/log"
 }

@@ -4,10 +4,7 @@
 
 #include <linux/types.h>
 
-struct fc_frame_header;
-
 void fctcp_crc_init(void);
-u32 fctcp_crc_begin(const struct fc_frame_header *fh, void *dst, const void *src, size_t len);
 u32 fctcp_crc_copy(u32 crc, void *dst, const void *src, size_t len);
 
 #endif

@@ -7,6 +7,7 @@
 #define _FCTCP_ENCAP_H
 
 #include <linux/kernel.h>
+#include <scsi/fc/fc_encaps.h>
 #include <scsi/fc/fc_fs.h>
 
 #define FCTCP_PROTO_FCIP	1
@@ -85,6 +86,26 @@ static inline size_t fctcp_encap_len(const struct fctcp_encap_hdr *hdr)
 static inline unsigned int fctcp_encap_slot(u8 sof, u8 eof, size_t len)
 {
 	return (sof >> 4 & 1) | (eof & 2) | (len < 256) << 2;
+}
+
+/*
+ * iFCP repeats the delimiter codes in its header. A CRC is linear, so a change of either always
+ * flips the same bits of it. This one is from SOFi3 to SOFn3, and the next from EOFn to EOFt.
+ */
+static inline void fctcp_encap_mark_middle(struct fctcp_encap_hdr *hdr)
+{
+	if (hdr->protocol != FCTCP_PROTO_IFCP)
+		return;
+	hdr->sof = FC_SOF_N3;
+	hdr->crc ^= cpu_to_le32(0x55eb225a);
+}
+
+static inline void fctcp_encap_mark_last(struct fctcp_encap_hdr *hdr)
+{
+	if (hdr->protocol != FCTCP_PROTO_IFCP)
+		return;
+	hdr->eof = FC_EOF_T;
+	hdr->crc ^= cpu_to_le32(0xbdca6cce);
 }
 
 void fctcp_encap_seal(struct fctcp_encap_hdr *hdr, u8 protocol, size_t len, u64 stamp);

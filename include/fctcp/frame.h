@@ -10,6 +10,7 @@
 #include <scsi/fc/fc_els.h>
 
 #include <fctcp/clock.h>
+#include <fctcp/compat.h>
 #include <fctcp/encap.h>
 #include <fctcp/sg.h>
 #include <fctcp/stream.h>
@@ -63,6 +64,7 @@ enum fctcp_crc_state {
  * @eof: The end delimiter.
  * @crc: The CRC that came with the frame.
  * @crc_change: The bits of that which address translation has flipped.
+ * @flips: And those of the first eight bytes of @fh.
  * @crc_state: FCP_DATA arrives unchecked, so that it is checked and placed in one
  *	pass. Nothing in it counts until fctcp_frame_place() or fctcp_frame_verify()
  *	has succeeded. Every other frame arrives checked.
@@ -72,8 +74,8 @@ enum fctcp_crc_state {
  * @clock: Knows its age, if it came with a time stamp.
  * @born: Else the jiffies at which it came.
  * @hold: For fctcp_link_forward(): the link that has no room for more from here.
- * @count: How many frames this has been; see fctcp_frame_advance().
- * @encap: The checked encapsulation header, SOF word and start of @fh as they came, for the same.
+ * @count: How many frames this has been; see fc/run.c.
+ * @encap: Its checked encapsulation header, if it may begin a run.
  * @following: The bytes after it in the stream, for the same.
  * @following_len: How many of them are at hand.
  */
@@ -86,6 +88,7 @@ struct fctcp_frame {
 	u8 eof;
 	u32 crc;
 	u32 crc_change;
+	u64 flips;
 	enum fctcp_crc_state crc_state;
 	struct fctcp_link *link;
 	u8 conn_id;
@@ -98,28 +101,37 @@ struct fctcp_frame {
 		u8 conn_id;
 	} hold;
 	u32 count;
-	struct {
-		struct fctcp_encap_hdr hdr;
-		__be32 sof;
-		u8 fh[16];
-	} encap;
+	const struct fctcp_encap_hdr *encap;
 	const void *following;
 	size_t following_len;
 };
 
+/* A header's first three words each end with a field of 24 bits. */
+enum { FCTCP_WORD_D_ID, FCTCP_WORD_S_ID, FCTCP_WORD_F_CTL };
+
+static inline u32 fctcp_header_field(const struct fc_frame_header *fh, int word)
+{
+	return get_unaligned_be32((const __be32 *)fh + word) & 0xffffff;
+}
+
+static inline void fctcp_header_set_word(struct fc_frame_header *fh, int word, u8 first, u32 field)
+{
+	put_unaligned_be32((u32)first << 24 | (field & 0xffffff), (__be32 *)fh + word);
+}
+
 static inline u32 fctcp_frame_sid(const struct fctcp_frame *frame)
 {
-	return ntoh24(frame->fh.fh_s_id);
+	return fctcp_header_field(&frame->fh, FCTCP_WORD_S_ID);
 }
 
 static inline u32 fctcp_frame_did(const struct fctcp_frame *frame)
 {
-	return ntoh24(frame->fh.fh_d_id);
+	return fctcp_header_field(&frame->fh, FCTCP_WORD_D_ID);
 }
 
 static inline u32 fctcp_frame_fctl(const struct fctcp_frame *frame)
 {
-	return ntoh24(frame->fh.fh_f_ctl);
+	return fctcp_header_field(&frame->fh, FCTCP_WORD_F_CTL);
 }
 
 static inline u16 fctcp_frame_oxid(const struct fctcp_frame *frame)
@@ -204,11 +216,16 @@ static inline void fctcp_frame_pause(const struct fctcp_frame *frame)
 
 void fctcp_frame_unpack(struct fctcp_frame *frame, const u8 *bytes, size_t len, u8 sof, u8 eof);
 bool fctcp_frame_place(struct fctcp_frame *frame, struct fctcp_sg_pos *pos);
-bool fctcp_frame_advance(struct fctcp_frame *frame);
 bool fctcp_frame_verify(struct fctcp_frame *frame);
 bool fctcp_frame_detach(struct fctcp_frame *frame, void *buf);
 u32 fctcp_frame_crc(const struct fc_frame_header *fh, const void *payload, size_t len);
 void fctcp_frame_seal(struct fctcp_frame *frame);
+
+#define FCTCP_RUN_STEP(len)	(sizeof(struct fc_frame_header) + (len) + sizeof(__le32))
+
+u32 fctcp_frame_place_run(struct fctcp_frame *frame, struct fctcp_sg_pos *pos, u32 room);
+u32 fctcp_frame_count_run(const struct fctcp_frame *frame, u32 most);
+u32 fctcp_frame_gather_run(struct fctcp_frame *frame, u8 *buf, u32 most);
 
 /**
  * struct fctcp_seq - a sequence to send
@@ -235,9 +252,10 @@ struct fctcp_seq {
  * @born: If @sof is set: the jiffies at which the frame entered the fabric.
  * @held_for: While a tap holds it: the link.
  * @held_until: And the jiffies at which it goes on.
- * @sof: If set, the message is one finished frame. The bytes of its sequence
+ * @sof: If set, the message is a finished frame. The bytes of its sequence
  *	include the fill, and its CRC follows them.
- * @eof: That frame's end delimiter.
+ * @more: How many more of its run follow that; see fctcp_frame_gather_run().
+ * @eof: The end delimiter of the last of them.
  * @conn_id: Where it goes.
  * @frame_size: The largest payload of a frame.
  * @count: How many of @seq are in use.
@@ -256,6 +274,7 @@ struct fctcp_msg {
 	struct fctcp_link *held_for;
 	unsigned long held_until;
 	u8 sof;
+	u8 more;
 	u8 eof;
 	u8 conn_id;
 	u16 frame_size;
@@ -291,11 +310,28 @@ static inline void fctcp_msg_cancel(struct fctcp_msg *msg)
 }
 
 size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head);
-unsigned int fctcp_msg_more_frames(struct fctcp_msg *msg, struct fctcp_encap_head *model,
-				   size_t room);
+unsigned int fctcp_msg_write_run(struct fctcp_msg *msg, struct fctcp_encap_head *first,
+				 size_t room);
 
-void fctcp_fill_header(struct fc_frame_header *fh, u8 r_ctl, u8 type, u32 s_id, u32 d_id,
-		       u32 f_ctl, u16 ox_id);
+/* After fctcp_msg_next_frame(): is the message in the middle of Class 3 data? */
+static inline bool fctcp_msg_has_run(const struct fctcp_msg *msg)
+{
+	return msg->next < msg->count && msg->seq[msg->next].begun && !msg->seq[msg->next].buf &&
+	       !msg->class2;
+}
+
+static inline void fctcp_fill_header(struct fc_frame_header *fh, u8 r_ctl, u8 type, u32 s_id,
+				     u32 d_id, u32 f_ctl, u16 ox_id)
+{
+	*fh = (struct fc_frame_header){
+		.fh_ox_id = cpu_to_be16(ox_id),
+		.fh_rx_id = cpu_to_be16(FC_XID_UNKNOWN),
+	};
+	fctcp_header_set_word(fh, FCTCP_WORD_D_ID, r_ctl, d_id);
+	fctcp_header_set_word(fh, FCTCP_WORD_S_ID, 0, s_id);
+	fctcp_header_set_word(fh, FCTCP_WORD_F_CTL, type, f_ctl);
+}
+
 void fctcp_fill_reply_header(struct fc_frame_header *fh, const struct fctcp_frame *request,
 			     u8 r_ctl);
 void fctcp_fill_login_acc(struct fc_els_flogi *acc, u64 port_name, u64 node_name);

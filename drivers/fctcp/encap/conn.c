@@ -10,12 +10,15 @@ void fctcp_conn_init(struct fctcp_conn *conn, u8 protocol)
 	fctcp_clock_init(&conn->clock);
 }
 
-/* Judge the frame whose header is in the deframer. */
-enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov)
+enum fctcp_age fctcp_conn_measure_age(struct fctcp_conn *conn, u64 stamp, u32 ip_tov)
 {
-	if (!fctcp_clock_is_stale(&conn->clock, fctcp_clock_now(&conn->clock),
-				  fctcp_encap_stamp(&conn->deframer.hdr), ip_tov)) {
+	unsigned long now = jiffies;
+
+	conn->fresh_stamp = 0;
+	if (!fctcp_clock_is_stale(&conn->clock, fctcp_clock_now(&conn->clock), stamp, ip_tov)) {
 		conn->stale = false;
+		conn->fresh_stamp = stamp;
+		conn->fresh_at = now;
 		return FCTCP_AGE_FRESH;
 	}
 	if (!conn->stale)
@@ -23,15 +26,6 @@ enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov)
 	conn->stale = true;
 	return time_after(jiffies, conn->stale_since + 2 * ip_tov * HZ) ? FCTCP_AGE_CLOCK_JUMPED :
 									   FCTCP_AGE_STALE;
-}
-
-void fctcp_conn_unpack(struct fctcp_conn *conn, const u8 *bytes, u8 sof, u8 eof)
-{
-	fctcp_frame_unpack(&conn->frame, bytes, conn->deframer.len, sof, eof);
-	conn->frame.encap.hdr = conn->deframer.hdr;
-	conn->frame.encap.sof = fctcp_delimiter(sof);
-	memcpy(conn->frame.encap.fh, &conn->frame.fh, sizeof(conn->frame.encap.fh));
-	conn->frame.crc_change = 0;
 }
 
 /**

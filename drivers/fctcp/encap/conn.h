@@ -14,7 +14,13 @@ struct fctcp_conn {
 	u8 id;				/* in its set */
 	unsigned long stable_at;	/* zero until it takes messages */
 
+	/* Owned by the stream's sender */
+	u64 stamp;
+	unsigned long stamped_at;
+
 	/* Owned by the rx thread */
+	u64 fresh_stamp;		/* of the last frame, if that was fresh */
+	unsigned long fresh_at;
 	struct fctcp_frame frame;
 	struct fctcp_deferred frame_work;
 	bool stale;			/* so was every frame from ->stale_since on */
@@ -44,13 +50,28 @@ enum fctcp_age {
 
 /* conn.c */
 void fctcp_conn_init(struct fctcp_conn *conn, u8 protocol);
-enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov);
-void fctcp_conn_unpack(struct fctcp_conn *conn, const u8 *bytes, u8 sof, u8 eof);
+enum fctcp_age fctcp_conn_measure_age(struct fctcp_conn *conn, u64 stamp, u32 ip_tov);
 bool fctcp_conn_deliver(struct fctcp_conn *conn, bool for_link,
 			void (*recv_control)(struct fctcp_deferred *deferred));
 void fctcp_conn_release(struct fctcp_stream *stream, struct fctcp_tx *tx);
 void fctcp_conn_show(struct seq_file *m, const struct fctcp_conn *conn, u64 local_name,
 		     u64 remote_name, const char *state, const struct fctcp_link_stats *stats);
+
+/* Judge the frame whose header is in the deframer. The clocks move only with the jiffies. */
+static inline enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov)
+{
+	u64 stamp = fctcp_encap_stamp(&conn->deframer.hdr);
+
+	if (likely(stamp == conn->fresh_stamp && conn->fresh_at == jiffies && stamp))
+		return FCTCP_AGE_FRESH;
+	return fctcp_conn_measure_age(conn, stamp, ip_tov);
+}
+
+static inline void fctcp_conn_unpack(struct fctcp_conn *conn, const u8 *bytes, u8 sof, u8 eof)
+{
+	fctcp_frame_unpack(&conn->frame, bytes, conn->deframer.len, sof, eof);
+	conn->frame.encap = &conn->deframer.hdr;
+}
 
 /* The receiver of a frame may take its successors too, out of the @len bytes that follow. */
 static inline void fctcp_conn_begin_frame(struct fctcp_conn *conn, const u8 *following, size_t len)
@@ -69,11 +90,15 @@ static inline size_t fctcp_conn_end_frame(struct fctcp_conn *conn, struct fctcp_
 }
 
 /* A frame that is passed on keeps its age. */
-static inline u64 fctcp_conn_stamp(const struct fctcp_conn *conn, const struct fctcp_msg *msg)
+static inline u64 fctcp_conn_stamp(struct fctcp_conn *conn, const struct fctcp_msg *msg)
 {
-	u64 now = fctcp_clock_now(&conn->clock);
+	unsigned long now = jiffies;
 
-	return unlikely(msg->sof) ? fctcp_clock_since(now, msg->born) : now;
+	if (now != conn->stamped_at || !conn->stamp) {
+		conn->stamp = fctcp_clock_now(&conn->clock);
+		conn->stamped_at = now;
+	}
+	return unlikely(msg->sof) ? fctcp_clock_since(conn->stamp, msg->born) : conn->stamp;
 }
 
 static inline bool fctcp_msg_is_unwanted(struct fctcp_tx *tx)

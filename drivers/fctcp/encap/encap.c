@@ -87,7 +87,7 @@ static bool same_header(const void *a, const void *b)
 }
 
 /* A header that equals a checked one, CRC and all, is as good. */
-static int deframe_header(struct fctcp_deframer *d, const u8 *bytes)
+static __always_inline int deframe_header(struct fctcp_deframer *d, const u8 *bytes)
 {
 	struct fctcp_encap_hdr *known;
 	int err;

@@ -19,6 +19,9 @@
 #define TRANSIT_LOW	SZ_512K
 #define TRANSIT_MAX	SZ_4M		/* frames are discarded */
 
+/* The most memory for one run. The allocator finds larger pieces only with effort. */
+#define TRANSIT_RUN	SZ_32K
+
 /* The mark is what the connection sends in about this time. */
 #define TRANSIT_TIME	(HZ / 4)
 
@@ -38,12 +41,13 @@ static struct link_copy *to_copy(struct fctcp_msg *msg)
 	return container_of(msg, struct link_copy, msg);
 }
 
+/* With room for @more frames of a run. Unless @payload is NULL, it has the first one's. */
 static struct link_copy *copy_alloc(struct fctcp_link *link, const struct fc_frame_header *fh,
-				    const void *payload, size_t len, gfp_t gfp,
+				    const void *payload, size_t len, u32 more, gfp_t gfp,
 				    void (*done)(struct fctcp_msg *msg))
 {
 	struct link_copy *copy;
-	size_t size = struct_size(copy, payload, len + sizeof(__le32));
+	size_t size = struct_size(copy, payload, len + sizeof(__le32) + more * FCTCP_RUN_STEP(len));
 
 	if (link->for_host)
 		gfp |= __GFP_MEMALLOC;
@@ -52,7 +56,7 @@ static struct link_copy *copy_alloc(struct fctcp_link *link, const struct fc_fra
 		return NULL;
 	copy->link = fctcp_link_get(link);
 	copy->size = size;
-	if (len)
+	if (payload)
 		memcpy(copy->payload, payload, len);
 	fctcp_msg_init(&copy->msg, FC_MAX_PAYLOAD, done);
 	copy->msg.count = 1;
@@ -64,14 +68,6 @@ static void copy_free(struct link_copy *copy)
 {
 	fctcp_link_put(copy->link);
 	kfree(copy);
-}
-
-static void copy_finish(struct link_copy *copy, u8 sof, u8 eof, u32 crc, unsigned long born)
-{
-	put_unaligned_le32(crc, copy->payload + copy->msg.seq[0].len);
-	copy->msg.sof = sof;
-	copy->msg.eof = eof;
-	copy->msg.born = born;
 }
 
 static int copy_send(struct fctcp_link *link, u8 conn_id, struct fctcp_msg *msg)
@@ -104,7 +100,7 @@ struct fctcp_msg *fctcp_link_copy(struct fctcp_link *link, const struct fc_frame
 	struct link_copy *copy = NULL;
 
 	if (atomic_read(&payer->backlog) + len <= payer->backlog_max)
-		copy = copy_alloc(link, fh, payload, len, gfp, own_copy_done);
+		copy = copy_alloc(link, fh, payload, len, 0, gfp, own_copy_done);
 	if (!copy) {
 		fctcp_link_abort(payer, -ENOBUFS);
 		return NULL;
@@ -151,7 +147,7 @@ void fctcp_link_send_datagram(struct fctcp_link *link, u8 sof, const struct fc_f
 	struct link_copy *copy = NULL;
 
 	if (len <= link->max_payload && !fctcp_link_is_crowded(link->payer))
-		copy = copy_alloc(link, fh, payload, len, GFP_NOIO, own_copy_done);
+		copy = copy_alloc(link, fh, payload, len, 0, GFP_NOIO, own_copy_done);
 	if (!copy)
 		return;
 	atomic_add(copy->size, &link->payer->backlog);
@@ -166,7 +162,11 @@ static int class_f_send_frame(struct fctcp_link *link, u8 conn_id, const struct 
 
 	if (!msg)
 		return -ENOBUFS;
-	copy_finish(to_copy(msg), FC_SOF_F, eof, fctcp_frame_crc(fh, payload, len), jiffies);
+	put_unaligned_le32(fctcp_frame_crc(fh, payload, len), to_copy(msg)->payload + len);
+	msg->sof = FC_SOF_F;
+	msg->more = 0;
+	msg->eof = eof;
+	msg->born = jiffies;
 	msg->tx.kind = FCTCP_TX_URGENT;
 	return copy_send(link, conn_id, msg);
 }
@@ -284,30 +284,51 @@ static void transit_hold(struct fctcp_deferred *deferred)
 	fctcp_link_put(frame->hold.link);
 }
 
+/* A whole run if memory is at hand, and else a frame at a time */
+static struct link_copy *transit_alloc(struct fctcp_link *link, const struct fctcp_frame *frame,
+				       u32 *more)
+{
+	u32 len = frame->len + frame->fill;
+	struct link_copy *copy = NULL;
+
+	*more = fctcp_frame_count_run(frame, min_t(u32, U8_MAX, (TRANSIT_RUN - sizeof(*copy)) /
+								FCTCP_RUN_STEP(len) - 1));
+	if (*more)
+		copy = copy_alloc(link, &frame->fh, NULL, len, *more, GFP_NOWAIT, transit_done);
+	if (copy)
+		return copy;
+	*more = 0;
+	return copy_alloc(link, &frame->fh, NULL, len, 0, GFP_NOIO, transit_done);
+}
+
 /**
- * fctcp_link_forward() - from ->recv(): send a frame on, unchanged
+ * fctcp_link_forward() - from ->recv(): send a frame on, unchanged, with the run that it begins
  * @link: Where to.
  * @conn_id: On which connection.
- * @frame: The frame. A damaged one is left for its own link to discard.
+ * @frame: It becomes the last of the run. A damaged one is left for its own link to discard.
  *
- * Return: Zero, or why an intact frame is lost.
+ * Return: Zero, or why intact frames are lost.
  */
 int fctcp_link_forward(struct fctcp_link *link, u8 conn_id, struct fctcp_frame *frame)
 {
+	int bytes = atomic_read(&link->in_transit[conn_id]), err;
 	struct link_copy *copy = NULL;
-	int bytes, err;
+	u32 more, frames;
 
-	if (!fctcp_frame_verify(frame))
-		return 0;
-	bytes = atomic_read(&link->in_transit[conn_id]);
 	if (bytes <= (test_bit(conn_id, &link->stalled) ? TRANSIT_LOW : TRANSIT_MAX))
-		copy = copy_alloc(link, &frame->fh, frame->payload, frame->len + frame->fill,
-				  GFP_NOIO, transit_done);
+		copy = transit_alloc(link, frame, &more);
 	if (!copy)
-		return -ENOBUFS;
+		return fctcp_frame_verify(frame) ? -ENOBUFS : 0;
 
-	copy_finish(copy, frame->sof, frame->eof, frame->crc,
-		    frame->clock ? fctcp_clock_birth(frame->clock) : frame->born);
+	copy->msg.sof = frame->sof;
+	frames = fctcp_frame_gather_run(frame, copy->payload, more);
+	if (!frames) {
+		copy_free(copy);
+		return 0;
+	}
+	copy->msg.more = frames - 1;
+	copy->msg.eof = frame->crc_state == FCTCP_CRC_GOOD ? frame->eof : FC_EOF_N;
+	copy->msg.born = frame->clock ? fctcp_clock_birth(frame->clock) : frame->born;
 	/* What a host sends to another switch gets no priority. */
 	if (frame->sof == FC_SOF_F && frame->link->shared)
 		copy->msg.tx.kind = FCTCP_TX_URGENT;

@@ -3,36 +3,12 @@
 #include <linux/crc32.h>
 #include <linux/export.h>
 
-#include <fctcp/crc.h>
-#include <fctcp/frame.h>
 #include <fctcp/trace.h>
-#include "../lib/sg.h"
+#include "payload.h"
 
 static u32 header_crc(const struct fc_frame_header *fh)
 {
 	return crc32_le(~0, (const u8 *)fh, sizeof(*fh));
-}
-
-/* Copy a payload between a frame and a scatterlist. Returns its CRC, after the header's. */
-static __always_inline u32 copy_payload(const struct fc_frame_header *fh, u8 *payload, u32 total,
-					struct fctcp_sg_pos *pos, bool to_sg)
-{
-	u32 crc = total ? 0 : header_crc(fh);
-
-	for (u32 done = 0, len; done < total; done += len) {
-		u8 *piece, *dst, *src;
-
-		len = total - done;
-		piece = sg_pos_map(pos, &len);
-		dst = to_sg ? piece : payload + done;
-		src = to_sg ? payload + done : piece;
-		crc = done ? fctcp_crc_copy(crc, dst, src, len) :
-			     fctcp_crc_begin(fh, dst, src, len);
-		if (to_sg)
-			flush_dcache_page(sg_pos_last_page(pos));
-		kunmap_local(piece);
-	}
-	return crc;
 }
 
 /* Make @frame stand for the @len encapsulated @bytes, whose delimiters have passed. */
@@ -70,57 +46,16 @@ static bool frame_judge(struct fctcp_frame *frame, u32 crc)
 bool fctcp_frame_place(struct fctcp_frame *frame, struct fctcp_sg_pos *pos)
 {
 	struct fctcp_sg_pos end = *pos;
+	u32 crc;
 
-	if (!frame_judge(frame, copy_payload(&frame->fh, (u8 *)frame->payload, frame->len, &end,
-					     true)))
+	if (!frame->len)
+		return fctcp_frame_verify(frame);
+	crc_lock();
+	crc = copy_payload(&frame->fh, (u8 *)frame->payload, frame->len, &end, true);
+	crc_unlock();
+	if (!frame_judge(frame, crc))
 		return false;
 	*pos = end;
-	return true;
-}
-
-/* The bits in which the @n-th eight bytes of two places differ */
-static u64 difference(const void *a, const void *b, int n)
-{
-	return get_unaligned((const u64 *)a + n) ^ get_unaligned((const u64 *)b + n);
-}
-
-/**
- * fctcp_frame_advance() - turn an FCP_DATA frame into its successor, if that is at hand
- * @frame: A frame that has been placed.
- *
- * Within a sequence, frames differ only in their counts, offsets and payloads. One
- * whose encapsulation, addresses and exchange are this one's, byte for byte, has
- * passed the same tests and takes the same route, so it needs only its CRC checked.
- *
- * Return: Whether @frame is now the next one, unchecked.
- */
-bool fctcp_frame_advance(struct fctcp_frame *frame)
-{
-	size_t size = FCTCP_ENCAP_OVERHEAD + frame->len;
-	const struct fctcp_encap_head *next = frame->following;
-	const struct fctcp_encap_tail *tail = (void *)next + size - sizeof(*tail);
-	const void *encap = &frame->encap, *fh = frame->encap.fh;
-
-	if (frame->following_len < size || frame->eof != FC_EOF_N || frame->fill)
-		return false;
-	if (difference(next, encap, 0) | difference(next, encap, 1) | difference(next, encap, 2) |
-	    difference(next, encap, 3) ||
-	    get_unaligned(&tail->eof) != fctcp_delimiter(FC_EOF_N))
-		return false;
-	/* All of the FC header but SEQ_CNT and the relative offset */
-	if (difference(&next->fh, fh, 0) || difference((void *)&next->fh + 6, fh + 6, 0) ||
-	    get_unaligned((const u32 *)&next->fh + 4) != *((const u32 *)&frame->fh + 4))
-		return false;
-
-	frame->fh.fh_seq_cnt = get_unaligned(&next->fh.fh_seq_cnt);
-	frame->fh.fh_parm_offset = get_unaligned(&next->fh.fh_parm_offset);
-	frame->payload = next + 1;
-	frame->crc = get_unaligned_le32(&tail->fc_crc) ^ frame->crc_change;
-	frame->crc_state = FCTCP_CRC_UNCHECKED;
-	frame->following += size;
-	frame->following_len -= size;
-	frame->count++;
-	trace_fctcp_frame_rx(&frame->fh, frame->len);
 	return true;
 }
 
@@ -147,25 +82,40 @@ void fctcp_frame_seal(struct fctcp_frame *frame)
 /* Move the payload to @buf, where it is aligned and cannot change, and check the CRC. */
 bool fctcp_frame_detach(struct fctcp_frame *frame, void *buf)
 {
-	if (frame->payload != buf)
-		memcpy(buf, frame->payload, frame->len + frame->fill);
+	u32 crc;
+
+	if (frame->payload == buf)
+		return fctcp_frame_verify(frame);
+	crc_lock();
+	crc = crc_begin(&frame->fh, buf, frame->payload, frame->len + frame->fill);
+	crc_unlock();
 	frame->payload = buf;
-	return fctcp_frame_verify(frame);
+	frame->crc_state = ~crc == frame->crc ? FCTCP_CRC_GOOD : FCTCP_CRC_BAD;
+	return frame->crc_state == FCTCP_CRC_GOOD;
 }
 
-static size_t write_finished_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head)
+static noinline size_t write_finished_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head)
 {
-	const struct fctcp_seq *seq = &msg->seq[msg->next++];
+	struct fctcp_seq *seq = &msg->seq[msg->next];
 	struct fctcp_encap_tail *tail = (void *)(head + 1) + seq->len;
 
-	head->hdr.sof = msg->sof;
-	head->hdr.eof = msg->eof;
-	head->sof = fctcp_delimiter(msg->sof);
+	head->hdr.sof = seq->begun ? FC_SOF_N3 : msg->sof;
+	head->hdr.eof = msg->more ? FC_EOF_N : msg->eof;
+	head->sof = fctcp_delimiter(head->hdr.sof);
 	head->fh = seq->fh;
 	memcpy((u8 *)(head + 1), seq->buf, seq->len + sizeof(tail->fc_crc));
-	tail->eof = fctcp_delimiter(msg->eof);
+	tail->eof = fctcp_delimiter(head->hdr.eof);
 	msg->started = true;
 	trace_fctcp_frame_tx(&head->fh, seq->len);
+
+	if (msg->more) {
+		msg->more--;
+		seq->begun = true;
+		seq->buf += FCTCP_RUN_STEP(seq->len);
+		seq->fh = ((const struct fc_frame_header *)seq->buf)[-1];
+	} else {
+		msg->next++;
+	}
 	return FCTCP_ENCAP_OVERHEAD + seq->len;
 }
 
@@ -181,7 +131,7 @@ size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head
 {
 	struct fctcp_seq *seq = &msg->seq[msg->next];
 	u32 len = min_t(u32, seq->len, msg->frame_size);
-	u32 f_ctl = ntoh24(seq->fh.fh_f_ctl);
+	u32 f_ctl = fctcp_header_field(&seq->fh, FCTCP_WORD_F_CTL);
 	u32 fill = -len & 3, crc;
 	u8 *payload = (u8 *)(head + 1);
 	struct fctcp_encap_tail *tail = (void *)(payload + len + fill);
@@ -191,7 +141,7 @@ size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head
 
 	f_ctl = len == seq->len ? f_ctl | fill : f_ctl & ~FCTCP_FCTL_LAST_FRAME_ONLY;
 	head->fh = seq->fh;
-	hton24(head->fh.fh_f_ctl, f_ctl);
+	fctcp_header_set_word(&head->fh, FCTCP_WORD_F_CTL, seq->fh.fh_type, f_ctl);
 	head->hdr.sof = seq->begun ? FC_SOF_N3 : FC_SOF_I3;
 	head->hdr.eof = f_ctl & FC_FC_END_SEQ || msg->session_control ? FC_EOF_T : FC_EOF_N;
 	/* In Class 2 it is the ACK that ends a sequence. */
@@ -202,12 +152,14 @@ size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head
 	head->sof = fctcp_delimiter(head->hdr.sof);
 	trace_fctcp_frame_tx(&head->fh, len);
 
-	if (seq->buf) {
-		crc = fctcp_crc_begin(&head->fh, payload, seq->buf, len);
-		seq->buf += len;
-	} else {
+	crc_lock();
+	if (seq->buf || !len)
+		crc = crc_begin(&head->fh, payload, seq->buf, len);
+	else
 		crc = copy_payload(&head->fh, payload, len, &seq->pos, false);
-	}
+	crc_unlock();
+	if (seq->buf)
+		seq->buf += len;
 	if (fill) {
 		memset(payload + len, 0, fill);
 		crc = crc32_le(crc, payload + len, fill);
@@ -226,48 +178,3 @@ size_t fctcp_msg_next_frame(struct fctcp_msg *msg, struct fctcp_encap_head *head
 	return FCTCP_ENCAP_OVERHEAD + len + fill;
 }
 EXPORT_SYMBOL_GPL(fctcp_msg_next_frame);
-
-/**
- * fctcp_msg_more_frames() - write the frames from the middle of a sequence
- * @msg: The message.
- * @model: Its last frame, complete with the encapsulation header.
- * @room: The bytes after that frame that may be written.
- *
- * Return: How many frames were written, each as long as @model.
- */
-unsigned int fctcp_msg_more_frames(struct fctcp_msg *msg, struct fctcp_encap_head *model,
-				   size_t room)
-{
-	u32 len = msg->frame_size, size = FCTCP_ENCAP_OVERHEAD + len, count, offset;
-	struct fctcp_encap_head *head = model;
-	struct fctcp_seq *seq;
-	u16 seq_cnt;
-
-	if (model->sof != fctcp_delimiter(FC_SOF_N3) || msg->next == msg->count)
-		return 0;
-	seq = &msg->seq[msg->next];
-	if (seq->buf || !seq->begun)
-		return 0;
-
-	count = min_t(size_t, room / size, (seq->len - 1) / len);
-	seq_cnt = be16_to_cpu(seq->fh.fh_seq_cnt);
-	offset = be32_to_cpu(seq->fh.fh_parm_offset);
-	for (u32 n = count; n; n--, seq_cnt++, offset += len) {
-		struct fctcp_encap_tail *tail;
-		u32 crc;
-
-		head = (void *)head + size;
-		*head = *model;
-		head->fh.fh_seq_cnt = cpu_to_be16(seq_cnt);
-		head->fh.fh_parm_offset = cpu_to_be32(offset);
-		trace_fctcp_frame_tx(&head->fh, len);
-		crc = copy_payload(&head->fh, (u8 *)(head + 1), len, &seq->pos, false);
-		tail = (void *)(head + 1) + len;
-		tail->fc_crc = cpu_to_le32(~crc);
-		tail->eof = fctcp_delimiter(FC_EOF_N);
-	}
-	seq->fh.fh_seq_cnt = cpu_to_be16(seq_cnt);
-	seq->fh.fh_parm_offset = cpu_to_be32(offset);
-	seq->len -= count * len;
-	return count;
-}

@@ -9,20 +9,6 @@
 #define FCTCP_FC_PH_VERSION	0x20
 #define FCTCP_BB_CREDIT		16
 
-void fctcp_fill_header(struct fc_frame_header *fh, u8 r_ctl, u8 type, u32 s_id, u32 d_id,
-		       u32 f_ctl, u16 ox_id)
-{
-	*fh = (struct fc_frame_header){
-		.fh_r_ctl = r_ctl,
-		.fh_type = type,
-		.fh_ox_id = cpu_to_be16(ox_id),
-		.fh_rx_id = cpu_to_be16(FC_XID_UNKNOWN),
-	};
-	hton24(fh->fh_s_id, s_id);
-	hton24(fh->fh_d_id, d_id);
-	hton24(fh->fh_f_ctl, f_ctl);
-}
-
 void fctcp_fill_reply_header(struct fc_frame_header *fh, const struct fctcp_frame *request,
 			     u8 r_ctl)
 {

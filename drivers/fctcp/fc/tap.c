@@ -47,8 +47,8 @@ static bool show(const struct fctcp_sight *sight)
 /* For a frame whose CRC still follows its payload */
 bool fctcp_tap_received(struct fctcp_frame *frame)
 {
-	/* No successor matches this, so each comes here by itself. */
-	frame->encap.sof = 0;
+	/* It begins no run, so each frame comes here by itself. */
+	frame->encap = NULL;
 
 	return show(&(struct fctcp_sight){
 		.link = frame->link,

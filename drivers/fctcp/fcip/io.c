@@ -72,9 +72,12 @@ static void recv_frame(struct fcip_conn *c, const u8 *bytes)
 	WRITE_ONCE(c->heard_at, jiffies);
 	fctcp_conn_unpack(conn, bytes, sof, eof);
 	/* A frame without a stamp has no transit time (RFC 3821, 6). */
-	conn->clock.age = 0;
-	if (fctcp_encap_stamp(&conn->deframer.hdr))
+	if (fctcp_encap_stamp(&conn->deframer.hdr)) {
 		age = judge_age(conn, c->opts.ip_tov);
+	} else {
+		conn->clock.age = 0;
+		conn->fresh_stamp = 0;
+	}
 	if (verdict == FCIP_ACCEPT && age == FCTCP_AGE_FRESH) {
 		/* If bytes are missing, what looks like the next frame may be payload. */
 		if (!fctcp_conn_deliver(conn, false, recv_control))
@@ -157,8 +160,8 @@ static size_t fill_frames(struct fcip_conn *c, struct fctcp_msg *msg, u8 *buf, s
 		if (fctcp_tapping() && fctcp_tap_written(&c->link->link, msg, head, len))
 			continue;
 		fctcp_encap_seal_fcip(&head->hdr, 0, len, stamp);
-		if (!fctcp_tapping())
-			frames += fctcp_msg_more_frames(msg, head, room - total - len);
+		if (fctcp_msg_has_run(msg) && !fctcp_tapping())
+			frames += fctcp_msg_write_run(msg, head, room - total - len);
 		total += frames * len;
 		c->stats.tx_frames += frames;
 	} while (msg->next < msg->count && room - total >= FCTCP_ENCAP_MAX);

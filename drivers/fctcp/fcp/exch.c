@@ -131,16 +131,12 @@ EXPORT_SYMBOL_GPL(fctcp_exch_add_data);
 enum fctcp_data_result fctcp_exch_recv_data(struct fctcp_exch *exch, struct fctcp_frame *frame)
 {
 	bool has_offset = fctcp_frame_fctl(frame) & FC_FC_REL_OFF;
+	u32 room = exch->expected - exch->received;
 
-	do {
-		if ((has_offset && be32_to_cpu(frame->fh.fh_parm_offset) != exch->received) ||
-		    frame->len > exch->expected - exch->received || frame->fh.fh_df_ctl)
-			return fctcp_frame_verify(frame) ? FCTCP_DATA_MISPLACED :
-							   FCTCP_DATA_DAMAGED;
-		if (!fctcp_frame_place(frame, &exch->in))
-			return FCTCP_DATA_DAMAGED;
-		exch->received += frame->len;
-	} while (exch->received < exch->expected && fctcp_frame_advance(frame));
-	return FCTCP_DATA_PLACED;
+	if ((has_offset && be32_to_cpu(frame->fh.fh_parm_offset) != exch->received) ||
+	    frame->len > room || frame->fh.fh_df_ctl)
+		return fctcp_frame_verify(frame) ? FCTCP_DATA_MISPLACED : FCTCP_DATA_DAMAGED;
+	exch->received += fctcp_frame_place_run(frame, &exch->in, room);
+	return frame->crc_state == FCTCP_CRC_GOOD ? FCTCP_DATA_PLACED : FCTCP_DATA_DAMAGED;
 }
 EXPORT_SYMBOL_GPL(fctcp_exch_recv_data);

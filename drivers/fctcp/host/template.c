@@ -14,6 +14,13 @@ static int host_configure_device(FCTCP_CONFIGURE_ARGS(struct scsi_device *sdev))
 	return 0;
 }
 
+/* Without this, the midlayer would clear the io for every command. */
+static int host_init_command(struct Scsi_Host *shost, struct scsi_cmnd *sc)
+{
+	memset(scsi_cmd_priv(sc), 0, sizeof(struct fctcp_io));
+	return 0;
+}
+
 struct scsi_host_template fctcp_host_template = {
 	.module			= THIS_MODULE,
 	.name			= "Fibre Channel over TCP",
@@ -21,6 +28,7 @@ struct scsi_host_template fctcp_host_template = {
 	.queuecommand		= fctcp_queuecommand,
 	.commit_rqs		= fctcp_commit_rqs,
 	.cmd_size		= sizeof(struct fctcp_io),
+	.init_cmd_priv		= host_init_command,
 	.sdev_init		= fctcp_lun_alloc,
 	.sdev_configure		= host_configure_device,
 	.sdev_destroy		= fctcp_lun_destroy,

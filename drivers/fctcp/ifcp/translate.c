@@ -78,17 +78,15 @@ static u32 crc_change(struct ifcp_session *s, const u64 *flips, u32 len)
 /* The session with a host's fabric has no such pair, and its frames keep their addresses. */
 static void readdress(struct ifcp_session *s, struct fctcp_frame *frame)
 {
-	u64 flips;
+	u64 before = get_unaligned((u64 *)&frame->fh);
 
 	if (!s->link.local_id)
 		return;
 	hton24(frame->fh.fh_d_id, s->link.local_id);
 	hton24(frame->fh.fh_s_id, s->link.remote_id);
-	flips = get_unaligned((u64 *)&frame->fh) ^ get_unaligned((u64 *)frame->encap.fh);
-	if (flips) {
-		frame->crc_change = crc_change(s, &flips, frame->len + frame->fill);
-		frame->crc ^= frame->crc_change;
-	}
+	frame->flips = get_unaligned((u64 *)&frame->fh) ^ before;
+	frame->crc_change = frame->flips ? crc_change(s, &frame->flips, frame->len + frame->fill) : 0;
+	frame->crc ^= frame->crc_change;
 }
 
 /* The command of the special request in that exchange, which is then forgotten, or zero */

@@ -56,8 +56,8 @@ static void encapsulate_control(struct ifcp_session *s, struct fctcp_encap_head 
 }
 
 /* Returns its length, or zero if it has been dropped, as does the next. */
-static size_t write_frame(struct ifcp_session *s, struct fctcp_msg *msg,
-			  struct fctcp_encap_head *head)
+static __always_inline size_t write_frame(struct ifcp_session *s, struct fctcp_msg *msg,
+					  struct fctcp_encap_head *head)
 {
 	size_t len = fctcp_msg_next_frame(msg, head);
 
@@ -69,8 +69,8 @@ static size_t write_frame(struct ifcp_session *s, struct fctcp_msg *msg,
 	return len;
 }
 
-static size_t write_link_service(struct ifcp_session *s, struct fctcp_msg *msg,
-				 struct fctcp_encap_head *head, u64 now)
+static noinline size_t write_link_service(struct ifcp_session *s, struct fctcp_msg *msg,
+					  struct fctcp_encap_head *head, u64 now)
 {
 	struct fctcp_seq whole = msg->seq[msg->next];
 	size_t len = write_frame(s, msg, head);
@@ -131,8 +131,8 @@ size_t ifcp_fill(struct fctcp_stream *stream, struct fctcp_tx *tx, u8 *buf, size
 			continue;
 		if (likely(plain))
 			encapsulate_plain(s, &head->hdr, len, now);
-		if (!fctcp_tapping())
-			frames += fctcp_msg_more_frames(msg, head, room - total - len);
+		if (fctcp_msg_has_run(msg) && !fctcp_tapping())
+			frames += fctcp_msg_write_run(msg, head, room - total - len);
 		total += frames * len;
 		s->link.stats.tx_frames += frames;
 	} while (msg->next < msg->count && room - total >= FCTCP_ENCAP_MAX);

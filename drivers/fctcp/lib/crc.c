@@ -1,18 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Copying with a CRC-32 of the copy.
+ * Copying with a CRC-32 of the copy, by the best routine that the CPU has.
  *
- * On x86, crc32_le() is table-driven up to Linux 6.13, and the crypto API's
- * PCLMUL code would be a second pass over each frame.
+ * The kernel's own code would be a second pass over each frame. On x86, crc32_le() is also
+ * table-driven up to Linux 6.13.
  */
 #include <linux/crc32.h>
 #include <linux/export.h>
-#include <linux/jump_label.h>
 #include <linux/math.h>
 #include <linux/string.h>
-#include <scsi/fc/fc_fs.h>
+#include <asm/cpufeature.h>
 
-#include <fctcp/crc.h>
+#include "crc.h"
+
+DEFINE_STATIC_KEY_FALSE(fctcp_crc_clmul);
+DEFINE_STATIC_KEY_FALSE(fctcp_crc_wide);
 
 static u32 crc_copy_generic(u32 crc, void *dst, const void *src, size_t len)
 {
@@ -20,65 +22,63 @@ static u32 crc_copy_generic(u32 crc, void *dst, const void *src, size_t len)
 	return crc32_le(crc, dst, len);
 }
 
-#ifdef CONFIG_X86_64
-#include <asm/cpufeature.h>
-#include <asm/fpu/api.h>
-
-#define CLMUL_BLOCK	64
-
-asmlinkage u32 fctcp_crc_begin_clmul(const void *header, void *dst, const void *src, size_t len);
-asmlinkage u32 fctcp_crc_copy_clmul(u32 crc, void *dst, const void *src, size_t len);
-
-static DEFINE_STATIC_KEY_FALSE(use_clmul);
-
-/* Returns how many of the bytes it did. */
-static __always_inline size_t crc_copy_arch(u32 *crc, const struct fc_frame_header *fh, void *dst,
-					    const void *src, size_t len)
+u32 fctcp_crc_copy_locked(u32 crc, void *dst, const void *src, size_t len)
 {
-	len = round_down(len, CLMUL_BLOCK);
-	if (!static_branch_likely(&use_clmul) || !len)
-		return 0;
+	size_t done = 0;
 
-	kernel_fpu_begin_mask(0);
-	*crc = fh ? fctcp_crc_begin_clmul(fh, dst, src, len) :
-		    fctcp_crc_copy_clmul(*crc, dst, src, len);
-	kernel_fpu_end();
-	return len;
+	if (crc_uses_clmul()) {
+		done = round_down(len, CRC_CLMUL_UNIT);
+		crc = crc_uses_wide() ? fctcp_crc_copy_wide(crc, dst, src, done) :
+					fctcp_crc_copy_clmul(crc, dst, src, done);
+	}
+	return done == len ? crc : crc_copy_generic(crc, dst + done, src + done, len - done);
 }
 
-void fctcp_crc_init(void)
+u32 fctcp_crc_begin_any(const void *header, void *dst, const void *src, size_t len)
 {
-	if (boot_cpu_has(X86_FEATURE_PCLMULQDQ))
-		static_branch_enable(&use_clmul);
+	return fctcp_crc_copy_locked(crc32_le(~0, header, CRC_HEADER_LEN), dst, src, len);
 }
-#else
-static size_t crc_copy_arch(u32 *crc, const struct fc_frame_header *fh, void *dst,
-			    const void *src, size_t len)
-{
-	return 0;
-}
-
-void fctcp_crc_init(void)
-{
-}
-#endif
 
 /* As crc32_le() of @dst after a memcpy(). Not for interrupt context. */
 u32 fctcp_crc_copy(u32 crc, void *dst, const void *src, size_t len)
 {
-	size_t done = crc_copy_arch(&crc, NULL, dst, src, len);
-
-	return done == len ? crc : crc_copy_generic(crc, dst + done, src + done, len - done);
+	/* That is not worth saving a task's registers. */
+	if (len < 64)
+		return crc_copy_generic(crc, dst, src, len);
+	crc_lock();
+	crc = fctcp_crc_copy_locked(crc, dst, src, len);
+	crc_unlock();
+	return crc;
 }
 EXPORT_SYMBOL_GPL(fctcp_crc_copy);
 
-/* The same for the first bytes of a frame's payload, with its header before them */
-u32 fctcp_crc_begin(const struct fc_frame_header *fh, void *dst, const void *src, size_t len)
+static bool cpu_has_clmul(void)
 {
-	u32 crc = ~0;
-	size_t done = crc_copy_arch(&crc, fh, dst, src, len);
+#if defined(CONFIG_X86_64)
+	return boot_cpu_has(X86_FEATURE_PCLMULQDQ) && boot_cpu_has(X86_FEATURE_XMM4_1);
+#elif CRC_HAS_CLMUL
+	return cpu_have_named_feature(PMULL);
+#else
+	return false;
+#endif
+}
 
-	if (!done)
-		crc = crc32_le(crc, (const u8 *)fh, sizeof(*fh));
-	return done == len ? crc : crc_copy_generic(crc, dst + done, src + done, len - done);
+static bool cpu_has_wide_clmul(void)
+{
+#ifdef CONFIG_X86_64
+	return boot_cpu_has(X86_FEATURE_VPCLMULQDQ) && boot_cpu_has(X86_FEATURE_AVX2) &&
+	       cpu_has_xfeatures(XFEATURE_MASK_SSE | XFEATURE_MASK_YMM, NULL);
+#else
+	return false;
+#endif
+}
+
+/* Before any other call. The choice must not change under crc_lock(). */
+void fctcp_crc_init(void)
+{
+	if (!cpu_has_clmul())
+		return;
+	static_branch_enable(&fctcp_crc_clmul);
+	if (cpu_has_wide_clmul())
+		static_branch_enable(&fctcp_crc_wide);
 }
