@@ -32,6 +32,65 @@ part_counter() {
 	done
 }
 
+# TCP then hands down shorter packets, as it does to most adapters.
+part_ethernet() {
+	ip link set lo mtu 1500
+	for transport in fctcp fcip sep two_gateways nvme+digests nvme iscsi+digests iscsi; do
+		with $transport five_loads $transport.1 500ms 50ms
+	done
+}
+
+# A line for each kernel thread: its ID, its name, its nanoseconds on a CPU, and its turns there
+list_threads() {
+	local task name ns turns
+
+	for task in $(< /proc/2/task/2/children); do
+		{ read -r name < /proc/$task/comm && read -r ns _ turns < /proc/$task/schedstat; } \
+			2> /dev/null && echo "$task ${name// /_} $ns $turns"
+	done
+	true
+}
+
+# count_threads NAME OPTION...: the first run is for the connections that come with the load
+count_threads() {
+	measure $1 --runtime=1 "${@:2}"
+	list_threads > /out/$1.before
+	measure $1 --runtime=1 "${@:2}"
+	list_threads > /out/$1.after
+}
+
+part_threads() {
+	for transport in fctcp fcip nvme+digests; do
+		with $transport count_threads $transport --name=load --rw=randread --bs=256k --iodepth=8 \
+			--numjobs=4 --group_reporting
+	done
+}
+
+part_switches() {
+	for transport in fctcp fcip sep nvme+digests iscsi+digests; do
+		with $transport count_threads $transport --name=load --rw=randread --bs=4k
+	done
+}
+
+sample() {
+	perf record --quiet --all-cpus --event=cpu-clock --count=20011 --no-buildid --no-bpf-event \
+		--delay=600 --output=/tmp/samples -- fio --output=/out/$1.json --output-format=json \
+		--filename=$disk --direct=1 --ioengine=libaio --time_based --norandommap --runtime=2 \
+		--name=load "${@:2}"
+	perf script --input=/tmp/samples --fields=ip > /out/$1.samples
+}
+
+sample_loads() {
+	sample 4k-read-1 --rw=randread --bs=4k
+	sample 256k-read-8 --rw=randread --bs=256k --iodepth=8
+	sample 256k-write-8 --rw=randwrite --bs=256k --iodepth=8
+}
+
+part_profile() {
+	with fctcp sample_loads
+	cat /proc/kallsyms > /out/symbols
+}
+
 # Round by round, so that a slow minute of the machine hits all alike.
 part_clock() {
 	for round in 1 2 3 4 5; do

@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
 """report.py PART FOLDER: prints a part's figures as Markdown, and charts the counter's."""
+import bisect
 import collections
 import glob
 import json
 import os
+import re
 import statistics
 import sys
 
@@ -52,6 +54,8 @@ def iops_by_transport():
 
 def ratio_rows(iops):
     pairs = (("fctcp", "nvme+digests", "fctcp / nvme-tcp, digests"),
+             ("fctcp", "nvme", "fctcp / nvme-tcp"),
+             ("two_gateways", "fctcp", "Two gateways / one"),
              ("fctcp", "iscsi+digests", "fctcp / iSCSI, digests"), ("fcip", "fctcp", "FCIP / iFCP"),
              ("sep", "fctcp", "SEP / iFCP"),
              ("translation", "fctcp", "Translating / transparent"),
@@ -62,20 +66,21 @@ def ratio_rows(iops):
 
 
 def chart(iops):
-    colours = {"fctcp": "#d9480f", "nvme+digests": "#1971c2", "iscsi+digests": "#868e96"}
-    svg = ['<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 350" font-size="13" '
-           'font-family="sans-serif">', '<rect width="640" height="350" fill="white"/>',
+    colours = {"fctcp": "#d9480f", "nvme+digests": "#1971c2", "nvme": "#74c0fc",
+               "iscsi+digests": "#868e96"}
+    svg = ['<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 700 430" font-size="13" '
+           'font-family="sans-serif">', '<rect width="700" height="430" fill="white"/>',
            '<text x="10" y="20">I/Os per instruction, relative to nvme-tcp with digests</text>']
     for column, (transport, colour) in enumerate(colours.items()):
-        svg.append(f'<text x="{130 + 150 * column}" y="340" fill="{colour}">&#9632; '
+        svg.append(f'<text x="{130 + 140 * column}" y="420" fill="{colour}">&#9632; '
                    f'{NAMES[transport]}</text>')
         for row, name in enumerate(LOADS):
             ratio = iops[transport][name][0] / iops["nvme+digests"][name][0]
-            y = 36 + 57 * row + 16 * column
+            y = 36 + 73 * row + 16 * column
             svg.append(f'<rect x="130" y="{y}" width="{220 * ratio:.0f}" height="14" '
                        f'fill="{colour}"/><text x="{135 + 220 * ratio:.0f}" y="{y + 12}">'
                        f'{ratio:.2f}</text>')
-    svg += [f'<text x="10" y="{64 + 57 * row}">{title}</text>'
+    svg += [f'<text x="10" y="{72 + 73 * row}">{title}</text>'
             for row, title in enumerate(LOADS.values())]
     with open(f"{folder}/performance.svg", "w") as file:
         file.write("\n".join(svg) + "\n</svg>\n")
@@ -85,7 +90,7 @@ def counter():
     iops = iops_by_transport()
     table("I/Os per 10^9 instructions, for both ends together", LOADS.values(),
           [[NAMES[t], *(f"{iops[t][n][0]:,.0f}" for n in LOADS)] for t in iops] + ratio_rows(iops))
-    if {"fctcp", "nvme+digests", "iscsi+digests"} <= iops.keys():
+    if part == "counter" and {"fctcp", "nvme+digests", "nvme", "iscsi+digests"} <= iops.keys():
         chart(iops)
 
 
@@ -95,6 +100,73 @@ def clock():
           [[NAMES[t], *(f"{statistics.median(iops[t][n]):,.0f} ({min(iops[t][n]):,.0f} to "
                         f"{max(iops[t][n]):,.0f})" for n in LOADS)] for t in iops] +
           ratio_rows(iops))
+
+
+def lines(name):
+    with open(os.path.join(folder, name)) as file:
+        return [line.split() for line in file]
+
+
+def kernel_threads():
+    """For each transport: its job, and the nanoseconds and turns that each thread had in it."""
+    for transport in NAMES:
+        if os.path.exists(f"{folder}/{transport}.after"):
+            before = {line[0]: line for line in lines(f"{transport}.before")}
+            yield NAMES[transport], jobs(f"{transport}.json")["load"], [
+                [int(line[n]) - int(before.get(line[0], "0000")[n]) for n in (2, 3)]
+                for line in lines(f"{transport}.after")]
+
+
+def threads():
+    table("Four jobs of 256K reads on four CPUs: the busiest kernel thread's share of their work",
+          ["Share"],
+          [[name, f"{max(ns for ns, _ in each) / sum(ns for ns, _ in each):.2f}"]
+           for name, _, each in kernel_threads()])
+
+
+def switches():
+    table("Context switches for a 4K read at QD1, at both ends together", ["Switches"],
+          [[name, f"{(job['ctx'] + sum(n for _, n in each)) / job['read']['total_ios']:.1f}"]
+           for name, job, each in kernel_threads()])
+
+
+# A function's name is followed by that of its module. The first match counts.
+WORK = {
+    "The copies with their CRC": r"crc_|fpu",
+    "The rest of fctcp": r"\[fctcp",
+    "The RAM disk": r"brd|^xas?_",
+    "TCP, IP and their buffers": r"tcp|^_*ip_|inet|net|skb|sock|^_*sk_|dev_|backlog|iov_iter_adv",
+    "Pinning fio's pages": r"gup|folio|pages|mod_node",
+    "LIO, SCSI and the block layer": r"\[|bio|bvec|blk|sbitmap|aio|^sg_",
+    "Waking and switching threads": r"task_switch|unlock_irq|queue_work|sched|worker|process_one",
+    "fio, and the rest of the kernel": "",
+}
+
+
+def profile():
+    symbols = sorted((int(line[0], 16), " ".join(line[2:])) for line in lines("symbols"))
+    columns = {}
+    for name in LOADS:
+        if not os.path.exists(f"{folder}/{name}.samples"):
+            continue
+        hits = collections.Counter(int(line[0], 16) for line in lines(f"{name}.samples"))
+        each = 1e9 / total(jobs(f"{name}.json")["load"], "iops") / hits.total()
+        columns[name] = column = collections.Counter()
+        for address, count in hits.items():
+            symbol = symbols[bisect.bisect(symbols, (address + 1,)) - 1][1] if address >> 63 else ""
+            column[next(kind for kind in WORK if re.search(WORK[kind], symbol))] += count * each
+    table("Thousands of instructions for an I/O, at both ends together",
+          [LOADS[name] for name in columns],
+          [[kind, *(f"{c[kind] / 1e3:.0f}" for c in columns.values())] for kind in WORK] +
+          [["**All**", *(f"**{c.total() / 1e3:.0f}**" for c in columns.values())]])
+
+
+def crc():
+    times = {name: float(ns) for name, ns in lines("times")}
+    titles = {"memcpy": "memcpy, without a CRC", "clmul": "PCLMULQDQ", "wide": "VPCLMULQDQ"}
+    table("A header and 2,112 bytes, on this machine's CPU", ["ns", "Speed, to PCLMULQDQ"],
+          [[title, f"{times[name]:.0f}", f"{times['clmul'] / times[name]:.2f}"] if name in times
+           else [title, "this CPU lacks it", ""] for name, title in titles.items()])
 
 
 def distance():
@@ -167,5 +239,6 @@ def scale():
           rows)
 
 
-{"counter": counter, "clock": clock, "distance": distance, "connections": connections,
+{"counter": counter, "ethernet": counter, "clock": clock, "threads": threads, "switches": switches,
+ "profile": profile, "crc": crc, "distance": distance, "connections": connections,
  "latency": latency, "scale": scale}[part]()
