@@ -99,27 +99,34 @@ static bool rx_walk_skb(struct rx_walk *walk, const struct sk_buff *skb)
 	return true;
 }
 
+/*
+ * TCP would let the receive buffer grow while we pause, and bytes age there.
+ * They had better wait at the peer, unwritten. It does so as ->read_sock() ends, the
+ * more the faster we have read, so this must come first.
+ */
+static void rx_freeze_buffer(struct fctcp_stream *stream)
+{
+	struct sock *sk = stream->sock->sk;
+
+	if (sk->sk_userlocks & SOCK_RCVBUF_LOCK)
+		return;
+	sk->sk_userlocks |= SOCK_RCVBUF_LOCK;
+	stream->frozen = true;
+	stream->thaw_at = jiffies + 4 * FCTCP_RX_LONG_PAUSE;
+}
+
 static int rx_actor(read_descriptor_t *desc, struct sk_buff *skb, unsigned int offset, size_t len)
 {
 	struct rx_walk walk = { .stream = desc->arg.data, .skip = offset, .left = len };
 
 	rx_walk_skb(&walk, skb);
 	len -= walk.left;
-	desc->count -= walk.stream->rx_batch.paused ? desc->count : min(desc->count, len);
+	desc->count -= min(desc->count, len);
+	if (unlikely(walk.stream->rx_batch.paused)) {
+		rx_freeze_buffer(walk.stream);
+		desc->count = 0;
+	}
 	return len;
-}
-
-/*
- * TCP would let the receive buffer grow while we pause, and bytes age there.
- * They had better wait at the peer, unwritten. With the socket locked.
- */
-static void rx_freeze_buffer(struct fctcp_stream *stream, struct sock *sk)
-{
-	if (sk->sk_userlocks & SOCK_RCVBUF_LOCK)
-		return;
-	sk->sk_userlocks |= SOCK_RCVBUF_LOCK;
-	stream->frozen = true;
-	stream->thaw_at = jiffies + 4 * FCTCP_RX_LONG_PAUSE;
 }
 
 static void rx_run_batch(struct fctcp_stream *stream)
@@ -152,8 +159,6 @@ static bool rx_round(struct fctcp_stream *stream, bool in_thread)
 	stream->sock->ops->read_sock(sk, &desc, rx_actor);
 	if (desc.count && (sk->sk_err || sk->sk_shutdown & RCV_SHUTDOWN))
 		err = sock_error(sk) ?: -ESHUTDOWN;
-	if (unlikely(batch->paused))
-		rx_freeze_buffer(stream, sk);
 	release_sock(sk);
 
 	if (FCTCP_RX_BUDGET - desc.count > FCTCP_RX_LIGHT_BYTES ||
