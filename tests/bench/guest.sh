@@ -32,7 +32,6 @@ part_counter() {
 	done
 }
 
-# TCP then hands down shorter packets, as it does to most adapters.
 part_ethernet() {
 	ip link set lo mtu 1500
 	for transport in fctcp fcip sep two_gateways nvme+digests nvme iscsi+digests iscsi; do
@@ -183,6 +182,8 @@ part_latency() {
 		with $transport small_under_bulk_on_both_links $transport
 	done
 }
+
+part_idle() { python3 /src/tests/bench/idle.py > /out/idle.json; }
 
 part_scale() {
 	python3 /src/tests/bench/restore.py > /out/restore.json

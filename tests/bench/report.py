@@ -239,6 +239,16 @@ def scale():
           rows)
 
 
+def idle():
+    found = load("idle.json")
+    table("A host with one disk on four CPUs, idle after a load, at both ends together",
+          ["KiB", "Threads"],
+          [["`connections=1`", *(f"{n:,.0f}" for n in found["one"])],
+           ["The default", *(f"{n:,.0f}" for n in found["usual"])],
+           ["**The default / one**",
+            *(f"**{a / b:.2f}**" for a, b in zip(found["usual"], found["one"]))]])
+
+
 {"counter": counter, "ethernet": counter, "clock": clock, "threads": threads, "switches": switches,
  "profile": profile, "crc": crc, "distance": distance, "connections": connections,
- "latency": latency, "scale": scale}[part]()
+ "latency": latency, "scale": scale, "idle": idle}[part]()

@@ -9,7 +9,8 @@ cd "$(dirname "$0")/../.."
 
 tests/packages.sh check bench
 prepare 6.12
-(($#)) || set -- counter ethernet clock threads switches profile crc distance connections latency scale
+(($#)) || set -- counter ethernet clock threads switches profile crc distance connections latency \
+	scale idle
 
 # counted CPUS: a second of the guest's time is 10^9 instructions
 counted() {
@@ -23,8 +24,8 @@ for part; do
 	case $part in
 	crc) tests/crc/run.sh time "$out" > "$out/times" && : > "$out/finished" ;;
 	clock) boot 6.12 "$out" 3600 ;;
-	threads) counted 4 ;;
-	*) counted "${CPUS:-1}" ;;
+	threads | idle) counted 4 ;;
+	*) counted 1 ;;
 	esac < /dev/null &> "$out/console"
 	[[ -e $out/finished ]] || { tail "$out/log"; echo "See $out." >&2; exit 1; }
 	/usr/bin/python3 -B tests/bench/report.py "$part" "$out"

@@ -7,23 +7,14 @@ import re
 import sys
 import time
 
+from memory import kernel_kib
+
 sys.path.insert(0, "/src/tests/peer")
 from fake_host import Host  # noqa: E402
 from report import read, within, write  # noqa: E402
 
 CONFIGFS = "/sys/kernel/config"
 PORTAL = f"{CONFIGFS}/fctcp/bench/ifcp@127.0.0.1"
-
-
-def kernel_kib():
-    """Memory that is neither free, nor cache, nor a process's own."""
-    time.sleep(3)
-    write("/proc/sys/vm/drop_caches", 3)
-    time.sleep(1)
-    info = {k: int(v) for k, v in re.findall(r"(\S+): +(\d+)", read("/proc/meminfo"))}
-    per_cpu = sum(map(int, re.findall(r"count: +(\d+)", read("/proc/zoneinfo")))) * 4
-    return (info["MemTotal"] - info["MemFree"] - per_cpu - info["Cached"] - info["Buffers"] -
-            info["AnonPages"])
 
 
 def add_port(number):
