@@ -45,6 +45,7 @@ static int fctcp_proc_init(void)
 
 	if (dir && proc_create_single("ports", 0444, dir, fctcp_hosts_show_ports) &&
 	    proc_create_single("sessions", 0444, dir, fctcp_ifcp_show_sessions) &&
+	    proc_create_single("ifcp_connections", 0444, dir, fctcp_ifcp_show_connections) &&
 	    proc_create_single("connections", 0444, dir, fctcp_fcip_show_connections) &&
 	    fctcp_fabric_add_proc_files(dir))
 		return 0;

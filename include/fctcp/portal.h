@@ -46,6 +46,7 @@ struct fctcp_dial {
 
 struct fctcp_link *fctcp_ifcp_connect(const struct fctcp_dial *dial);
 int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused);
+int fctcp_ifcp_show_connections(struct seq_file *m, void *unused);
 
 void fctcp_ifcp_set_clock_error(u32 error);
 

@@ -4,8 +4,8 @@
 
 /* The tracepoints belong to the fctcp module. */
 #define _FCTCP_TRACE_H
-#define trace_fctcp_frame_tx(...)
-#define trace_fctcp_frame_rx(...)
+#define trace_fctcp_frame_tx(...)	((void)0)
+#define trace_fctcp_frame_rx(...)	((void)0)
 #define trace_fctcp_frame_tx_enabled()	false
 #define trace_fctcp_frame_rx_enabled()	false
 

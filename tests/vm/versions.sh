@@ -46,7 +46,7 @@ serve() {
 	done
 }
 
-session_has() { (($(grep -c ' out ' /proc/fctcp/sessions) == $1 + 1)); }
+session_has() { (($(grep -c ' out ' /proc/fctcp/ifcp_connections) == $1 + 1)); }
 
 # use TAG [ASKED GOT]: the other side of that, with a connection that is reset between two writes.
 # It asks for so many connections of an iFCP session, and gets so many.

@@ -2,17 +2,22 @@
 /*
  * How many connections a login has, and which one a command takes.
  *
- * Each costs both ends two threads. So unless the user has given a number, an iFCP session gets
- * its further connections when commands overlap, and gives them up when it has been quiet.
+ * Each costs both ends two threads, and on a slow link they crowd each other out. So unless the
+ * user has given a number, an iFCP session has further connections only while it is *busy*: its
+ * commands overlap, and move much data.
  */
 #include "internal.h"
 
 /* With one for each CPU up to this many, a session fills the fastest common networks. */
 #define USUAL_CONNS	4U
 
-/* Its commands overlap at this many ticks in a row. */
+/* It is busy after this many ticks in a row, each with so many bytes. */
 #define BUSY_TICKS	2
-#define QUIET_TIME	(10 * HZ)
+#define BUSY_BYTES	SZ_512K
+
+/* After that, its commands return to the first connection, and later the others are closed. */
+#define SPREAD_TIME	(2 * HZ)
+#define LINGER_TIME	(10 * HZ)
 
 /* The commands are most of an idle host's memory, so the hardware queues divide these. */
 #define USUAL_TAGS	1024U
@@ -37,30 +42,54 @@ void fctcp_conns_configure(struct fctcp_host *host)
 
 void fctcp_conns_start(struct fctcp_nexus *nexus)
 {
-	if (nexus->adds_conns && !follows_load(nexus->host))
+	bool fixed = !follows_load(nexus->host);
+
+	WRITE_ONCE(nexus->spreads, fixed);
+	if (nexus->adds_conns && fixed)
 		fctcp_link_want_conns(nexus->login.link, nexus->host->port.connections);
 }
 
-/* At each tick, under the whole login's lock. Returns whether it needs another. */
-bool fctcp_conns_follow_load(struct fctcp_nexus *nexus, bool has_ios)
+static bool was_busy(struct fctcp_nexus *nexus)
 {
-	struct fctcp_login *login = &nexus->login;
+	u64 bytes = 0;
+
+	for (int i = 0; i < FCTCP_QUEUES; i++) {
+		bytes += nexus->queues[i].bytes;
+		nexus->queues[i].bytes = 0;
+	}
+	return bytes >= BUSY_BYTES && fctcp_login_count_open(&nexus->login) > 1;
+}
+
+static bool further_are_idle(const struct fctcp_nexus *nexus)
+{
+	for (int i = 1; i < FCTCP_QUEUES; i++)
+		if (nexus->login.queues[i].open || !list_empty(&nexus->queues[i].lingering))
+			return false;
+	return true;
+}
+
+/* At each tick, under the whole login's lock. Returns whether it needs another. */
+bool fctcp_conns_follow_load(struct fctcp_nexus *nexus)
+{
+	struct fctcp_link *link = nexus->login.link;
 
 	if (!nexus->adds_conns || !follows_load(nexus->host))
 		return false;
 
-	if (fctcp_login_count_open(login) < 2) {
-		nexus->busy_ticks = 0;
-	} else if (++nexus->busy_ticks >= BUSY_TICKS) {
-		nexus->busy_ticks = BUSY_TICKS;
+	nexus->busy_ticks = was_busy(nexus) ? min(nexus->busy_ticks + 1, BUSY_TICKS) : 0;
+	if (nexus->busy_ticks == BUSY_TICKS) {
 		nexus->busy_at = jiffies ?: 1;
-		fctcp_link_want_conns(login->link, nexus->host->port.connections);
+		fctcp_link_want_conns(link, nexus->host->port.connections);
 	}
-	if (nexus->busy_at && !has_ios && time_after(jiffies, nexus->busy_at + QUIET_TIME)) {
+	if (!nexus->busy_at)
+		return false;
+
+	WRITE_ONCE(nexus->spreads, time_before(jiffies, nexus->busy_at + SPREAD_TIME));
+	if (time_after(jiffies, nexus->busy_at + LINGER_TIME) && further_are_idle(nexus)) {
 		nexus->busy_at = 0;
-		fctcp_link_want_conns(login->link, 1);
+		fctcp_link_want_conns(link, 1);
 	}
-	return nexus->busy_at;
+	return true;
 }
 
 /*
@@ -71,7 +100,7 @@ u8 fctcp_conns_pick(struct fctcp_nexus *nexus, struct scsi_cmnd *sc, bool recove
 {
 	u8 conn_mask = fctcp_link_conns(nexus->login.link);
 
-	if (conn_mask == 1 || (recoverable && nexus->adds_conns))
+	if (conn_mask == 1 || (nexus->adds_conns && (recoverable || !READ_ONCE(nexus->spreads))))
 		return 0;
 	if (scsi_bufflen(sc) > FCTCP_SHORT_DATA_MAX)
 		return fctcp_pick_conn(conn_mask, atomic_inc_return(&nexus->long_ios));

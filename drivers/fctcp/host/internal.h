@@ -95,10 +95,12 @@ struct fctcp_nexus {
 	u32 first_burst;
 	atomic_t ios_started;
 	atomic_t long_ios;
+	int unpushed;			/* a batch has begun since the last that ended */
 	int wants_scan;
 	bool ready;			/* for the midlayer's commands */
 	bool aca;			/* ACA ACTIVE means that a LUN has a new device */
 	bool adds_conns;		/* to its iFCP session; see conns.c */
+	bool spreads;			/* its commands over them */
 	bool is_resumable;
 	struct fctcp_resumable *resumable;	/* if the target can recover exchanges */
 	struct work_struct setup_work;
@@ -114,6 +116,7 @@ struct fctcp_nexus {
 	/* Each under the lock of the login's queue with its number */
 	struct fctcp_nexus_queue {
 		struct fctcp_traffic answered;
+		u64 bytes;			/* of those */
 		struct list_head lingering;	/* ios that are closed, but still being sent */
 	} ____cacheline_aligned_in_smp queues[FCTCP_QUEUES];
 };
@@ -299,7 +302,7 @@ void fctcp_commit_rqs(struct Scsi_Host *shost, u16 hwq);
 /* conns.c */
 void fctcp_conns_configure(struct fctcp_host *host);
 void fctcp_conns_start(struct fctcp_nexus *nexus);
-bool fctcp_conns_follow_load(struct fctcp_nexus *nexus, bool has_ios);
+bool fctcp_conns_follow_load(struct fctcp_nexus *nexus);
 u8 fctcp_conns_pick(struct fctcp_nexus *nexus, struct scsi_cmnd *sc, bool recoverable);
 
 /* lun.c */

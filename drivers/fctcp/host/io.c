@@ -102,8 +102,10 @@ bool fctcp_io_close(struct fctcp_io *io, enum fctcp_io_fate fate)
 
 	fctcp_exch_close(&io->nexus->login, &io->exch);
 	io->fate = fate;
-	if (likely(fate == FCTCP_IO_ANSWERED))
+	if (likely(fate == FCTCP_IO_ANSWERED)) {
 		fctcp_traffic_add(&queue->answered, io->timer.started_at);
+		queue->bytes += io->len;
+	}
 	if (unlikely(io->exch.recoverable)) {
 		fctcp_recoverable_close(&io->exch);
 		return false;
@@ -172,6 +174,8 @@ static u16 new_xid(struct fctcp_login *login, u16 *last, u16 range, u16 count)
 	} while (fctcp_exch_lookup(login, ox_id, FC_XID_UNKNOWN));
 	return ox_id;
 }
+
+static_assert(FCTCP_QUEUES * FCTCP_CAN_QUEUE <= FCTCP_SPECIAL_XIDS);
 
 /* Under the whole login's lock */
 u16 fctcp_io_new_special_xid(struct fctcp_nexus *nexus, u16 range)

@@ -147,6 +147,7 @@ static int fail_command(struct scsi_cmnd *sc, int result)
 
 static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 {
+	struct Scsi_Host *shost = sc->device->host;
 	struct fctcp_io *io = scsi_cmd_priv(sc);
 	struct fctcp_cmnd cmnd = {
 		.attribute = FCP_PTA_SIMPLE,
@@ -158,7 +159,7 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	enum fctcp_recovery_mode mode = fctcp_resumable_mode(nexus, once);
 	u8 conn_id = fctcp_conns_pick(nexus, sc, mode != FCTCP_RECOVERY_NONE);
 	struct fctcp_link *link;
-	bool last;
+	bool last, ends_batch;
 	int err;
 
 	BUILD_BUG_ON(SCSI_SENSE_BUFFERSIZE < FCTCP_SENSE_MAX);
@@ -175,14 +176,26 @@ static int start_command(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 	fctcp_timer_start(&io->timer, scsi_cmd_to_rq(sc)->timeout);
 
 	if (unlikely(mode != FCTCP_RECOVERY_NONE)) {
-		fctcp_commit_rqs(sc->device->host, 0);
+		fctcp_commit_rqs(shost, 0);
 		return fctcp_retry_start(nexus, io, &cmnd, mode, once);
 	}
 
 	/* The error handler's own commands belong to no batch. */
 	last = sc->flags & SCMD_LAST || sc->submitter != SUBMITTED_BY_BLOCK_LAYER;
-	if (!last || READ_ONCE(nexus->login.queues[conn_id].open))
-		return fctcp_io_start(nexus, io, &cmnd, last);
+	if (!last) {
+		err = fctcp_io_start(nexus, io, &cmnd, false);
+		smp_store_release(&nexus->unpushed, true); /* RCU keeps the nexus */
+		return err;
+	}
+
+	/* The rest of its batch may wait on other connections. */
+	ends_batch = READ_ONCE(nexus->unpushed) && xchg(&nexus->unpushed, false);
+	if (ends_batch || READ_ONCE(nexus->login.queues[conn_id].open)) {
+		err = fctcp_io_start(nexus, io, &cmnd, true);
+		if (ends_batch)
+			fctcp_commit_rqs(shost, 0);
+		return err;
+	}
 
 	/* Its submitter is about to wait for this one command, and may as well send it. */
 	link = fctcp_link_get(nexus->login.link);

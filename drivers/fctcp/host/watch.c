@@ -102,7 +102,7 @@ static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
 			any = true;
 		}
 	}
-	any |= fctcp_conns_follow_load(nexus, any);
+	any |= fctcp_conns_follow_load(nexus);
 	fctcp_login_unlock(&nexus->login);
 	return any;
 }

@@ -25,7 +25,7 @@ static struct ifcp_session *conn_to_session(struct fctcp_conn *conn)
  */
 static void adopt(struct ifcp_session *s, struct ifcp_session *first)
 {
-	s->first = to_session(fctcp_link_get(&first->link));
+	WRITE_ONCE(s->first, to_session(fctcp_link_get(&first->link)));
 	s->dispensable = true;
 	s->link.local_name = first->link.local_name;
 	s->link.remote_name = first->link.remote_name;

@@ -31,7 +31,7 @@ static void session_closed(struct fctcp_stream *stream)
 
 	ifcp_session_end(s);
 	spin_lock(&all_sessions_lock);
-	list_del(&s->node);
+	list_del_init(&s->node);
 	if (s->first != s)
 		fctcp_link_stats_add(&s->first->departed, &link->stats);
 	spin_unlock(&all_sessions_lock);
@@ -137,6 +137,7 @@ static struct ifcp_session *session_alloc(const struct fctcp_link_opts *opts)
 	s->link.ip_tov = opts->ip_tov;
 	s->link.translates = opts->translates;
 	s->opts = *opts;
+	INIT_LIST_HEAD(&s->node);
 	ifcp_conns_init(s);
 	spin_lock_init(&s->lock);
 	INIT_DELAYED_WORK(&s->timer, ifcp_session_timer);
@@ -336,7 +337,23 @@ void fctcp_ifcp_set_clock_error(u32 error)
 	spin_unlock(&all_sessions_lock);
 }
 
-int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused)
+/* Those that are not in the list have yet to start, or count as departed. */
+static void add_further_stats(struct ifcp_session *first, struct fctcp_link_stats *sum)
+{
+	lockdep_assert_held(&all_sessions_lock);
+
+	fctcp_link_stats_add(sum, &first->departed);
+	rcu_read_lock();
+	for (u8 conn_id = 1; conn_id < FCTCP_MAX_CONNS; conn_id++) {
+		struct fctcp_conn *conn = fctcp_conn_set_at(&first->set, conn_id);
+
+		if (conn && !list_empty(&stream_session(&conn->stream)->node))
+			fctcp_link_stats_add(sum, &stream_session(&conn->stream)->link.stats);
+	}
+	rcu_read_unlock();
+}
+
+static int show_all(struct seq_file *m, bool by_session)
 {
 	struct ifcp_session *s;
 
@@ -345,10 +362,23 @@ int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused)
 	list_for_each_entry(s, &all_sessions, node) {
 		struct fctcp_link_stats stats = s->link.stats;
 
-		fctcp_link_stats_add(&stats, &s->departed);
+		if (by_session && READ_ONCE(s->first) != s)
+			continue;
+		if (by_session)
+			add_further_stats(s, &stats);
 		fctcp_conn_show(m, &s->conn, s->link.local_name, s->link.remote_name,
 				ifcp_session_state(s), &stats);
 	}
 	spin_unlock(&all_sessions_lock);
 	return 0;
+}
+
+int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused)
+{
+	return show_all(m, true);
+}
+
+int fctcp_ifcp_show_connections(struct seq_file *m, void *unused)
+{
+	return show_all(m, false);
 }

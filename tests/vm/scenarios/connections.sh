@@ -2,13 +2,17 @@
 # shellcheck shell=bash disable=SC2154,SC2086
 # The further connections of an iFCP session, on four CPUs.
 
+CONNS=/proc/fctcp/ifcp_connections
+
 # The host's ends, as ADDRESS:PORT. One is the fabric's, and one more the session's first.
 sockets() { host ss -Htn state established | awk '{ print $3 }' | sort; }
-session_has() { [[ $(awk '$4 == "open" { print $3 }' $SESSIONS | sort | uniq -c | xargs) == "$(($1 + 1)) in $(($1 + 1)) out" ]]; }
+sockets_are_at_least() { (($(sockets | wc -l) >= $1)); }
+open_connections() { awk '$4 == "open" { print $3 }' $CONNS | sort | uniq -c | xargs; }
+session_has() { [[ $(open_connections) == "$(($1 + 1)) in $(($1 + 1)) out" ]]; }
 threads() { grep -l '^fctcp_\(in\|out\)_' /proc/[0-9]*/comm 2> /dev/null | wc -l; }
 threads_are() { (($(threads) == $1)); }
 bytes_sent() { awk '$3 == "out" { n += $7 } END { print n }' $SESSIONS; }
-further_socket() { awk '$3 == "in" { print $5 }' $SESSIONS | tail -1; }
+further_socket() { awk '$3 == "in" { print $5 }' $CONNS | tail -1; }
 
 test_connections_come_with_the_load_and_go_with_it() {
 	local before idle sent
@@ -23,6 +27,7 @@ test_connections_come_with_the_load_and_go_with_it() {
 	for _ in 1 2; do
 		verify_in_background /dev/ram0
 		within 60 session_has 4
+		expect "$(grep -c ' out ' $SESSIONS)" == 2
 		finish_verifying
 		rm $work/stop
 		sent=$(bytes_sent)
@@ -32,6 +37,21 @@ test_connections_come_with_the_load_and_go_with_it() {
 	done
 	expect "$(sockets)" == "$before"
 	check_disk /dev/ram0
+}
+
+test_a_slow_link_gets_one() {
+	ram_disks
+	attach /dev/ram0
+	spawn fio --name=load --filename=$disk --direct=1 --ioengine=libaio --iodepth=4 --rw=randwrite \
+		--bs=32k --runtime=300 --time_based --thread --minimal
+	within 60 session_has 4
+	host tc qdisc add dev veth0 root netem rate 4mbit
+	within 60 session_has 1
+	pause 3
+	session_has 1
+	expect "$(link_failures) $(< $block/device/iotmo_cnt)" == "0 0x0"
+	host tc qdisc del dev veth0 root
+	within 60 session_has 4
 }
 
 test_a_number_that_is_given_holds() {
@@ -46,7 +66,7 @@ test_a_number_that_is_given_holds() {
 	within 30 session_has 8
 	pause 12
 	verified_fio $disk --bs=64k
-	expect "$(awk '$3 == "out" && $7 > 1000000' $SESSIONS | wc -l)" == 8
+	expect "$(awk '$3 == "out" && $7 > 1000000' $CONNS | wc -l)" == 8
 	put 512 $block/device/queue_depth
 	reads $block/device/queue_depth 512
 }
@@ -59,7 +79,28 @@ test_each_cpu_has_its_connection() {
 	within 30 session_has 4
 	for cpu in 0 1 2 3; do
 		taskset -c $cpu dd if=/dev/zero of=$disk bs=4k count=100 oflag=direct status=none
-		expect "$(awk '$3 == "out" && $7 > 409600' $SESSIONS | wc -l)" == $((cpu + 1))
+		expect "$(awk '$3 == "out" && $7 > 409600' $CONNS | wc -l)" == $((cpu + 1))
+	done
+}
+
+# Nothing else would wake a connection that is left with a command.
+test_a_batch_leaves_on_all_its_connections() {
+	local protocol
+
+	ram_disks
+	for protocol in ifcp fcip; do
+		gateway fctcpadm export /dev/ram0 --allow any --protocol $protocol \
+			--set liveness_interval=3600
+		use_disk "$(host fctcpadm connect $GATEWAY --protocol $protocol --set connections=4 \
+			--set liveness_interval=3600)"
+		within 30 sockets_are_at_least 4
+		pause 1
+		put 10 $block/device/timeout
+		fio --name=batch --filename=$disk --direct=1 --ioengine=libaio --rw=randread --bs=128k \
+			--iodepth=4 --iodepth_batch_submit=4 --iodepth_batch_complete_min=4 \
+			--number_ios=8 --minimal
+		expect "$(< $block/device/iotmo_cnt)" == 0x0
+		host fctcpadm disconnect $GATEWAY
 	done
 }
 
@@ -82,7 +123,7 @@ test_losing_one_costs_the_session_and_no_error() {
 		makes_progress
 		before=$(sockets) victim=$(further_socket)
 		$side $victim > /dev/null
-		within 30 lacks $victim $SESSIONS
+		within 30 lacks $victim $CONNS
 		within 60 session_has 4
 		expect "$(comm -12 <(echo "$before") <(sockets) | wc -l)" -le 1
 	done
@@ -98,7 +139,7 @@ test_a_silent_one_is_noticed() {
 	victim=$(further_socket)
 	host ip rule add sport ${victim#*:} blackhole
 	check_disk /dev/ram0
-	within 30 lacks $victim $SESSIONS
+	within 30 lacks $victim $CONNS
 	expect "$(< $block/device/iotmo_cnt)" == 0x0
 }
 
