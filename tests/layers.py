@@ -61,7 +61,8 @@ def symbols(path, option):
 
 def faults(may_call, top, build):
     objects = {source.relative_to(top): build / source.with_suffix(".o")
-               for source in sorted(pathlib.Path(top).rglob("*.[cS]"))}
+               for source in sorted(pathlib.Path(top).rglob("*.[cS]"))
+               if not source.stem.endswith("_arm64")}
     owners = {}
     for source, path in objects.items():
         for name in symbols(path, "--defined-only"):

@@ -28,7 +28,7 @@ checkpatch() {
 }
 
 kernel_code() {
-	files drivers include tests/{kunit,hook} -name '*.[chS]' | checkpatch --ignore "$1"
+	files drivers include tests/{kunit,hook} tests/crc/*.S -name '*.[chS]' | checkpatch --ignore "$1"
 }
 
 # User space has its own types and idioms.

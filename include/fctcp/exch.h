@@ -78,7 +78,7 @@ struct fctcp_login {
 
 struct fctcp_exch {
 	struct hlist_node node;
-	struct fctcp_queue *queue;	/* whose lock covers it; NULL if it needs the whole login's */
+	struct fctcp_queue *queue;	/* whose lock covers it; NULL for the whole login's */
 	struct fctcp_recoverable *recoverable;	/* see recovery.h */
 	u32 retry_id;			/* or zero */
 	u16 ox_id;

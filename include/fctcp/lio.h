@@ -22,7 +22,7 @@ struct fctcp_tlun;
 struct scsi_device;
 
 enum fctcp_buffer_kind {
-	FCTCP_BUFFER_PAGES,		/* one for each scatterlist entry, as most of LIO requires */
+	FCTCP_BUFFER_PAGES,		/* one for each entry, as most of LIO requires */
 	FCTCP_BUFFER_ZEROED,		/* the same */
 	FCTCP_BUFFER_BLOCKS,		/* longer entries, for a READ or WRITE that LIO emulates */
 };

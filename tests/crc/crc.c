@@ -7,7 +7,10 @@
 #include <sys/mman.h>
 #include <time.h>
 
-#define HEADER_LEN	24
+#define asmlinkage
+#define u32	uint32_t
+#include "../../drivers/fctcp/lib/crc_clmul.h"
+
 #define FRAME_LEN	2112
 #define LONGEST		(FRAME_LEN + 512)
 #define AREA		65536UL
@@ -18,11 +21,6 @@
 #else
 #define ALIGNMENTS	16
 #endif
-
-uint32_t fctcp_crc_begin_clmul(const void *header, void *dst, const void *src, size_t len);
-uint32_t fctcp_crc_copy_clmul(uint32_t crc, void *dst, const void *src, size_t len);
-uint32_t fctcp_crc_begin_wide(const void *header, void *dst, const void *src, size_t len);
-uint32_t fctcp_crc_copy_wide(uint32_t crc, void *dst, const void *src, size_t len);
 
 static uint32_t only_copy(const void *header __attribute__((unused)), void *dst, const void *src,
 			  size_t len)
@@ -73,7 +71,7 @@ static int is_copy(const uint8_t *dst, const uint8_t *src, size_t len)
 static int check_source(const struct routine *routine, const uint8_t *header, uint8_t *dst,
 			const uint8_t *src, size_t len)
 {
-	uint32_t seed = crc32(~0U, header, HEADER_LEN), crc = crc32(seed, src, len);
+	uint32_t seed = crc32(~0U, header, CRC_HEADER_LEN), crc = crc32(seed, src, len);
 	int wrong = 0;
 
 	for (uint8_t *to = dst + 1; to <= dst + ALIGNMENTS; to++) {
@@ -90,11 +88,11 @@ static int check(const struct routine *routine)
 	uint8_t *src = new_area(), *dst = new_area(), *headers = new_area();
 	int wrong = ~crc32(~0U, (const uint8_t *)"123456789", 9) != 0xcbf43926;
 
-	for (size_t len = 0; len <= LONGEST; len += 8) {
+	for (size_t len = 0; len <= LONGEST; len += CRC_CLMUL_UNIT) {
 		for (size_t at = 0; at < ALIGNMENTS; at++)
 			wrong += check_source(routine, headers + len + at, dst, src + at, len);
-		wrong += check_source(routine, headers + AREA - HEADER_LEN, dst, src + AREA - len,
-				      len);
+		wrong += check_source(routine, headers + AREA - CRC_HEADER_LEN, dst,
+				      src + AREA - len, len);
 	}
 	return wrong + check_source(routine, headers, dst, src, AREA - 64);
 }

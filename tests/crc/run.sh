@@ -7,7 +7,7 @@ set -euo pipefail
 out=$2
 
 mkdir -p "$out/include/linux"
-ln -sf "$PWD/tests/crc/linkage.h" "$out/include/linux"
+ln -sf "$PWD/tests/crc/linkage.S" "$out/include/linux/linkage.h"
 
 # build COMPILER ARCHITECTURE NAME [OPTION]...
 build() {

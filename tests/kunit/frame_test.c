@@ -212,7 +212,8 @@ static void a_run_ends_with_its_bytes_or_its_room(struct kunit *test)
 			struct fctcp_sg_pos pos = { sgl };
 
 			scatter(sgl, to, RUN_LEN + 1, 2 * RUN_LEN);
-			KUNIT_ASSERT_EQ(test, fctcp_frame_place_run(&frame, &pos, room), n * RUN_LEN);
+			KUNIT_ASSERT_EQ(test, fctcp_frame_place_run(&frame, &pos, room),
+					n * RUN_LEN);
 			KUNIT_EXPECT_EQ(test, memcmp(to, data, n * RUN_LEN), 0);
 			KUNIT_EXPECT_EQ(test, to[n * RUN_LEN], after);
 			KUNIT_EXPECT_PTR_EQ(test, sg_virt(pos.sg) + pos.offset, to + n * RUN_LEN);
@@ -222,6 +223,11 @@ static void a_run_ends_with_its_bytes_or_its_room(struct kunit *test)
 			KUNIT_EXPECT_MEMEQ(test, &frame.fh, wire + (n - 1) * RUN_SIZE + 32, 24);
 		}
 	}
+}
+
+static u32 frames_taken(const struct fctcp_frame *frame)
+{
+	return frame->count - (frame->crc_state == FCTCP_CRC_BAD);
 }
 
 /* A frame that the run leaves alone goes through every test by itself. */
@@ -243,12 +249,14 @@ static void no_flipped_bit_gets_into_a_run(struct kunit *test)
 			frame = first_frame(wire, SIZE);
 			KUNIT_ASSERT_EQ(test, fctcp_frame_place_run(&frame, &pos, SIZE),
 					intact * RUN_LEN);
-			KUNIT_ASSERT_PTR_EQ(test, sg_virt(pos.sg) + pos.offset, to + intact * RUN_LEN);
-			KUNIT_ASSERT_EQ(test, frame.count, intact + (frame.crc_state == FCTCP_CRC_BAD));
+			KUNIT_ASSERT_PTR_EQ(test, sg_virt(pos.sg) + pos.offset,
+					    to + intact * RUN_LEN);
+			KUNIT_ASSERT_EQ(test, frames_taken(&frame), intact);
 
 			frame = first_frame(wire, SIZE);
-			KUNIT_ASSERT_EQ(test, fctcp_frame_gather_run(&frame, to, RUN_FRAMES), intact);
-			KUNIT_ASSERT_EQ(test, frame.count, intact + (frame.crc_state == FCTCP_CRC_BAD));
+			KUNIT_ASSERT_EQ(test, fctcp_frame_gather_run(&frame, to, RUN_FRAMES),
+					intact);
+			KUNIT_ASSERT_EQ(test, frames_taken(&frame), intact);
 			wire[bit / 8] ^= BIT(bit % 8);
 		}
 	}

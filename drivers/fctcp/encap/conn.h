@@ -61,8 +61,9 @@ void fctcp_conn_show(struct seq_file *m, const struct fctcp_conn *conn, u64 loca
 static inline enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov)
 {
 	u64 stamp = fctcp_encap_stamp(&conn->deframer.hdr);
+	unsigned long now = jiffies;
 
-	if (likely(stamp == conn->fresh_stamp && conn->fresh_at == jiffies && stamp))
+	if (likely(stamp && stamp == conn->fresh_stamp && now == conn->fresh_at))
 		return FCTCP_AGE_FRESH;
 	return fctcp_conn_measure_age(conn, stamp, ip_tov);
 }

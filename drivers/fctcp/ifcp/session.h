@@ -43,7 +43,7 @@ struct ifcp_session {
 	struct list_head node;		/* in the list of all sessions */
 	struct ifcp_session *first;	/* itself, or with a reference the one that it has joined */
 	struct fctcp_conn_set set;
-	struct fctcp_link_stats departed;	/* of its further connections; under the list's lock */
+	struct fctcp_link_stats departed;	/* further connections; under the list's lock */
 	struct net *net;		/* if we have dialled; not a reference */
 	bool dispensable;		/* it has joined another, and no frame is lost with it */
 	struct fctcp_link_opts opts;

@@ -79,13 +79,14 @@ static u32 crc_change(struct ifcp_session *s, const u64 *flips, u32 len)
 static void readdress(struct ifcp_session *s, struct fctcp_frame *frame)
 {
 	u64 before = get_unaligned((u64 *)&frame->fh);
+	u32 len = frame->len + frame->fill;
 
 	if (!s->link.local_id)
 		return;
 	hton24(frame->fh.fh_d_id, s->link.local_id);
 	hton24(frame->fh.fh_s_id, s->link.remote_id);
 	frame->flips = get_unaligned((u64 *)&frame->fh) ^ before;
-	frame->crc_change = frame->flips ? crc_change(s, &frame->flips, frame->len + frame->fill) : 0;
+	frame->crc_change = frame->flips ? crc_change(s, &frame->flips, len) : 0;
 	frame->crc ^= frame->crc_change;
 }
 

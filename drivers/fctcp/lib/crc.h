@@ -8,6 +8,7 @@
 
 #include <fctcp/compat.h>
 #include <fctcp/crc.h>
+#include "crc_clmul.h"
 
 #if defined(CONFIG_X86_64)
 #include <asm/fpu/api.h>
@@ -30,16 +31,6 @@
 #define crc_vectors_begin()	((void)0)
 #define crc_vectors_end()	((void)0)
 #endif
-
-#define CRC_HEADER_LEN		24
-
-/* These take whole multiples of this. */
-#define CRC_CLMUL_UNIT		8
-
-asmlinkage u32 fctcp_crc_begin_clmul(const void *header, void *dst, const void *src, size_t len);
-asmlinkage u32 fctcp_crc_copy_clmul(u32 crc, void *dst, const void *src, size_t len);
-asmlinkage u32 fctcp_crc_begin_wide(const void *header, void *dst, const void *src, size_t len);
-asmlinkage u32 fctcp_crc_copy_wide(u32 crc, void *dst, const void *src, size_t len);
 
 DECLARE_STATIC_KEY_FALSE(fctcp_crc_clmul);
 DECLARE_STATIC_KEY_FALSE(fctcp_crc_wide);

@@ -115,7 +115,7 @@ SYM_FUNC_START_LOCAL(crc_copy_sum)
 	fold_half
 
 .Lreduce:
-	/* 128 bits into 96, and Barrett's reduction leaves the remainder in the last 32 of those. */
+	/* 128 bits into 96. Barrett's reduction leaves the remainder in the last 32 of those. */
 	movi	DATA.2d, #0
 	fold_half
 	pmull	TMP.1q, SUM.1d, BARRETT.1d

@@ -194,7 +194,7 @@ SYM_FUNC_START_LOCAL(crc_copy_rest)
 	jle	.Lsome_left
 
 .Lreduce:
-	/* 128 bits into 96, and Barrett's reduction leaves the remainder in the last 32 of those. */
+	/* 128 bits into 96. Barrett's reduction leaves the remainder in the last 32 of those. */
 	movdqa	SUM, TMP
 	pclmulqdq $0x10, BY_128, TMP
 	psrldq	$8, SUM

@@ -159,7 +159,7 @@ test_a_mistake_gets_its_line_and_nothing_is_applied() {
 
 	# Only the kernel can tell these, and the last when all the rest has been built.
 	mistake 's/queue_depth  *32/queue_depth 9999/' queue_depth "queue_depth cannot be 9999"
-	mistake '/protocol  *fcip/d; /^connect/,$s/_dscp  *default/_dscp 7/' "connection_dscp 7" \
+	mistake '/protocol  *fcip/d; /^connect/,/_dscp/s/_dscp  *default/_dscp 7/' "connection_dscp 7" \
 		"connection_dscp needs 'protocol fcip'"
 	mistake 's/reno/nonesuch/' nonesuch "congestion_control cannot be nonesuch"
 	mistake 's/disk #2/gone/' gone "there is no /tmp/work/Zo"
