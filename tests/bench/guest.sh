@@ -71,11 +71,14 @@ part_switches() {
 	done
 }
 
+# sample NAME OPTION...: sampling is work too, so the rate comes from a run without it
 sample() {
+	measure $1 --name=load --runtime=500ms --ramp_time=50ms "${@:2}"
+	measure sampled --name=load --runtime=3 "${@:2}" &
+	sleep 1
 	perf record --quiet --all-cpus --event=cpu-clock --count=20011 --no-buildid --no-bpf-event \
-		--delay=600 --output=/tmp/samples -- fio --output=/out/$1.json --output-format=json \
-		--filename=$disk --direct=1 --ioengine=libaio --time_based --norandommap --runtime=2 \
-		--name=load "${@:2}"
+		--output=/tmp/samples -- sleep 1
+	wait $!
 	perf script --input=/tmp/samples --fields=ip > /out/$1.samples
 }
 
