@@ -75,10 +75,9 @@ part_switches() {
 sample() {
 	measure $1 --name=load --runtime=500ms --ramp_time=500ms "${@:2}"
 	perf record --quiet --all-cpus --event=cpu-clock --count=20011 --no-buildid --no-bpf-event \
-		--timestamp-boundary --output=/tmp/samples -- fio --output=/dev/null --filename=$disk \
+		--output=/tmp/samples -- fio --output=/dev/null --filename=$disk \
 		--direct=1 --ioengine=libaio --time_based --norandommap --runtime=2 --name=load "${@:2}"
-	# Without fio's start and end
-	perf script --input=/tmp/samples --time=40%-90% --fields=ip > /out/$1.samples
+	perf script --input=/tmp/samples --fields=ip > /out/$1.samples
 }
 
 sample_loads() {

@@ -20,20 +20,20 @@ def cost():
     return kernel_kib(), len(threads)
 
 
-def measure(options, hosts=HOSTS):
+def measure(options):
     before = cost()
     disks = [run(f"fctcpadm connect 127.0.0.1 --wwpn 20000000{n + 1:08x} {options}").strip()
-             for n in range(hosts)]
+             for n in range(HOSTS)]
     for disk in disks:
         run(f"fio --name=load --filename={disk} --direct=1 --ioengine=libaio --rw=randread "
             "--bs=64k --iodepth=4 --rate=8m --runtime=1 --time_based")
     time.sleep(15)
     after = cost()
     run("fctcpadm disconnect 127.0.0.1")
-    return [(now - then) / hosts for now, then in zip(after, before)]
+    return [(now - then) / HOSTS for now, then in zip(after, before)]
 
 
 run("fctcpadm export /dev/ram0 --allow any")
-# The first hosts also pay for what the kernel sets up once.
-measure("", 2)
+# The first hosts also pay for what the kernel sets up once, and keeps for the next as many.
+measure("")
 print(json.dumps({"one": measure("--set connections=1"), "usual": measure("")}))

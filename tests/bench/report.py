@@ -149,7 +149,10 @@ def profile():
     for name in LOADS:
         if not os.path.exists(f"{folder}/{name}.samples"):
             continue
-        hits = collections.Counter(int(line[0], 16) for line in lines(f"{name}.samples"))
+        samples = lines(f"{name}.samples")
+        # Without fio's start and end
+        steady = samples[len(samples) * 4 // 10:len(samples) * 9 // 10]
+        hits = collections.Counter(int(line[0], 16) for line in steady)
         each = 1e9 / total(jobs(f"{name}.json")["load"], "iops") / hits.total()
         columns[name] = column = collections.Counter()
         for address, count in hits.items():

@@ -20,7 +20,7 @@
 #define LINGER_TIME	(10 * HZ)
 
 /* The commands are most of an idle host's memory, so the hardware queues divide these. */
-#define USUAL_TAGS	1024U
+#define USUAL_TAGS	768U
 
 static bool follows_load(const struct fctcp_host *host)
 {
@@ -36,7 +36,7 @@ void fctcp_conns_configure(struct fctcp_host *host)
 				 min(num_online_cpus(), USUAL_CONNS);
 	shost->nr_hw_queues = min_t(u32, host->port.connections, num_possible_cpus());
 	shost->can_queue = clamp_t(u32, max(USUAL_TAGS / shost->nr_hw_queues,
-					    2 * host->opts.queue_depth),
+					    host->opts.queue_depth * 3 / 2),
 				   USUAL_TAGS / USUAL_CONNS, FCTCP_CAN_QUEUE);
 }
 

@@ -19,7 +19,7 @@ test_connections_come_with_the_load_and_go_with_it() {
 
 	ram_disks
 	attach /dev/ram0
-	expect "$(< $scsi_host/connections) $(count $block/mq/*)" == "0 4"
+	expect "$(< $scsi_host/connections) $(count $block/mq/*) $(< $block/mq/0/nr_tags)" == "0 4 192"
 	fio --name=lone --filename=$disk --direct=1 --rw=randread --runtime=2 --time_based --minimal
 	session_has 1
 	before=$(sockets) idle=$(threads)
