@@ -9,8 +9,8 @@ cd "$(dirname "$0")/../.."
 
 tests/packages.sh check bench
 prepare 6.12
-(($#)) || set -- counter ethernet clock threads switches profile crc distance connections latency \
-	scale idle
+(($#)) || set -- counter profile ethernet clock switches threads idle crc distance connections \
+	latency scale
 
 # counted CPUS: a second of the guest's time is 10^9 instructions
 counted() {
