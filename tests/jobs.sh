@@ -88,7 +88,7 @@ jobs=(
 	"fcip     poweroff-4          6.12     32 guest      poweroff $fcip4 CPUS=1 MINUTES=4"
 	"fcip     recovery-4-debug    debug   350 guest      recovery $fcip4"
 
-	"fabric   fcoe                6.12     78 guest      fcoe CPUS=1"
+	"fabric   fcoe                6.12    120 guest      fcoe CPUS=1"
 	"fabric   zones               6.12     56 guest      zones CPUS=1"
 	"fabric   inject              6.12     84 guest      inject CPUS=1"
 	"fabric   fc-tools            6.12     39 guest      fc-tools CPUS=1"

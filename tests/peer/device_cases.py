@@ -485,6 +485,26 @@ def test_a_storm_of_rscns_is_summed_up(new_device):
     within(10, lambda: 0 in listener.news())
 
 
+def test_news_of_a_port_that_is_back_at_once_is_repeated(new_device):
+    listener = new_device().log_in(AS_INITIATOR)
+    gone = new_device().log_in(AS_TARGET)
+    set_zones([listener.name, 1])
+    set_zones([listener.name, TARGET])
+    listener.sees()
+    assert listener.notices.count(TARGET_ID) == 2
+    within(10, lambda: listener.sees() and listener.notices.count(TARGET_ID) > 2)
+    time.sleep(3)
+    listener.sees()
+    assert listener.notices.count(TARGET_ID) == 3
+
+    # One that comes back later is named once.
+    listener.news()
+    set_zones([listener.name, TARGET, gone.name])
+    time.sleep(3)
+    listener.sees()
+    assert listener.notices == [gone.s_id]
+
+
 def test_a_long_list_of_names_takes_several_fpins(new_device):
     def set_mtu(mtu):
         subprocess.run(["ip", "-n", "gateway", "link", "set", "veth0", "mtu", str(mtu)], check=True)

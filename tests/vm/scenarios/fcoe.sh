@@ -68,6 +68,22 @@ test_a_stock_initiator_uses_our_target() {
 	finish_verifying
 }
 
+# The link is back within milliseconds, and libfc is then often still logging out.
+test_a_stock_initiator_outlives_many_cuts() {
+	gateways 2
+	join 1 2
+	plug 2 g1
+	within 30 stock_disk 2 2
+	verify_in_background /dev/ram1
+	for _ in {1..30}; do
+		makes_progress
+		on g1 ss -K -t state established dst 10.0.0.0/8 > /dev/null
+		pause 1
+	done
+	makes_progress
+	finish_verifying
+}
+
 registered() {
 	gateway fctcpadm show fdmi --json | jq -r ".fdmi[] | select(.attribute == \"$1\").value"
 }

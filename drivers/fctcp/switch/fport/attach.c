@@ -126,6 +126,7 @@ static int attach(struct fctcp_switch *sw, struct fctcp_link *link, struct fctcp
 		return -ENOMEM;
 	if (old)
 		fctcp_switch_expel(old, -ECANCELED);
+	xa_init(&attached->logouts);
 	fport = &attached->fport;
 	fport->kind = FCTCP_FPORT_ATTACHED;
 	fport->ns.port_name = link->remote_name;

@@ -8,6 +8,9 @@
 #define RSCNS_PER_SECOND	32U
 #define ECHO_TIMEOUT		(2 * HZ)
 
+/* In a device's ->logouts: the port has been named again since. */
+#define RSCN_OWED	XA_MARK_0
+
 /* In a port's ->echo, beside the OX_ID */
 #define ECHO_SENT	BIT(16)
 #define ECHO_ACCEPTED	BIT(17)
@@ -46,8 +49,53 @@ static bool wants_rscn(const struct fctcp_fport *fport)
 	return fctcp_fport_is(fport, ATTACHED) && to_attached(fport)->wants_rscn;
 }
 
+static void update_later(struct fctcp_switch *sw)
+{
+	sw->owes_rscns = true;
+	queue_delayed_work(fctcp_wq, &sw->tick, HZ);
+}
+
+static bool is_listed_for(const struct fctcp_fport *viewer, u32 id)
+{
+	const struct fctcp_fport *fport = fctcp_switch_find_id(viewer->sw, id);
+
+	return fport && fctcp_fport_lists(viewer, fport);
+}
+
+/*
+ * libfc overlooks news of a port that it is still logging out of, and then never logs in
+ * again. So news that comes soon after a cause for logging out is repeated a second later.
+ */
+static void note_rscn(struct fctcp_attached *device, u32 id, bool after_logo)
+{
+	if (xa_load(&device->logouts, id))
+		xa_set_mark(&device->logouts, id, RSCN_OWED);
+	else if (!after_logo && is_listed_for(&device->fport, id))
+		return;
+	xa_store(&device->logouts, id, xa_mk_value(jiffies & LONG_MAX), GFP_KERNEL);
+	update_later(device->fport.sw);
+}
+
+static void repeat_rscns(struct fctcp_attached *device)
+{
+	struct fctcp_fport *to = &device->fport;
+	unsigned long id;
+	void *noted_at;
+
+	xa_for_each(&device->logouts, id, noted_at) {
+		if (((jiffies - xa_to_value(noted_at)) & LONG_MAX) < HZ) {
+			to->sw->owes_rscns = true;
+			continue;
+		}
+		if (xa_get_mark(&device->logouts, id, RSCN_OWED) && wants_rscn(to) &&
+		    is_listed_for(to, id))
+			send_rscn(to, ELS_ADDR_FMT_PORT, id);
+		xa_erase(&device->logouts, id);
+	}
+}
+
 /* If the port has asked for them. A storm would cost it its link, so that is summed up later. */
-static void offer_rscn(struct fctcp_fport *to, u32 id)
+static void offer_rscn(struct fctcp_fport *to, u32 id, bool after_logo)
 {
 	struct fctcp_attached *a = to_attached(to);
 
@@ -58,12 +106,25 @@ static void offer_rscn(struct fctcp_fport *to, u32 id)
 		a->rscns_since = jiffies;
 	}
 	a->rscns = min(a->rscns + 1, RSCNS_PER_SECOND + 1);
-	if (a->rscns <= RSCNS_PER_SECOND) {
-		send_rscn(to, ELS_ADDR_FMT_PORT, id);
-	} else {
-		to->sw->owes_rscns = true;
-		queue_delayed_work(fctcp_wq, &to->sw->tick, HZ);
+	if (a->rscns > RSCNS_PER_SECOND) {
+		update_later(to->sw);
+		return;
 	}
+	send_rscn(to, ELS_ADDR_FMT_PORT, id);
+	if (!to->is_host)
+		note_rscn(a, id, after_logo);
+}
+
+static void sum_up_rscns(struct fctcp_attached *a)
+{
+	if (a->rscns <= RSCNS_PER_SECOND)
+		return;
+	if (jiffies - a->rscns_since < HZ) {
+		a->fport.sw->owes_rscns = true;
+		return;
+	}
+	a->rscns = 0;
+	send_rscn(&a->fport, ELS_ADDR_FMT_FAB, 0);
 }
 
 void fctcp_controller_update(struct fctcp_switch *sw)
@@ -75,16 +136,10 @@ void fctcp_controller_update(struct fctcp_switch *sw)
 		return;
 	sw->owes_rscns = false;
 	fctcp_for_each_port_of(sw, sw->domain, id, fport) {
-		struct fctcp_attached *a = to_attached(fport);
-
-		if (!a || a->rscns <= RSCNS_PER_SECOND)
+		if (!fctcp_fport_is(fport, ATTACHED))
 			continue;
-		if (jiffies - a->rscns_since < HZ) {
-			sw->owes_rscns = true;
-			continue;
-		}
-		a->rscns = 0;
-		send_rscn(fport, ELS_ADDR_FMT_FAB, 0);
+		sum_up_rscns(to_attached(fport));
+		repeat_rscns(to_attached(fport));
 	}
 }
 
@@ -95,6 +150,7 @@ static void on_port_down(struct fctcp_fport *fport, u32 id)
 	if (!a)
 		return;
 	a->wants_rscn = false;
+	xa_destroy(&a->logouts);
 	fctcp_assembly_clear(&a->request);
 	fctcp_fdmi_forget(&a->fdmi);
 }
@@ -108,14 +164,14 @@ static void on_port_changed(struct fctcp_fport *changed, u32 id, u8 event)
 		return;
 	fctcp_for_each_port_of(changed->sw, changed->sw->domain, index, fport)
 		if (fport != changed && fctcp_fport_lists(fport, changed))
-			offer_rscn(fport, id);
+			offer_rscn(fport, id, false);
 }
 
 /* A device that gets LOGO logs in again only when it has news of the port. */
 static void on_login_ended(struct fctcp_fport *device, struct fctcp_fport *partner)
 {
 	if (fctcp_fport_lists(device, partner))
-		offer_rscn(device, partner->id);
+		offer_rscn(device, partner->id, true);
 }
 
 static void on_rules_changed(struct fctcp_switch *sw, const struct fctcp_rules *old)
@@ -130,7 +186,7 @@ static void on_rules_changed(struct fctcp_switch *sw, const struct fctcp_rules *
 			continue;
 		xa_for_each(&sw->ports, id, fport)
 			if (fctcp_fport_view_differs(old, viewer, fport))
-				offer_rscn(viewer, id);
+				offer_rscn(viewer, id, false);
 		cond_resched();
 	}
 }

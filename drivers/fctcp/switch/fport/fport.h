@@ -34,6 +34,7 @@ struct fctcp_attached {
 	u32 echo;
 	u32 rscns;
 	unsigned long rscns_since;
+	struct xarray logouts;		/* by port ID: jiffies, see note_rscn() */
 };
 
 /* NULL for a port of another kind, or none */
