@@ -53,7 +53,7 @@ jobs=(
 	"faults   poweroff            debug    43 guest      poweroff CPUS=1 MINUTES=4"
 	"faults   fuzz                -        99 fuzz       200000"
 
-	"conns    connections         6.12    120 guest      connections CPUS=4"
+	"conns    connections         6.12    130 guest      connections CPUS=4"
 	"conns    connections-debug   debug   200 guest      connections TESTS=come_with,losing,resets CPUS=4"
 	"conns    ifcp-4-main         6.1      80 guest      main $ifcp4"
 	"conns    ifcp-4-recovery     6.12    210 guest      recovery $ifcp4 CPUS=1"

@@ -15,7 +15,10 @@
 #define BUSY_TICKS	2
 #define BUSY_BYTES	SZ_512K
 
-/* After that, its commands return to the first connection, and later the others are closed. */
+/*
+ * After that, commands that are slow return to the first connection, and later the others are
+ * closed. A mere pause changes nothing until then, so the next burst has them all from its start.
+ */
 #define SPREAD_TIME	(2 * HZ)
 #define LINGER_TIME	(10 * HZ)
 
@@ -49,7 +52,7 @@ void fctcp_conns_start(struct fctcp_nexus *nexus)
 		fctcp_link_want_conns(nexus->login.link, nexus->host->port.connections);
 }
 
-static bool was_busy(struct fctcp_nexus *nexus)
+static u64 take_bytes(struct fctcp_nexus *nexus)
 {
 	u64 bytes = 0;
 
@@ -57,7 +60,7 @@ static bool was_busy(struct fctcp_nexus *nexus)
 		bytes += nexus->queues[i].bytes;
 		nexus->queues[i].bytes = 0;
 	}
-	return bytes >= BUSY_BYTES && fctcp_login_count_open(&nexus->login) > 1;
+	return bytes;
 }
 
 static bool further_are_idle(const struct fctcp_nexus *nexus)
@@ -72,19 +75,29 @@ static bool further_are_idle(const struct fctcp_nexus *nexus)
 bool fctcp_conns_follow_load(struct fctcp_nexus *nexus)
 {
 	struct fctcp_link *link = nexus->login.link;
+	unsigned int open;
+	bool busy, slow;
+	u64 bytes;
 
 	if (!nexus->adds_conns || !follows_load(nexus->host))
 		return false;
 
-	nexus->busy_ticks = was_busy(nexus) ? min(nexus->busy_ticks + 1, BUSY_TICKS) : 0;
+	bytes = take_bytes(nexus);
+	open = fctcp_login_count_open(&nexus->login);
+	busy = bytes >= BUSY_BYTES && open > 1;
+	slow = !busy && (bytes || open);
+
+	nexus->busy_ticks = busy ? min(nexus->busy_ticks + 1, BUSY_TICKS) : 0;
 	if (nexus->busy_ticks == BUSY_TICKS) {
 		nexus->busy_at = jiffies ?: 1;
+		WRITE_ONCE(nexus->spreads, true);
 		fctcp_link_want_conns(link, nexus->host->port.connections);
 	}
 	if (!nexus->busy_at)
 		return false;
 
-	WRITE_ONCE(nexus->spreads, time_before(jiffies, nexus->busy_at + SPREAD_TIME));
+	if (time_after(jiffies, nexus->busy_at + (slow ? SPREAD_TIME : LINGER_TIME)))
+		WRITE_ONCE(nexus->spreads, false);
 	if (time_after(jiffies, nexus->busy_at + LINGER_TIME) && further_are_idle(nexus)) {
 		nexus->busy_at = 0;
 		fctcp_link_want_conns(link, 1);

@@ -39,6 +39,22 @@ test_connections_come_with_the_load_and_go_with_it() {
 	check_disk /dev/ram0
 }
 
+bytes_on_further() { awk '$3 == "out" && ++line > 2 { n += $9 } END { print n }' $CONNS; }
+
+test_a_burst_after_a_pause_has_them_at_once() {
+	local before
+
+	ram_disks
+	attach /dev/ram0
+	verify_in_background /dev/ram0
+	within 60 session_has 4
+	finish_verifying
+	pause 4
+	before=$(bytes_on_further)
+	dd if=$disk of=/dev/null bs=64k count=4 iflag=direct status=none
+	expect "$(bytes_on_further)" -ge $((before + 65536))
+}
+
 test_a_slow_link_gets_one() {
 	ram_disks
 	attach /dev/ram0
