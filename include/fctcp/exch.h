@@ -17,6 +17,11 @@
 #define FCTCP_EXTENSION_ACA	0x01
 /* The host may add connections to its iFCP session. */
 #define FCTCP_EXTENSION_CONNS	0x02
+/* In a recoverable exchange, data follows its command at once, and a status its data. */
+#define FCTCP_EXTENSION_STREAMED	0x04
+
+/* These ask nothing of the link. */
+#define FCTCP_EXTENSIONS_OF_FCP	(FCTCP_EXTENSION_ACA | FCTCP_EXTENSION_STREAMED)
 
 struct fctcp_recoverable;
 

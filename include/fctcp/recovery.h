@@ -84,6 +84,8 @@ struct fctcp_recoverable {
 
 	struct {
 		struct fctcp_iu iu;
+		struct fctcp_iu lead;	/* goes just before it, until it is known to be there */
+		u8 lead_seq_id;
 		bool due;		/* but ->msg is still in use */
 		bool sending;
 		bool unacked;
@@ -145,6 +147,7 @@ struct fctcp_recovery {
 	struct list_head closed;
 	struct list_head qualifiers;
 	unsigned int qualifier_count;
+	unsigned int resumed_count;	/* exchanges that this link took over */
 	u16 last_request;
 	u8 last_seq_id;
 	bool ids_ascend;		/* the initiator counts its task retry identifiers up */
@@ -200,6 +203,12 @@ static inline bool fctcp_recoverable_is_sending(const struct fctcp_recoverable *
 	return rex->out.sending || rex->out.due;
 }
 
+/* Of the first sequence that the other end may lack */
+static inline u8 fctcp_recoverable_first_seq_id(const struct fctcp_recoverable *rex)
+{
+	return rex->out.lead.len ? rex->out.lead_seq_id : rex->out.seq_id;
+}
+
 /* recovery.c. Only the first two are without the lock. */
 void fctcp_recovery_init(struct fctcp_recovery *recovery, struct fctcp_login *login,
 			 const struct fctcp_recovery_ops *ops,
@@ -214,6 +223,9 @@ void fctcp_recoverable_open(struct fctcp_recovery *recovery, struct fctcp_recove
 			    struct fctcp_exch *exch);
 void fctcp_recoverable_close(struct fctcp_exch *exch);
 void fctcp_recoverable_send(struct fctcp_recoverable *rex, const struct fctcp_iu *iu);
+void fctcp_recoverable_stream(struct fctcp_recoverable *rex, const struct fctcp_iu *lead,
+			      const struct fctcp_iu *iu);
+void fctcp_recoverable_hear(struct fctcp_recoverable *rex, __be16 rx_id);
 void fctcp_recoverable_watch(struct fctcp_recoverable *rex, bool progress);
 void fctcp_recoverable_retry(struct fctcp_recoverable *rex);
 void fctcp_recoverable_halt(struct fctcp_recoverable *rex, bool timed);

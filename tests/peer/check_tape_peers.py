@@ -30,7 +30,7 @@ def test_tshark_decodes_both_kinds_of_recovery(_):
     assert tshark(capture, *TROUBLE) == ""
     # It has no name for RES, which is 0x8.
     expect_in_order(capture, "Write(6)", "ACC (0x8)", "ABTS", "BA_ACC", "Write(6)", "ACK0",
-                    "XFER_RDY", "ACK0", "ABTS", "BA_ACC", "ACK0", "Response", "ACK0",
+                    "ACK0", "ABTS", "BA_ACC", "ACK0", "Response", "ACK0",
                     "Write(6)", "LS_RJT (REC)", "ABTS", "Write(6)", "ACC (REC)", "SRR", "XFER_RDY",
                     "Response", "Confirm")
     expect_in_order(capture, "BA_ACC", "RRQ", "ACC (RRQ)")

@@ -159,13 +159,17 @@ CLASS_2_ANY = [
 ]
 CLASS_2 = {
     "filemark": CLASS_2_ANY + ["host:ack", "host:ack target:bls", "host:ack host:bls"],
-    "write": CLASS_2_ANY[:2] + [                        # 4.4.1
-        "target:ack", "target:xfer-rdy", "host:ack", "target:ack:1", "target:status",
-        "host:ack:1", "target:xfer-rdy target:bls", "host:data:1 host:bls",
-        "host:data:1 target:bls", *(f"host:{frame}" for frame in DATA)],
+    "write": CLASS_2_ANY[:6] + [                        # 4.4.1
+        "target:ack", "host:ack", "target:ack:1", "target:status", "host:data:1 host:bls",
+        "host:data:1 target:bls", "target:ack host:data:1", "target:ack target:ack",
+        *(f"host:{frame}" for frame in DATA)],
+    "asked write": [
+        "host:command", "target:ack", "target:xfer-rdy", "host:ack", "target:ack:1", "host:ack:1",
+        "target:xfer-rdy target:bls", "host:data:1 host:bls", "host:data:1 target:bls",
+        *(f"host:{frame}" for frame in DATA)],
     "read": [                                           # 4.4.2
         "host:command", "target:ack", "host:ack", "target:status", "host:ack:1",
-        "target:data:1 target:bls", "target:data:1 host:bls",
+        "target:data:1 target:bls", "target:data:1 host:bls", "target:data:1 target:status",
         *(f"target:{frame}" for frame in DATA)],
 }
 CLASS_3_ANY = ["host:command", "target:status", "host:conf"]
@@ -176,6 +180,9 @@ CLASS_3 = {
         "target:status host:srr", "target:status target:srr", "target:status target:status:1",
         "host:conf target:els", "host:conf host:els"],
     "write": CLASS_3_ANY + [
+        "host:data:1 host:srr", "host:data:1 target:xfer-rdy",
+        *(f"host:{frame}" for frame in DATA)],
+    "asked write": CLASS_3_ANY + [
         "target:xfer-rdy", "host:data:1 host:srr", "host:data:1 target:xfer-rdy:1",
         *(f"host:{frame}" for frame in DATA)],
     "read": CLASS_3_ANY + [
@@ -200,12 +207,23 @@ def run_once(losses, command):
     return result
 
 
+def log_in_with(first_burst):
+    """Without one, the target asks for a write's data."""
+    logouts = read(LOGOUTS)
+    write(f"{PORT}/attrib/first_burst", first_burst)
+    cut()
+    within(30, lambda: read(LOGOUTS) != logouts)
+    logged_in()
+
+
 def lose_each(recovery, cases):
     write(f"{HOST}/tape_recovery", recovery)
     written = []
-    for losses in cases["write"]:
-        written.append(os.urandom(BLOCK))
-        run_once(losses, lambda: remote.write(written[-1]))
+    for kind, first_burst in ("asked write", 0), ("write", 1 << 18):
+        log_in_with(first_burst)
+        for losses in cases[kind]:
+            written.append(os.urandom(BLOCK))
+            run_once(losses, lambda: remote.write(written[-1]))
     for losses in cases["filemark"]:
         run_once(losses, lambda: remote.run(WRITE_FILEMARK))
     remote.do(REWIND)
@@ -236,6 +254,18 @@ def test_each_frame_is_lost_in_turn(_):
         lose_each("fcp2", CLASS_3)
 
 
+def test_a_command_takes_one_round_trip(_):
+    """Nothing that the host sends after its command and its data is needed."""
+    block = os.urandom(1 << 20)
+    for recovery in "class2", "fcp2":
+        write(f"{HOST}/tape_recovery", recovery)
+        remote.do(REWIND)
+        with both_ends("e_d_tov", 60000), dropping("target:xfer-rdy host:ack", count=0):
+            assert remote.write(block, timeout=20)[:2] == (0, 0)
+            local.do(REWIND)
+            assert remote.do(cdb6(0x08, 0, len(block)), length=len(block), timeout=20) == block
+
+
 def test_a_lost_rrq_is_sent_again(_):
     with r_a_tov(2):
         run_once("host:data", lambda: remote.write(b"data"))
@@ -250,7 +280,8 @@ def test_retries_are_bounded(_):
         with both_ends("sequence_retries", 2), dropping(loss, count=0):
             assert remote.write(b"data").host != 0
             assert "any" in loss or read(f"{FABRIC}/fault-0/hits") in ("2", "3")
-        assert local.commands() == before
+        # Its data goes with the command, so only their loss keeps it from running.
+        assert local.commands() == before + ("any" in loss)
         settle()
 
 

@@ -8,6 +8,7 @@
 
 #include "internal.h"
 
+/* Beyond these, each end may abort a sequence of every exchange that has been resumed. */
 #define MAX_QUALIFIERS	256
 
 struct qualifier {
@@ -48,7 +49,7 @@ void fctcp_qualifier_add(struct fctcp_recovery *recovery, const struct fc_frame_
 
 	if (fctcp_qualifier_covers(recovery, ox_id, abts->fh_seq_id, ours))
 		return;
-	if (recovery->qualifier_count < MAX_QUALIFIERS)
+	if (recovery->qualifier_count < MAX_QUALIFIERS + 2 * recovery->resumed_count)
 		q = kzalloc(sizeof(*q), GFP_ATOMIC | __GFP_NOWARN);
 	if (!q) {
 		fctcp_link_close(recovery->login->link, -ENOBUFS);

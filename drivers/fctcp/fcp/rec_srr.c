@@ -245,13 +245,6 @@ static void not_known(struct fctcp_recoverable *rex)
 		fctcp_recoverable_abort_sequence(rex);
 }
 
-static void now_known(struct fctcp_recoverable *rex, __be16 rx_id)
-{
-	if (!rex->heard)
-		rex->exch->rx_id = be16_to_cpu(rx_id);
-	rex->heard = true;
-}
-
 static void recv_res_acc(struct fctcp_recoverable *rex, const struct fctcp_frame *frame)
 {
 	const struct res_acc *acc = fctcp_frame_payload(frame, offsetof(struct res_acc, reserved));
@@ -262,7 +255,7 @@ static void recv_res_acc(struct fctcp_recoverable *rex, const struct fctcp_frame
 		not_known(rex);
 		return;
 	}
-	now_known(rex, acc->rx_id);
+	fctcp_recoverable_hear(rex, acc->rx_id);
 	if (rex->out.unacked) {
 		fctcp_recoverable_abort_sequence(rex);
 	} else {
@@ -277,7 +270,7 @@ static void recv_rec_acc(struct fctcp_recoverable *rex, const struct fctcp_frame
 
 	if (!acc)
 		return;
-	now_known(rex, acc->reca_rx_id);
+	fctcp_recoverable_hear(rex, acc->reca_rx_id);
 	rex->recovery->ops->told(rex, (struct fctcp_exch_status){
 		.e_stat = be32_to_cpu(acc->reca_e_stat),
 		.count = be32_to_cpu(acc->reca_fc4value),

@@ -104,17 +104,15 @@ static u8 rex_new_seq_id(struct fctcp_recoverable *rex)
 	return seq_id;
 }
 
-static void rex_build(struct fctcp_recoverable *rex)
+/* Returns the sequence's SEQ_ID. */
+static u8 rex_add_sequence(struct fctcp_recoverable *rex, const struct fctcp_iu *iu)
 {
 	struct fctcp_login *login = rex->recovery->login;
-	const struct fctcp_iu *iu = &rex->out.iu;
 	u32 f_ctl = iu->f_ctl | (rex->class2 ? FC_FC_ACK_0 : 0);
 	struct fctcp_msg *msg = &rex->out.msg;
+	struct fc_frame_header *fh = &msg->seq[msg->count].fh;
 
-	rex->out.seq_id = rex_new_seq_id(rex);
-	rex->exch->seq_id = rex->out.seq_id;
-	fctcp_msg_init(msg, login->frame_size, rex_msg_done);
-	msg->class2 = rex->class2;
+	rex->exch->seq_id = rex_new_seq_id(rex);
 	if (iu->sgl) {
 		fctcp_exch_add_data(login, rex->exch, msg, f_ctl, iu->sgl, iu->offset, iu->len);
 	} else {
@@ -123,13 +121,23 @@ static void rex_build(struct fctcp_recoverable *rex)
 				   iu->len);
 	}
 	if (iu->r_ctl == FC_RCTL_DD_UNSOL_CMD)
-		msg->seq[0].fh.fh_parm_offset = cpu_to_be32(rex->exch->retry_id);
+		fh->fh_parm_offset = cpu_to_be32(rex->exch->retry_id);
 
 	/* A recovery qualifier is a range of counts, so Class 2 never repeats one. */
+	fh->fh_seq_cnt = cpu_to_be16(rex->out.next_cnt);
+	rex->out.next_cnt += DIV_ROUND_UP(iu->len, login->frame_size);
+	return fh->fh_seq_id;
+}
+
+static void rex_build(struct fctcp_recoverable *rex)
+{
+	fctcp_msg_init(&rex->out.msg, rex->recovery->login->frame_size, rex_msg_done);
+	rex->out.msg.class2 = rex->class2;
 	if (!rex->class2)
 		rex->out.next_cnt = 0;
-	msg->seq[0].fh.fh_seq_cnt = cpu_to_be16(rex->out.next_cnt);
-	rex->out.next_cnt += DIV_ROUND_UP(iu->len, login->frame_size);
+	if (rex->out.lead.len)
+		rex->out.lead_seq_id = rex_add_sequence(rex, &rex->out.lead);
+	rex->out.seq_id = rex_add_sequence(rex, &rex->out.iu);
 	rex->out.abts_cnt = rex->out.next_cnt;
 }
 
@@ -162,10 +170,32 @@ void fctcp_recoverable_resend(struct fctcp_recoverable *rex)
 /* It takes the place of the one before, which the other end must have or no longer want. */
 void fctcp_recoverable_send(struct fctcp_recoverable *rex, const struct fctcp_iu *iu)
 {
+	fctcp_recoverable_stream(rex, &(struct fctcp_iu){}, iu);
+}
+EXPORT_SYMBOL_GPL(fctcp_recoverable_send);
+
+/*
+ * The same for two, of which one is data. Only @iu is timed: the other end takes it only if it
+ * has @lead, so its ACK stands for both.
+ */
+void fctcp_recoverable_stream(struct fctcp_recoverable *rex, const struct fctcp_iu *lead,
+			      const struct fctcp_iu *iu)
+{
+	rex->out.lead = *lead;
 	rex->out.iu = *iu;
 	fctcp_recoverable_resend(rex);
 }
-EXPORT_SYMBOL_GPL(fctcp_recoverable_send);
+EXPORT_SYMBOL_GPL(fctcp_recoverable_stream);
+
+/* The target has shown that it has the command, which therefore never goes again. */
+void fctcp_recoverable_hear(struct fctcp_recoverable *rex, __be16 rx_id)
+{
+	if (rex->heard)
+		return;
+	rex->heard = true;
+	rex->exch->rx_id = be16_to_cpu(rx_id);
+	rex->out.lead.len = 0;
+}
 
 /* Do now what a timeout would. */
 void fctcp_recoverable_retry(struct fctcp_recoverable *rex)
@@ -321,7 +351,9 @@ bool fctcp_recovery_resume(struct fctcp_recovery *recovery, u32 r_a_tov)
 		return false;
 	recovery->r_a_tov = msecs_to_jiffies(r_a_tov);
 	recovery->paused = false;
+	recovery->resumed_count = 0;
 	list_for_each_entry(rex, &recovery->open, node) {
+		recovery->resumed_count++;
 		rex->exch->conn_id = fctcp_pick_conn(fctcp_link_conns(login->link), 0);
 		rex->tries = 0;
 		rex->hurry = !login->responder;

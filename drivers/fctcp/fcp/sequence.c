@@ -112,7 +112,7 @@ void fctcp_recoverable_abort_sequence(struct fctcp_recoverable *rex)
 
 	fctcp_msg_cancel(&rex->out.msg);
 	fctcp_exch_fill_header(login, rex->exch, &fh, FC_RCTL_BA_ABTS, FC_FC_SEQ_INIT);
-	fh.fh_seq_id = rex->out.seq_id;
+	fh.fh_seq_id = rex->heard ? rex->out.seq_id : fctcp_recoverable_first_seq_id(rex);
 	fh.fh_seq_cnt = cpu_to_be16(rex->out.abts_cnt);
 	fh.fh_parm_offset = cpu_to_be32(ABTS_SEQUENCE_ONLY);
 	rex->out.next_cnt = rex->out.abts_cnt + 1;
@@ -166,6 +166,17 @@ static void recv_abts(struct fctcp_recovery *recovery, struct fctcp_recoverable 
 	answer_abts(recovery, rex, frame, FC_RCTL_BA_ACC, &acc, sizeof(acc));
 }
 
+static bool is_lead(const struct fctcp_recoverable *rex, u8 seq_id)
+{
+	return rex->out.lead.len && seq_id == rex->out.lead_seq_id;
+}
+
+static void lead_arrived(struct fctcp_recoverable *rex, __be16 rx_id)
+{
+	fctcp_recoverable_hear(rex, rx_id);
+	rex->out.lead.len = 0;
+}
+
 static void recv_ba_acc(struct fctcp_recoverable *rex, const struct fctcp_frame *frame)
 {
 	const struct fc_ba_acc *acc = fctcp_frame_payload(frame, sizeof(*acc));
@@ -175,10 +186,8 @@ static void recv_ba_acc(struct fctcp_recoverable *rex, const struct fctcp_frame 
 	if (!acc || (high != rex->out.abts_cnt && high != U16_MAX))
 		return;
 	named = acc->ba_seq_id_val == FC_BA_SEQ_ID_VAL && acc->ba_seq_id == rex->out.seq_id;
-	if (named && !rex->heard) {
-		rex->heard = true;
-		rex->exch->rx_id = be16_to_cpu(acc->ba_rx_id);
-	}
+	if (named || (acc->ba_seq_id_val == FC_BA_SEQ_ID_VAL && is_lead(rex, acc->ba_seq_id)))
+		lead_arrived(rex, acc->ba_rx_id);
 
 	/* With an RX_ID, the target may have had the command and aborted all of it. */
 	if (!rex->heard && acc->ba_rx_id != cpu_to_be16(FC_XID_UNKNOWN))
@@ -195,17 +204,19 @@ static void recv_ba_acc(struct fctcp_recoverable *rex, const struct fctcp_frame 
 
 static void recv_ack(struct fctcp_recoverable *rex, const struct fctcp_frame *frame)
 {
-	if (!rex->out.unacked || frame->fh.fh_seq_id != rex->out.seq_id)
+	bool for_lead = is_lead(rex, frame->fh.fh_seq_id);
+
+	if (!rex->out.unacked || (frame->fh.fh_seq_id != rex->out.seq_id && !for_lead))
 		return;
+	/* On a slow link, the gap may only be the turn of other exchanges. */
 	if (fctcp_frame_fctl(frame) & ABORT_CONDITION_MASK) {
-		if (rex->step == FCTCP_REX_WAITING)
+		if (rex->step == FCTCP_REX_WAITING && !rex->out.sending)
 			fctcp_recoverable_retry(rex);
 		return;
 	}
-	if (!rex->heard)
-		rex->exch->rx_id = be16_to_cpu(frame->fh.fh_rx_id);
-	rex->heard = true;
-	fctcp_recoverable_acked(rex);
+	lead_arrived(rex, frame->fh.fh_rx_id);
+	if (!for_lead)
+		fctcp_recoverable_acked(rex);
 }
 
 /**

@@ -10,14 +10,32 @@ static struct fctcp_resumable *io_resumable(struct fctcp_io *io)
 	return container_of(io->nexus, struct fctcp_resumable, nexus);
 }
 
+/* Such a target has the whole buffer from the start, so the first burst's size does not count. */
+static bool streams_data(struct fctcp_io *io)
+{
+	const struct fctcp_service_params *params = &io_resumable(io)->params;
+
+	return io->direction == FCP_CFL_WRDATA && params->extensions & FCTCP_EXTENSION_STREAMED &&
+	       params->fcp_flags & FCP_SPPF_WR_XRDY_DIS;
+}
+
 static void send_command(struct fctcp_io *io)
 {
-	fctcp_recoverable_send(io->exch.recoverable, &(struct fctcp_iu){
+	const struct fctcp_iu data = { .f_ctl = FC_FC_SEQ_INIT, .sgl = io->sgl, .len = io->len };
+	struct fctcp_iu command = {
 		.r_ctl = FC_RCTL_DD_UNSOL_CMD,
-		.f_ctl = FC_FC_FIRST_SEQ | FC_FC_SEQ_INIT,
+		.f_ctl = FC_FC_FIRST_SEQ,
 		.buf = io->iu,
 		.len = io->iu_len,
-	});
+	};
+
+	if (streams_data(io)) {
+		io->offered = io->len;
+		fctcp_recoverable_stream(io->exch.recoverable, &command, &data);
+	} else {
+		command.f_ctl |= FC_FC_SEQ_INIT;
+		fctcp_recoverable_send(io->exch.recoverable, &command);
+	}
 }
 
 /* Like fctcp_io_start(), but the io goes to the resumable nexus. Never sleeps. */
@@ -138,8 +156,8 @@ static void recv_fcp(struct fctcp_io *io, struct fctcp_frame *frame)
 
 	if (!fctcp_frame_verify(frame))
 		return;
+	fctcp_recoverable_hear(rex, fh->fh_rx_id);
 	io->exch.rx_id = be16_to_cpu(fh->fh_rx_id);
-	rex->heard = true;
 
 	if (fctcp_frame_is_data(frame))
 		recv_data(io, frame);
@@ -159,7 +177,7 @@ static bool refuses_class2(const struct fctcp_recoverable *rex, const struct fct
 	return rex->class2 && !rex->heard && rex->step != FCTCP_REX_HALTED &&
 	       (frame->fh.fh_r_ctl == FC_RCTL_F_RJT || frame->fh.fh_r_ctl == FC_RCTL_P_RJT) &&
 	       (reason == FC_RJT_CLS_UNSUP || reason == FC_RJT_FAB_CLASS) &&
-	       frame->fh.fh_seq_id == rex->out.seq_id && !rex->tries;
+	       frame->fh.fh_seq_id == fctcp_recoverable_first_seq_id(rex) && !rex->tries;
 }
 
 static void recv_io(struct fctcp_resumable *resumable, struct fctcp_frame *frame)

@@ -59,7 +59,7 @@ static inline u8 fctcp_port_extensions(const struct fctcp_port *port)
 {
 	bool wants_conns = port->protocol == FCTCP_IFCP && port->connections > 1;
 
-	return FCTCP_EXTENSION_ACA | (wants_conns ? FCTCP_EXTENSION_CONNS : 0);
+	return FCTCP_EXTENSIONS_OF_FCP | (wants_conns ? FCTCP_EXTENSION_CONNS : 0);
 }
 
 static inline void fctcp_port_wake(struct fctcp_port *port)

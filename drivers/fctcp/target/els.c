@@ -28,7 +28,8 @@ static void accept_with(const struct els_request *req, const void *acc, size_t l
 static void accept_login(const struct els_request *req, const struct fctcp_resume_token *token)
 {
 	const struct fctcp_ns_entry *self = &req->port->local.ns;
-	u8 ours = FCTCP_EXTENSION_ACA | (req->frame->link->takes_conns ? FCTCP_EXTENSION_CONNS : 0);
+	u8 ours = FCTCP_EXTENSIONS_OF_FCP |
+		  (req->frame->link->takes_conns ? FCTCP_EXTENSION_CONNS : 0);
 	struct fc_els_flogi acc;
 
 	fctcp_fill_login_acc(&acc, self->port_name, self->node_name);

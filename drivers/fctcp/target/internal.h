@@ -69,6 +69,7 @@ struct fctcp_tnexus {
 	u64 host_name;
 	bool class2;
 	bool aca;			/* see check_unit() */
+	bool streamed;			/* FCTCP_EXTENSION_STREAMED */
 	bool is_ours;			/* the host is */
 	struct fctcp_resume_token token;	/* if so; under port->lock */
 	bool may_wait;			/* for its host's return: it has seen more than disks */

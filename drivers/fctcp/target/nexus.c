@@ -214,6 +214,7 @@ static int nexus_create(struct fctcp_tport *port, const struct fctcp_frame *plog
 	nexus->host_name = be64_to_cpu(params->fl_wwpn);
 	nexus->class2 = fctcp_login_has_class2(params);
 	nexus->aca = fctcp_login_extensions(params) & FCTCP_EXTENSION_ACA;
+	nexus->streamed = fctcp_login_extensions(params) & FCTCP_EXTENSION_STREAMED;
 	nexus->is_ours = is_ours;
 	nexus->recovery.ids_ascend = is_ours;
 	if (is_ours)

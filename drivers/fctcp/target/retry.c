@@ -42,25 +42,29 @@ void fctcp_task_retry_ask_for_data(struct fctcp_task *task, u32 offset)
 	});
 }
 
-/* The status follows the data when that is acknowledged, or in Class 3 has left. */
+/* Unless the two are streamed, the status waits for the data's ACK, or in Class 3 until it left. */
 static void reply_from(struct fctcp_task *task, u32 offset)
 {
 	struct fctcp_recoverable *rex = task->exch.recoverable;
-	struct fctcp_iu iu = {
+	const struct fctcp_iu data = {
+		.r_ctl = FC_RCTL_DD_SOL_DATA,
+		.sgl = task->cmd.data.sgl,
+		.offset = offset,
+		.len = task->data_in - offset,
+	};
+	const struct fctcp_iu status = {
 		.r_ctl = FC_RCTL_DD_CMD_STATUS,
 		.f_ctl = FC_FC_SEQ_INIT | (rex->class2 ? FC_FC_LAST_SEQ : 0),
 		.buf = task->reply_iu,
 		.len = task->reply_len,
 	};
 
-	if (offset < task->data_in)
-		iu = (struct fctcp_iu){
-			.r_ctl = FC_RCTL_DD_SOL_DATA,
-			.sgl = task->cmd.data.sgl,
-			.offset = offset,
-			.len = task->data_in - offset,
-		};
-	fctcp_recoverable_send(rex, &iu);
+	if (offset >= task->data_in)
+		fctcp_recoverable_send(rex, &status);
+	else if (rex->class2 && task->nexus->streamed)
+		fctcp_recoverable_stream(rex, &data, &status);
+	else
+		fctcp_recoverable_send(rex, &data);
 }
 
 /* Another host's reset ends a task in silence, and a host would take that for a lost command. */

@@ -476,8 +476,9 @@ static int task_open(struct fctcp_task *task, struct fctcp_queue *queue,
 		fctcp_task_pass_on(task, frame);
 		return 0;
 	}
-	task->exch.expected = min(task->len, nexus->first_burst);
-	if (!nexus->first_burst || fctcp_frame_fctl(frame) & FC_FC_SEQ_INIT)
+	task->exch.expected = rex && nexus->streamed ? task->len :
+						       min(task->len, nexus->first_burst);
+	if (!task->exch.expected || fctcp_frame_fctl(frame) & FC_FC_SEQ_INIT)
 		task_ask_for_data(task);
 	return 0;
 }

@@ -37,7 +37,8 @@ test_capture_of_both_kinds_of_recovery() {
 	for recovery in class2 fcp2; do
 		put $recovery $scsi_host/tape_recovery
 		gateway fctcpadm fault drop "$(own_wwpn)" --frames command --count 1
-		gateway fctcpadm fault drop "$(own_wwpn)" --frames data --skip 1 --count 1
+		# Four frames go with the command that is lost.
+		gateway fctcpadm fault drop "$(own_wwpn)" --frames data --skip 5 --count 1
 		gateway fctcpadm fault drop "$(own_wwpn)" --to --frames status --count 1
 		sgio $sg out 8192 /dev/zero a 0 0 20 0 0
 	done
