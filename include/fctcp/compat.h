@@ -6,6 +6,7 @@
 #include <linux/mm.h>
 #include <linux/socket.h>
 #include <linux/version.h>
+#include <scsi/scsi_proto.h>
 
 #define FCTCP_KERNEL_BEFORE(major, minor) (LINUX_VERSION_CODE < KERNEL_VERSION(major, minor, 0))
 
@@ -59,6 +60,11 @@
 #define FCTCP_WQ_PERCPU	0
 #else
 #define FCTCP_WQ_PERCPU	WQ_PERCPU
+#endif
+
+#ifndef RESERVE_6
+#define RESERVE_6	RESERVE
+#define RELEASE_6	RELEASE
 #endif
 
 /* An int, and later an enum */

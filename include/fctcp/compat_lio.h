@@ -46,11 +46,6 @@ static inline struct block_device *fctcp_bdev_peek(dev_t dev)
 #define scoped_with_init_fs()
 #endif
 
-#ifndef RESERVE_6
-#define RESERVE_6	RESERVE
-#define RELEASE_6	RELEASE
-#endif
-
 #if FCTCP_KERNEL_BEFORE(6, 7)
 /* LIO had no choice of submission, and no defaults for these callbacks. */
 static inline int fctcp_lio_no(struct se_portal_group *tpg) { return 0; }

@@ -19,9 +19,12 @@
 #define FCTCP_EXTENSION_CONNS	0x02
 /* In a recoverable exchange, data follows its command at once, and a status its data. */
 #define FCTCP_EXTENSION_STREAMED	0x04
+/* A target runs the commands that have a struct fctcp_turn in that order. */
+#define FCTCP_EXTENSION_PIPELINE	0x08
 
 /* These ask nothing of the link. */
-#define FCTCP_EXTENSIONS_OF_FCP	(FCTCP_EXTENSION_ACA | FCTCP_EXTENSION_STREAMED)
+#define FCTCP_EXTENSIONS_OF_FCP \
+	(FCTCP_EXTENSION_ACA | FCTCP_EXTENSION_STREAMED | FCTCP_EXTENSION_PIPELINE)
 
 struct fctcp_recoverable;
 

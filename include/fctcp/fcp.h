@@ -10,8 +10,16 @@
 #include <fctcp/unit.h>
 
 #define FCTCP_SENSE_MAX		96
-#define FCTCP_CMND_MAX		FCP_CMND32_LEN
+#define FCTCP_TURN_LEN		12
+#define FCTCP_CMND_MAX		(FCP_CMND32_LEN + FCTCP_TURN_LEN)
 #define FCTCP_RSP_MAX		(FCP_RESP_WITH_EXT + FCP_RESP_RSP_INFO_LEN8 + FCTCP_SENSE_MAX)
+
+/* A command's place in a tape pipeline. It follows FCP_DL. */
+struct fctcp_turn {
+	u32 pipeline;			/* zero for none */
+	u32 number;
+	u32 shortfall;			/* see fctcp_ssc_judge() */
+};
 
 /* FCP_CMND. After parsing, @cdb points into the IU. */
 struct fctcp_cmnd {
@@ -22,6 +30,7 @@ struct fctcp_cmnd {
 	const u8 *cdb;
 	u32 cdb_len;
 	u32 data_len;
+	struct fctcp_turn turn;
 };
 
 size_t fctcp_cmnd_build(const struct fctcp_cmnd *cmnd, u8 buf[FCTCP_CMND_MAX]);

@@ -15,6 +15,7 @@ static void check_cmnd(const u8 *data, size_t size)
 	assert(!fctcp_cmnd_parse(&second, buf, fctcp_cmnd_build(&first, buf)));
 	assert(second.data_len == first.data_len && second.direction == first.direction &&
 	       second.tmf == first.tmf && !memcmp(second.cdb, first.cdb, first.cdb_len));
+	assert(!first.turn.pipeline || !memcmp(&second.turn, &first.turn, sizeof(first.turn)));
 }
 
 static void check_rsp(const u8 *data, size_t size)

@@ -10,12 +10,30 @@
 
 #define CDB_MIN		16
 
+static size_t turn_build(const struct fctcp_turn *turn, u8 *buf)
+{
+	put_unaligned_be32(turn->pipeline, buf);
+	put_unaligned_be32(turn->number, buf + 4);
+	put_unaligned_be32(turn->shortfall, buf + 8);
+	return FCTCP_TURN_LEN;
+}
+
+static struct fctcp_turn turn_parse(const u8 *buf)
+{
+	return (struct fctcp_turn){
+		.pipeline = get_unaligned_be32(buf),
+		.number = get_unaligned_be32(buf + 4),
+		.shortfall = get_unaligned_be32(buf + 8),
+	};
+}
+
 size_t fctcp_cmnd_build(const struct fctcp_cmnd *cmnd, u8 buf[FCTCP_CMND_MAX])
 {
 	u32 extra = cmnd->cdb_len > CDB_MIN ? (cmnd->cdb_len - CDB_MIN + 3) & ~3 : 0;
 	struct fcp_cmnd32 *iu = (void *)buf;
+	size_t len = FCP_CMND_LEN + extra;
 
-	memset(buf, 0, FCTCP_CMND_MAX);
+	memset(buf, 0, FCP_CMND32_LEN);
 	memcpy(buf, &cmnd->lun, sizeof(cmnd->lun));
 	iu->fc_pri_ta = cmnd->attribute;
 	iu->fc_tm_flags = cmnd->tmf;
@@ -23,7 +41,7 @@ size_t fctcp_cmnd_build(const struct fctcp_cmnd *cmnd, u8 buf[FCTCP_CMND_MAX])
 	if (cmnd->cdb_len)
 		memcpy(iu->fc_cdb, cmnd->cdb, cmnd->cdb_len);
 	put_unaligned_be32(cmnd->data_len, buf + offsetof(struct fcp_cmnd, fc_dl) + extra);
-	return FCP_CMND_LEN + extra;
+	return cmnd->turn.pipeline ? len + turn_build(&cmnd->turn, buf + len) : len;
 }
 
 int fctcp_cmnd_parse(struct fctcp_cmnd *cmnd, const u8 *buf, size_t len)
@@ -45,6 +63,9 @@ int fctcp_cmnd_parse(struct fctcp_cmnd *cmnd, const u8 *buf, size_t len)
 	cmnd->cdb = buf + offsetof(struct fcp_cmnd, fc_cdb);
 	cmnd->cdb_len = CDB_MIN + extra;
 	cmnd->data_len = get_unaligned_be32(cmnd->cdb + cmnd->cdb_len);
+	cmnd->turn = (struct fctcp_turn){};
+	if (len >= FCP_CMND_LEN + extra + FCTCP_TURN_LEN)
+		cmnd->turn = turn_parse(buf + FCP_CMND_LEN + extra);
 	return 0;
 }
 EXPORT_SYMBOL_GPL(fctcp_cmnd_parse);

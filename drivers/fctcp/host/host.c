@@ -13,6 +13,9 @@ struct workqueue_struct *fctcp_host_wq;
 /* For the probes that no I/O waits for, a few at a time */
 struct workqueue_struct *fctcp_review_wq;
 
+/* Its items last as long as a program streams to a tape drive. */
+struct workqueue_struct *fctcp_pipeline_wq;
+
 static const struct fctcp_host_switch_ops *switch_ops;
 
 static DEFINE_MUTEX(hosts_lock);
@@ -448,14 +451,19 @@ int fctcp_hosts_init(const struct fctcp_host_switch_ops *ops)
 	fctcp_review_wq = alloc_workqueue("fctcp_review", WQ_UNBOUND, 16);
 	if (!fctcp_review_wq)
 		goto destroy_wq;
+	fctcp_pipeline_wq = alloc_workqueue("fctcp_pipeline", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (!fctcp_pipeline_wq)
+		goto destroy_review_wq;
 	err = fctcp_transports_attach();
 	if (err)
-		goto destroy_review_wq;
+		goto destroy_pipeline_wq;
 	err = fctcp_shost_driver_register(&fctcp_host_driver);
 	if (!err)
 		return 0;
 
 	fctcp_transports_release();
+destroy_pipeline_wq:
+	destroy_workqueue(fctcp_pipeline_wq);
 destroy_review_wq:
 	destroy_workqueue(fctcp_review_wq);
 destroy_wq:
@@ -468,6 +476,7 @@ void fctcp_hosts_exit(void)
 	fctcp_shost_driver_unregister(&fctcp_host_driver);
 	cancel_work_sync(&unwanted_work);
 	fctcp_transports_release();
+	destroy_workqueue(fctcp_pipeline_wq);
 	destroy_workqueue(fctcp_review_wq);
 	destroy_workqueue(fctcp_host_wq);
 }

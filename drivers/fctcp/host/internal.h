@@ -49,6 +49,8 @@ struct fctcp_host_opts {
 	u32 recovery_timeout;		/* seconds for an abort or a reset */
 	u32 tape_recovery;		/* the best to use, an enum fctcp_recovery_mode */
 	u32 disk_recovery;
+	u32 tape_pipelining;
+	u32 tape_window;		/* bytes */
 	u32 auto_scan;
 	u32 dev_loss_tmo;		/* zero leaves the transport's */
 	struct fctcp_recovery_opts recovery;
@@ -130,6 +132,7 @@ struct fctcp_resumable {
 	struct fctcp_recovery recovery;
 	struct fctcp_service_params params;
 	u32 last_retry_id;
+	u32 last_pipeline;
 	bool used;			/* for a resumable command */
 };
 
@@ -155,7 +158,7 @@ struct fctcp_io {
 	struct scatterlist *sgl;
 	u8 *sense;			/* FCTCP_SENSE_MAX bytes, or NULL */
 	u8 conn_id;
-	bool own;			/* not the midlayer's */
+	bool own;			/* not the midlayer's; see also pipeline.h */
 	struct fctcp_timer timer;	/* started */
 
 	/* The outcome */
@@ -201,6 +204,25 @@ static inline struct fctcp_io *fctcp_exch_to_io(struct fctcp_exch *exch)
 static inline struct scsi_cmnd *fctcp_io_to_sc(struct fctcp_io *io)
 {
 	return (struct scsi_cmnd *)io - 1;
+}
+
+/* For one that has been answered: the same, with its sense data */
+static inline struct fctcp_rsp fctcp_io_rsp(const struct fctcp_io *io)
+{
+	struct fctcp_rsp rsp = io->rsp;
+
+	rsp.sense = io->sense;
+	rsp.sense_len = min_t(u32, rsp.sense_len, FCTCP_SENSE_MAX);
+	return rsp;
+}
+
+/* Then no command for that LUN may begin. Under RCU, until it has begun. */
+static inline bool fctcp_nexus_is_resetting(const struct fctcp_nexus *nexus, u64 lun)
+{
+	u64 resetting = READ_ONCE(nexus->resetting);
+
+	return unlikely(resetting != FCTCP_NO_LUN) &&
+	       (resetting == FCTCP_ALL_LUNS || resetting == lun);
 }
 
 static inline struct fctcp_host *shost_to_host(struct Scsi_Host *shost)
@@ -275,6 +297,8 @@ void fctcp_io_finish_recoverable(struct fctcp_exch *exch);
 /* retry.c */
 int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, const struct fctcp_cmnd *cmnd,
 		      enum fctcp_recovery_mode mode, bool may_resume);
+int fctcp_retry_start_own(struct fctcp_resumable *resumable, struct fctcp_io *io,
+			  const struct fctcp_cmnd *cmnd);
 void fctcp_retry_recv(struct fctcp_resumable *resumable, struct fctcp_frame *frame);
 void fctcp_retry_sent(struct fctcp_recoverable *rex);
 struct fctcp_exch_status fctcp_retry_status(struct fctcp_recoverable *rex);
@@ -289,6 +313,7 @@ int fctcp_resumable_attach(struct fctcp_nexus *nexus, const struct fctcp_service
 void fctcp_resumable_start(struct fctcp_resumable *resumable);
 void fctcp_resumable_detach(struct fctcp_resumable *resumable);
 enum fctcp_recovery_mode fctcp_resumable_mode(const struct fctcp_nexus *nexus, bool is_tape);
+u32 fctcp_resumable_new_pipeline(struct fctcp_resumable *resumable);
 void fctcp_resumables_give_up(struct fctcp_host *host, u64 port_name);
 void fctcp_resumables_end(struct fctcp_host *host);
 void fctcp_resumables_abort(struct fctcp_host *host, struct fctcp_io *io);
@@ -296,6 +321,7 @@ void fctcp_resumables_abort(struct fctcp_host *host, struct fctcp_io *io);
 /* scsi.c */
 FCTCP_QUEUE_STATUS fctcp_queuecommand(struct Scsi_Host *shost, struct scsi_cmnd *sc);
 bool fctcp_may_run_twice(struct scsi_cmnd *sc);
+void fctcp_io_count(const struct fctcp_io *io);
 bool fctcp_io_may_fail_over(struct fctcp_io *io);
 void fctcp_commit_rqs(struct Scsi_Host *shost, u16 hwq);
 
@@ -305,8 +331,31 @@ void fctcp_conns_start(struct fctcp_nexus *nexus);
 bool fctcp_conns_follow_load(struct fctcp_nexus *nexus);
 u8 fctcp_conns_pick(struct fctcp_nexus *nexus, struct scsi_cmnd *sc, bool recoverable);
 
+/* pipeline.c */
+enum fctcp_offer {
+	FCTCP_OFFER_DECLINED,		/* the command goes the ordinary way */
+	FCTCP_OFFER_TAKEN,
+	FCTCP_OFFER_FAILED,		/* it has sense data, and is to end in CHECK CONDITION */
+};
+
+struct fctcp_pipeline *fctcp_pipeline_create(struct scsi_device *sdev);
+void fctcp_pipeline_flush(struct fctcp_pipeline *p);
+enum fctcp_offer fctcp_pipeline_offer(struct fctcp_pipeline *p, struct fctcp_nexus *nexus,
+				      struct scsi_cmnd *sc);
+void fctcp_pipeline_learn(struct fctcp_pipeline *p, struct scsi_cmnd *sc);
+const char *fctcp_pipeline_state(struct fctcp_pipeline *p, const struct fctcp_nexus *nexus);
+
 /* lun.c */
 int fctcp_lun_alloc(struct scsi_device *sdev);
+int fctcp_lun_configure(struct scsi_device *sdev);
+struct fctcp_pipeline *__fctcp_lun_pipeline(struct scsi_device *sdev);
+
+/* Or NULL */
+static inline struct fctcp_pipeline *fctcp_lun_pipeline(struct scsi_device *sdev)
+{
+	return unlikely(sdev->type == TYPE_TAPE) ? __fctcp_lun_pipeline(sdev) : NULL;
+}
+
 void fctcp_lun_destroy(struct scsi_device *sdev);
 int fctcp_lun_admit(struct scsi_device *sdev, struct fctcp_nexus *nexus, const u8 *cdb);
 void fctcp_lun_doubt(struct scsi_device *sdev);
@@ -316,6 +365,7 @@ const char *fctcp_lun_identity(struct scsi_device *sdev);
 
 /* scan.c */
 void fctcp_scan_work(struct work_struct *work);
+void fctcp_scan_luns_changed(struct scsi_device *sdev);
 bool fctcp_scan_heed(struct scsi_cmnd *sc);
 void fctcp_scan_changed(struct fctcp_port *port, u32 id, u32 mask);
 
@@ -377,7 +427,7 @@ struct fctcp_host_spec {
 	bool disabled;
 };
 
-extern struct workqueue_struct *fctcp_host_wq, *fctcp_review_wq;
+extern struct workqueue_struct *fctcp_host_wq, *fctcp_review_wq, *fctcp_pipeline_wq;
 void fctcp_host_set_dev_loss_tmo(struct fctcp_host *host, u32 seconds);
 void fctcp_host_cancel_devices(struct fctcp_port *port);
 int fctcp_host_create(const struct fctcp_host_spec *spec);

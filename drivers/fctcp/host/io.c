@@ -79,7 +79,7 @@ static void io_finish(struct fctcp_deferred *deferred)
 {
 	struct fctcp_io *io = container_of(deferred, struct fctcp_io, finish);
 
-	if (likely(io->fate != FCTCP_IO_LOST) || io->direction != FCP_CFL_WRDATA ||
+	if (likely(io->fate != FCTCP_IO_LOST) || io->direction != FCP_CFL_WRDATA || io->own ||
 	    !fctcp_io_may_fail_over(io)) {
 		io_complete(io);
 		return;

@@ -23,6 +23,7 @@ enum lun_state {
 struct fctcp_lun {
 	struct fctcp_disk disk;		/* must be first */
 	struct scsi_device *sdev;
+	struct fctcp_pipeline *pipeline;	/* of a tape drive */
 	struct work_struct check_work;
 	struct work_struct review_work;
 	bool leaving;			/* under the host_lock: no more reviews */
@@ -45,6 +46,7 @@ static int lun_clear_aca(struct fctcp_lun *lun, struct fctcp_nexus *nexus)
 	struct fctcp_cmnd cmnd = { .tmf = FCP_TMF_CLR_ACA };
 
 	fctcp_drain_device(lun->sdev);
+	fctcp_pipeline_flush(lun->pipeline);
 	if (READ_ONCE(lun->epoch))
 		WRITE_ONCE(lun->epoch, NO_EPOCH);
 	int_to_scsilun(lun->sdev->lun, &cmnd.lun);
@@ -324,6 +326,24 @@ int fctcp_lun_alloc(struct scsi_device *sdev)
 	return 0;
 }
 
+/* Its type is known now. */
+int fctcp_lun_configure(struct scsi_device *sdev)
+{
+	struct fctcp_lun *lun = sdev->hostdata;
+
+	if (sdev->type != TYPE_TAPE)
+		return 0;
+	lun->pipeline = lun->pipeline ?: fctcp_pipeline_create(sdev);
+	return lun->pipeline ? 0 : -ENOMEM;
+}
+
+struct fctcp_pipeline *__fctcp_lun_pipeline(struct scsi_device *sdev)
+{
+	struct fctcp_lun *lun = sdev->hostdata;
+
+	return lun->pipeline;
+}
+
 void fctcp_lun_destroy(struct scsi_device *sdev)
 {
 	struct fctcp_lun *lun = sdev->hostdata;
@@ -335,6 +355,8 @@ void fctcp_lun_destroy(struct scsi_device *sdev)
 	spin_unlock_irq(sdev->host->host_lock);
 	cancel_work_sync(&lun->review_work);
 	cancel_work_sync(&lun->check_work);
+	fctcp_pipeline_flush(lun->pipeline);
+	kfree(lun->pipeline);
 	fctcp_disk_detach(&lun->disk);
 	fctcp_disk_destroy(&lun->disk);
 	set_hostdata(sdev, NULL);

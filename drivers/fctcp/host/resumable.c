@@ -232,6 +232,17 @@ void fctcp_resumables_abort(struct fctcp_host *host, struct fctcp_io *io)
 	mutex_unlock(&host->port.lock);
 }
 
+/* They ascend, and are never zero. */
+u32 fctcp_resumable_new_pipeline(struct fctcp_resumable *resumable)
+{
+	u32 id;
+
+	fctcp_login_lock(&resumable->nexus.login);
+	id = ++resumable->last_pipeline ?: ++resumable->last_pipeline;
+	fctcp_login_unlock(&resumable->nexus.login);
+	return id;
+}
+
 /* The best that the target offers, up to what the host is set to */
 enum fctcp_recovery_mode fctcp_resumable_mode(const struct fctcp_nexus *nexus, bool is_tape)
 {

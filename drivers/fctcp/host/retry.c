@@ -38,6 +38,37 @@ static void send_command(struct fctcp_io *io)
 	}
 }
 
+static struct fctcp_recoverable *prepare(struct fctcp_resumable *resumable, struct fctcp_io *io,
+					 const struct fctcp_cmnd *cmnd, bool class2, bool may_resume)
+{
+	fctcp_io_prepare(&resumable->nexus, io, cmnd);
+	io->seen = true;
+	io->asked_from = 0;
+	return fctcp_recoverable_alloc(GFP_ATOMIC, class2, may_resume);
+}
+
+/* Under the login's lock. It takes @rex, which may be NULL. */
+static int start(struct fctcp_resumable *resumable, struct fctcp_io *io,
+		 struct fctcp_recoverable *rex)
+{
+	if (!rex || fctcp_login_count_open(&resumable->nexus.login) == FCTCP_SPECIAL_XIDS) {
+		kfree(rex);
+		return -ENOMEM;
+	}
+	kref_get(&resumable->nexus.ref);
+	fctcp_io_open(io, NULL, fctcp_io_new_special_xid(io->nexus, FCTCP_XID_RECOVERABLE));
+	resumable->used |= rex->resumable;
+	resumable->last_retry_id = resumable->last_retry_id % S32_MAX + 1;
+	if (resumable->params.fcp_flags & FCP_SPPF_TASK_RETRY_ID)
+		io->exch.retry_id = resumable->last_retry_id |
+				    (rex->resumable ? FCTCP_RETRY_ID_RESUMABLE : 0);
+	WRITE_ONCE(io->active, true);
+	fctcp_recoverable_open(&resumable->recovery, rex, &io->exch);
+	send_command(io);
+	fctcp_watch_start(resumable->nexus.host);
+	return 0;
+}
+
 /* Like fctcp_io_start(), but the io goes to the resumable nexus. Never sleeps. */
 int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, const struct fctcp_cmnd *cmnd,
 		      enum fctcp_recovery_mode mode, bool may_resume)
@@ -45,35 +76,40 @@ int fctcp_retry_start(struct fctcp_nexus *nexus, struct fctcp_io *io, const stru
 	struct fctcp_resumable *resumable = nexus->resumable;
 	struct fctcp_login *login = &resumable->nexus.login;
 	struct fctcp_recoverable *rex;
+	int err = -ENOTCONN;
 
-	rex = fctcp_recoverable_alloc(GFP_ATOMIC, mode == FCTCP_RECOVERY_CLASS2, may_resume);
-	if (!rex)
-		return -ENOMEM;
-	fctcp_io_prepare(&resumable->nexus, io, cmnd);
-	io->seen = true;
-	io->asked_from = 0;
-
+	rex = prepare(resumable, io, cmnd, mode == FCTCP_RECOVERY_CLASS2, may_resume);
 	fctcp_login_lock(login);
-	if (login->dead || resumable->recovery.paused || login->link != nexus->login.link) {
-		fctcp_login_unlock(login);
+	if (login->dead || resumable->recovery.paused || login->link != nexus->login.link)
 		kfree(rex);
-		return -ENOTCONN;
-	}
-	kref_get(&resumable->nexus.ref);
-	fctcp_io_open(io, NULL, fctcp_io_new_special_xid(io->nexus, FCTCP_XID_RECOVERABLE));
-	resumable->used |= may_resume;
-	resumable->last_retry_id = resumable->last_retry_id % S32_MAX + 1;
-	if (resumable->params.fcp_flags & FCP_SPPF_TASK_RETRY_ID)
-		io->exch.retry_id = resumable->last_retry_id |
-				    (may_resume ? FCTCP_RETRY_ID_RESUMABLE : 0);
-	WRITE_ONCE(io->active, true);
-	fctcp_recoverable_open(&resumable->recovery, rex, &io->exch);
-	send_command(io);
-	fctcp_watch_start(nexus->host);
+	else
+		err = start(resumable, io, rex);
 	fctcp_login_unlock(login);
 
-	fctcp_nexus_put(nexus);
-	return 0;
+	if (!err)
+		fctcp_nexus_put(nexus);
+	return err;
+}
+
+/* The same for a pipeline, which needs no link to begin. -ENOTCONN means that the login is over. */
+int fctcp_retry_start_own(struct fctcp_resumable *resumable, struct fctcp_io *io,
+			  const struct fctcp_cmnd *cmnd)
+{
+	bool class2 = READ_ONCE(resumable->params.class2) &&
+		      READ_ONCE(resumable->nexus.host->opts.tape_recovery) == FCTCP_RECOVERY_CLASS2;
+	struct fctcp_recoverable *rex = prepare(resumable, io, cmnd, class2, true);
+	struct fctcp_login *login = &resumable->nexus.login;
+	int err = -ENOTCONN;
+
+	fctcp_login_lock(login);
+	if (login->dead) {
+		kfree(rex);
+	} else {
+		io->conn_id = fctcp_pick_conn(fctcp_link_conns(login->link), 0);
+		err = start(resumable, io, rex);
+	}
+	fctcp_login_unlock(login);
+	return err;
 }
 
 void fctcp_retry_give_up(struct fctcp_recoverable *rex)

@@ -43,21 +43,28 @@ void fctcp_scan_work(struct work_struct *work)
 	}
 }
 
-/* Is its sense data REPORTED LUNS DATA HAS CHANGED? */
-bool fctcp_scan_heed(struct scsi_cmnd *sc)
+/* The device has answered REPORTED LUNS DATA HAS CHANGED. A tape's driver will not see that. */
+void fctcp_scan_luns_changed(struct scsi_device *sdev)
 {
-	struct scsi_sense_hdr sense;
-	struct fctcp_nexus *nexus;
+	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(sdev));
 
-	if (!scsi_command_normalize_sense(sc, &sense) || sense.sense_key != UNIT_ATTENTION ||
-	    sense.asc != 0x3f || sense.ascq != 0x0e)
-		return false;
-
-	nexus = fctcp_nexus_find(sdev_to_rport(sc->device));
 	if (nexus) {
 		scan_soon(nexus);
 		fctcp_nexus_put(nexus);
 	}
+	if (sdev->type == TYPE_TAPE)
+		sdev_evt_send_simple(sdev, SDEV_EVT_LUN_CHANGE_REPORTED, GFP_ATOMIC);
+}
+
+/* Is its sense data REPORTED LUNS DATA HAS CHANGED? */
+bool fctcp_scan_heed(struct scsi_cmnd *sc)
+{
+	struct scsi_sense_hdr sense;
+
+	if (!scsi_command_normalize_sense(sc, &sense) || sense.sense_key != UNIT_ATTENTION ||
+	    sense.asc != 0x3f || sense.ascq != 0x0e)
+		return false;
+	fctcp_scan_luns_changed(sc->device);
 	return true;
 }
 

@@ -51,7 +51,7 @@ static u8 host_byte_after_timeout(struct scsi_cmnd *sc)
 	return fctcp_timer_host_byte(sc, fctcp_may_run_twice(sc));
 }
 
-static void count_request(const struct fctcp_io *io)
+void fctcp_io_count(const struct fctcp_io *io)
 {
 	struct fc_stats __percpu *stats = io->nexus->host->port.lport->stats;
 	u32 frames = 1;
@@ -87,19 +87,17 @@ static bool lacks_data(struct scsi_cmnd *sc, const struct fctcp_io *io)
 /* News of other LUNs is no reason for st to end a backup, and the command has not run. */
 static bool repeats_after_news(struct scsi_cmnd *sc)
 {
-	if (!fctcp_scan_heed(sc) || sc->device->type != TYPE_TAPE)
-		return false;
-	sdev_evt_send_simple(sc->device, SDEV_EVT_LUN_CHANGE_REPORTED, GFP_ATOMIC);
-	return true;
+	return fctcp_scan_heed(sc) && sc->device->type == TYPE_TAPE;
 }
 
 static void command_done(struct fctcp_io *io)
 {
 	struct scsi_cmnd *sc = fctcp_io_to_sc(io);
+	struct fctcp_pipeline *pipeline = fctcp_lun_pipeline(sc->device);
 	enum fctcp_io_fate fate = io->fate;
 
 	if (fate == FCTCP_IO_ANSWERED) {
-		count_request(io);
+		fctcp_io_count(io);
 		if ((io->rsp.has_code && io->rsp.code != FCP_TMF_CMPL) || lacks_data(sc, io))
 			fate = FCTCP_IO_GARBLED;
 	}
@@ -119,6 +117,8 @@ static void command_done(struct fctcp_io *io)
 	}
 	scsi_set_resid(sc, io->len - io->transferred);
 	fctcp_disk_learn(sdev_to_disk(sc->device), sc, io->transferred);
+	if (pipeline)
+		fctcp_pipeline_learn(pipeline, sc);
 	scsi_done_direct(sc);
 }
 
@@ -236,16 +236,21 @@ static bool waits_for_login(struct scsi_cmnd *sc, struct fc_rport *rport)
 static int submit(struct fctcp_nexus *nexus, struct scsi_cmnd *sc)
 {
 	struct fctcp_disk *disk = sdev_to_disk(sc->device);
-	u64 resetting = READ_ONCE(nexus->resetting);
+	struct fctcp_pipeline *pipeline = fctcp_lun_pipeline(sc->device);
+	enum fctcp_offer offer = FCTCP_OFFER_DECLINED;
 	int err;
 
-	if (unlikely(resetting != FCTCP_NO_LUN) &&
-	    (resetting == FCTCP_ALL_LUNS || resetting == sc->device->lun))
+	if (fctcp_nexus_is_resetting(nexus, sc->device->lun))
 		return -EAGAIN;
 	err = fctcp_lun_admit(sc->device, nexus, sc->cmnd);
 	if (err)
 		return err;
-	if (fctcp_disk_tell_news(disk, sc) || tells_nexus_loss(sc, nexus))
+	if (pipeline)
+		offer = fctcp_pipeline_offer(pipeline, nexus, sc);
+	if (offer == FCTCP_OFFER_TAKEN)
+		fctcp_commit_rqs(host_to_shost(nexus->host), 0);
+	else if (offer == FCTCP_OFFER_FAILED || fctcp_disk_tell_news(disk, sc) ||
+		 tells_nexus_loss(sc, nexus))
 		fail_command(sc, SAM_STAT_CHECK_CONDITION);
 	else if (fctcp_disk_puts_off(disk, sc))
 		fctcp_commit_rqs(sc->device->host, 0);

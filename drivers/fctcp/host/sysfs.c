@@ -17,6 +17,7 @@ static const struct fctcp_host_opts default_opts = {
 	.recovery_timeout = 10,
 	.tape_recovery = FCTCP_RECOVERY_CLASS2,
 	.disk_recovery = FCTCP_RECOVERY_NONE,
+	.tape_window = SZ_16M,
 	.recovery = FCTCP_RECOVERY_DEFAULTS,
 };
 
@@ -33,6 +34,8 @@ FCTCP_CHOICE_TEXT(recovery, "none", "fcp2", "class2");
 	X(k, interface, port.link.sock.interface, .text = &fctcp_interface_text)	\
 	X(k, tape_recovery, tape_recovery, .text = &recovery_text)			\
 	X(k, disk_recovery, disk_recovery, .text = &recovery_text)			\
+	X(k, tape_pipelining, tape_pipelining, 0, 1)					\
+	X(k, tape_window, tape_window, SZ_64K, SZ_256M)					\
 	FCTCP_RECOVERY_SETTINGS(X, k, recovery)
 
 /* Only the connect string sets these. The hardware queues or the gateway depend on them. */
@@ -135,8 +138,23 @@ static ssize_t recovery_show(struct device *dev, struct device_attribute *attr, 
 }
 static DEVICE_ATTR_RO(recovery);
 
+static ssize_t pipelining_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct scsi_device *sdev = to_scsi_device(dev);
+	struct fctcp_nexus *nexus = fctcp_nexus_find(sdev_to_rport(sdev));
+	const char *state = "unreachable";
+
+	if (nexus) {
+		state = fctcp_pipeline_state(fctcp_lun_pipeline(sdev), nexus);
+		fctcp_nexus_put(nexus);
+	}
+	return sysfs_emit(buf, "%s\n", state);
+}
+static DEVICE_ATTR_RO(pipelining);
+
 static struct attribute *fctcp_sdev_attrs[] = {
 	&dev_attr_identity.attr,
+	&dev_attr_pipelining.attr,
 	&dev_attr_recovery.attr,
 	NULL
 };

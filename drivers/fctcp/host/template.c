@@ -11,7 +11,7 @@ static int host_configure_device(FCTCP_CONFIGURE_ARGS(struct scsi_device *sdev))
 {
 	fctcp_disk_configure(sdev);
 	scsi_change_queue_depth(sdev, READ_ONCE(shost_to_host(sdev->host)->opts.queue_depth));
-	return 0;
+	return fctcp_lun_configure(sdev);
 }
 
 /* Without this, the midlayer would clear the io for every command. */

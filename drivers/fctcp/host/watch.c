@@ -59,7 +59,8 @@ static void take_step(struct fctcp_io *io, struct fctcp_nexus *current_login)
 
 	switch (io->timer.expiries) {
 	case STEP_ABTS:
-		atomic_inc(&fctcp_io_to_sc(io)->device->iotmo_cnt);
+		if (!io->own)
+			atomic_inc(&fctcp_io_to_sc(io)->device->iotmo_cnt);
 		fallthrough;
 	case STEP_SECOND_ABTS:
 		fctcp_io_send_abts(io, FCTCP_IO_ABORTED);
@@ -78,7 +79,7 @@ static void take_step(struct fctcp_io *io, struct fctcp_nexus *current_login)
 	}
 }
 
-/* Returns whether it needs another tick. Whoever waits for an io of our own acts on its timer. */
+/* Returns whether it needs another tick. fctcp_io_execute() acts on its own timer. */
 static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
 		  const struct fctcp_traffic *traffic)
 {
@@ -91,7 +92,7 @@ static bool judge(struct fctcp_nexus *nexus, struct fctcp_nexus *current_login,
 		return false;
 	}
 	fctcp_for_each_exch(&nexus->login, io, exch)
-		if (fctcp_timer_is_due(&io->timer, traffic) && !io->own)
+		if (fctcp_timer_is_due(&io->timer, traffic) && (!io->own || nexus->is_resumable))
 			take_step(io, current_login);
 	any = fctcp_login_count_open(&nexus->login);
 	/* The target has ended these, but takes no more bytes. */

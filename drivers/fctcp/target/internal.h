@@ -19,6 +19,7 @@
 #include <fctcp/lio.h>
 #include <fctcp/name.h>
 #include <fctcp/recovery.h>
+#include <fctcp/ssc.h>
 
 struct fctcp_tport_opts {
 	u32 first_burst;
@@ -68,8 +69,7 @@ struct fctcp_tnexus {
 	struct fctcp_tport *port;
 	u64 host_name;
 	bool class2;
-	bool aca;			/* see check_unit() */
-	bool streamed;			/* FCTCP_EXTENSION_STREAMED */
+	u8 extensions;			/* FCTCP_EXTENSION_* that its host has offered */
 	bool is_ours;			/* the host is */
 	struct fctcp_resume_token token;	/* if so; under port->lock */
 	bool may_wait;			/* for its host's return: it has seen more than disks */
@@ -78,6 +78,7 @@ struct fctcp_tnexus {
 	wait_queue_head_t task_gone;
 	struct fctcp_pool pool;
 	struct xarray units;		/* by LUN: the device that this login has seen there */
+	struct xarray pipelines;	/* by LUN; see pipeline.c */
 
 	/* Under the whole login's lock */
 	struct fctcp_recovery recovery;
@@ -89,6 +90,7 @@ struct fctcp_tnexus {
 	bool draining;			/* its last task queues ->drain_work */
 	unsigned int tasks;
 	unsigned int stuck;		/* of those; they count against no limit */
+	unsigned int early;		/* of those; they wait for one that may be yet to come */
 	unsigned int functions;		/* task management, among the tasks */
 	size_t buffered;
 };
@@ -96,6 +98,7 @@ struct fctcp_tnexus {
 enum fctcp_task_owner {
 	FCTCP_TASK_RECEIVER,
 	FCTCP_TASK_SUBMITTER,		/* on its way to LIO, or to be answered by us */
+	FCTCP_TASK_PIPELINE,		/* waiting for its turn */
 	FCTCP_TASK_LIO,
 	FCTCP_TASK_LINK,
 	FCTCP_TASK_RECOVERY,
@@ -111,6 +114,7 @@ struct fctcp_task {
 	bool aborted;			/* send no reply */
 	bool abts;			/* but a BA_ACC when it is over */
 	bool stuck;			/* in its backstore, and has had the BA_ACC */
+	bool early;			/* it came before its turn, which is still to come */
 
 	u64 lun;
 	u8 tmf;
@@ -119,6 +123,8 @@ struct fctcp_task {
 	u8 cdb[FCTCP_CDB_MAX];
 	u32 len;
 	u32 charged;			/* to the nexus's buffered bytes */
+	struct fctcp_tpipeline *pipeline;	/* or NULL */
+	struct fctcp_turn turn;
 
 	bool answered;			/* LIO has set the next two */
 	struct fctcp_rsp rsp;
@@ -183,7 +189,8 @@ void fctcp_tasks_abort(struct fctcp_tnexus *nexus, const u64 *lun);
 void fctcp_tasks_abandon(struct fctcp_tnexus *nexus, bool resumable_too);
 bool fctcp_tasks_aborted_remain(struct fctcp_tnexus *nexus, const u64 *lun);
 
-/* task.c, for retry.c and drive.c */
+/* task.c, for retry.c, drive.c and pipeline.c */
+void fctcp_task_run_soon(struct fctcp_task *task);
 void fctcp_task_put(struct fctcp_task *task);
 void fctcp_task_pass_on(struct fctcp_task *task, const struct fctcp_frame *frame);
 void fctcp_task_set_sense(struct fctcp_task *task, u8 key, u8 asc, u8 ascq);
@@ -204,7 +211,18 @@ bool fctcp_task_retry_recv(struct fctcp_tnexus *nexus, struct fctcp_exch *exch,
 /* drive.c */
 void fctcp_drive_take_over(struct fctcp_task *task);
 
+/* pipeline.c */
+bool fctcp_pipeline_takes(struct fctcp_tnexus *nexus, struct fctcp_cmnd *cmnd);
+bool fctcp_pipeline_join(struct fctcp_task *task, const struct fctcp_turn *turn);
+bool fctcp_pipeline_enter(struct fctcp_task *task);
+void fctcp_pipeline_leave(struct fctcp_task *task);
+sense_reason_t fctcp_pipeline_check_drive(struct fctcp_task *task, u32 drive);
+void fctcp_pipelines_abandon(struct fctcp_tnexus *nexus);
+void fctcp_pipelines_free(struct fctcp_tnexus *nexus);
+void fctcp_pipelines_exit(void);
+
 /* lio.c */
+bool fctcp_lio_is_drive(struct fctcp_tnexus *nexus, u64 lun);
 bool fctcp_lio_is_disk(struct fctcp_tnexus *nexus, u64 lun);
 enum fctcp_buffer_kind fctcp_lio_buffer_kind(struct fctcp_task *task);
 void fctcp_lio_clear_aca(struct fctcp_tnexus *nexus, u64 lun);

@@ -56,6 +56,13 @@ bool fctcp_lio_is_disk(struct fctcp_tnexus *nexus, u64 lun)
 	return unit_is_disk(xa_load(&nexus->units, lun));
 }
 
+bool fctcp_lio_is_drive(struct fctcp_tnexus *nexus, u64 lun)
+{
+	void *unit = xa_load(&nexus->units, lun);
+
+	return unit && !unit_is_disk(unit);
+}
+
 /* For a login that is resumed. A command for another device may be sent before any check. */
 void fctcp_lio_forget_disks(struct fctcp_tnexus *nexus)
 {
@@ -73,15 +80,13 @@ void fctcp_lio_forget_disks(struct fctcp_tnexus *nexus)
  * host that has agreed to it gets ACA ACTIVE for that LUN until it sends CLEAR ACA.
  * Any other has to log in again, after which hosts check their LUNs.
  */
-static sense_reason_t check_unit(struct se_cmd *se)
+static sense_reason_t check_unit(struct fctcp_task *task, void *unit)
 {
-	struct fctcp_task *task = cmd_to_task(se);
 	struct fctcp_tnexus *nexus = task->nexus;
-	void *unit = unit_of(se->se_dev), *seen;
+	bool aca = nexus->extensions & FCTCP_EXTENSION_ACA;
+	void *seen;
 
-	if (!unit_is_disk(unit))
-		fctcp_drive_take_over(task);
-	if (se->se_lun == nexus->port->tpg.tpg_virt_lun0)
+	if (task->cmd.se.se_lun == nexus->port->tpg.tpg_virt_lun0)
 		return TCM_NO_SENSE;
 	seen = xa_load(&nexus->units, task->lun);
 	if (likely(seen == unit))
@@ -94,9 +99,9 @@ static sense_reason_t check_unit(struct se_cmd *se)
 		return xa_load(&nexus->units, task->lun) == unit ? TCM_NO_SENSE : TCM_LUN_BUSY;
 	}
 
-	if (nexus->aca && task->cdb[0] == REPORT_LUNS)
+	if (aca && task->cdb[0] == REPORT_LUNS)
 		return TCM_NO_SENSE;
-	if (nexus->aca) {
+	if (aca) {
 		task->rsp.status = SAM_STAT_ACA_ACTIVE;
 		task->rsp.underrun = task->len;
 		task->answered = true;
@@ -109,6 +114,18 @@ static sense_reason_t check_unit(struct se_cmd *se)
 	fctcp_link_close(nexus->login.link, -ECANCELED);
 	fctcp_login_unlock(&nexus->login);
 	return TCM_LUN_BUSY;
+}
+
+static sense_reason_t check(struct se_cmd *se)
+{
+	struct fctcp_task *task = cmd_to_task(se);
+	void *unit = unit_of(se->se_dev);
+	sense_reason_t reason = check_unit(task, unit);
+
+	if (likely(reason || unit_is_disk(unit)))
+		return reason;
+	fctcp_drive_take_over(task);
+	return fctcp_pipeline_check_drive(task, se->se_dev->dev_index);
 }
 
 /* The host has no command left that was meant for the LUN's old device. */
@@ -169,7 +186,7 @@ void fctcp_lio_submit(struct fctcp_task *task)
 		return;
 	}
 	cmd->tag = task->exch.ox_id;
-	fctcp_cmd_submit(&task->cmd, task->cdb, &task->nexus->pool, check_unit, commit);
+	fctcp_cmd_submit(&task->cmd, task->cdb, &task->nexus->pool, check, commit);
 }
 
 /* Reset one logical unit, and wait for that. Returns LIO's TMR_* response. */

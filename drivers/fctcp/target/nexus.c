@@ -18,6 +18,7 @@ static void nexus_release(struct kref *ref)
 	struct fctcp_tnexus *nexus = container_of(ref, struct fctcp_tnexus, ref);
 
 	xa_destroy(&nexus->units);
+	fctcp_pipelines_free(nexus);
 	fctcp_link_put(nexus->login.link);
 	kfree_rcu(nexus, rcu);
 }
@@ -46,6 +47,7 @@ static void nexus_drain(struct work_struct *work)
 	struct fctcp_tport *port = nexus->port;
 
 	flush_delayed_work(&nexus->recovery.tick);
+	fctcp_pipelines_abandon(nexus);
 	fctcp_pool_destroy(&nexus->pool);
 	target_stop_session(nexus->session);
 	target_wait_for_sess_cmds(nexus->session);
@@ -213,8 +215,7 @@ static int nexus_create(struct fctcp_tport *port, const struct fctcp_frame *plog
 	nexus->port = port;
 	nexus->host_name = be64_to_cpu(params->fl_wwpn);
 	nexus->class2 = fctcp_login_has_class2(params);
-	nexus->aca = fctcp_login_extensions(params) & FCTCP_EXTENSION_ACA;
-	nexus->streamed = fctcp_login_extensions(params) & FCTCP_EXTENSION_STREAMED;
+	nexus->extensions = fctcp_login_extensions(params);
 	nexus->is_ours = is_ours;
 	nexus->recovery.ids_ascend = is_ours;
 	if (is_ours)
@@ -223,6 +224,7 @@ static int nexus_create(struct fctcp_tport *port, const struct fctcp_frame *plog
 	INIT_WORK(&nexus->drain_work, nexus_drain);
 	init_waitqueue_head(&nexus->task_gone);
 	xa_init(&nexus->units);
+	xa_init(&nexus->pipelines);
 	fctcp_pool_init(&nexus->pool);
 
 	err = nexus_add(port, nexus);

@@ -61,7 +61,7 @@ static void reply_from(struct fctcp_task *task, u32 offset)
 
 	if (offset >= task->data_in)
 		fctcp_recoverable_send(rex, &status);
-	else if (rex->class2 && task->nexus->streamed)
+	else if (rex->class2 && task->nexus->extensions & FCTCP_EXTENSION_STREAMED)
 		fctcp_recoverable_stream(rex, &data, &status);
 	else
 		fctcp_recoverable_send(rex, &data);
@@ -119,9 +119,14 @@ static void recv_data(struct fctcp_task *task, struct fctcp_frame *frame)
 		fctcp_task_retry_ask_for_data(task, task->exch.received);
 }
 
-/* After a failed transfer, the buffer must stay as it is. */
-static bool takes_data(const struct fctcp_task *task)
+/*
+ * After a failed transfer, the buffer must stay as it is. Data without an RX_ID that comes after
+ * the reply is of the next command with this OX_ID, and an ACK would pass the reply off as that one's.
+ */
+static bool takes_data(const struct fctcp_task *task, const struct fctcp_frame *frame)
 {
+	if (task->owner == FCTCP_TASK_RECOVERY && frame->fh.fh_rx_id == cpu_to_be16(FC_XID_UNKNOWN))
+		return false;
 	return task->owner == FCTCP_TASK_RECEIVER ||
 	       (task->direction == FCP_CFL_WRDATA && task->exch.received == task->len);
 }
@@ -191,7 +196,7 @@ bool fctcp_task_retry_recv(struct fctcp_tnexus *nexus, struct fctcp_exch *exch,
 		return true;
 
 	if (fctcp_frame_is_data(frame)) {
-		if (rex && takes_data(rex_to_task(rex)))
+		if (rex && takes_data(rex_to_task(rex), frame))
 			recv_data(rex_to_task(rex), frame);
 		return true;
 	}

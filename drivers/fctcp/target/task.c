@@ -23,6 +23,7 @@ void fctcp_task_put(struct fctcp_task *task)
 	nexus->tasks--;
 	nexus->functions -= !!task->tmf;
 	nexus->stuck -= task->stuck;
+	nexus->early -= task->early;
 	nexus->buffered -= task->stuck ? 0 : task->charged;
 	if (nexus->draining && !nexus->tasks)
 		queue_work(fctcp_target_wq, &nexus->drain_work);
@@ -96,6 +97,8 @@ void fctcp_task_reply(struct fctcp_task *task)
 
 	fctcp_queue_lock(login, queue);
 	fctcp_fence_leave(&task->cmd);
+	if (unlikely(task->pipeline))
+		fctcp_pipeline_leave(task);
 	if (unlikely(task->exch.recoverable) && !task->aborted) {
 		fctcp_task_retry_reply(task);
 		fctcp_queue_unlock(login, queue);
@@ -125,16 +128,33 @@ void fctcp_task_reply(struct fctcp_task *task)
 	}
 }
 
-static void task_submit(struct fctcp_deferred *deferred)
+static void task_run(struct fctcp_task *task)
 {
-	struct fctcp_task *task = container_of(deferred, struct fctcp_task, submit);
-
 	if (task->answered || READ_ONCE(task->aborted))
 		fctcp_task_reply(task);
 	else if (task->tmf)
 		fctcp_tmf_start(task);
 	else
 		fctcp_lio_submit(task);
+}
+
+static void task_work(struct work_struct *work)
+{
+	task_run(container_of(work, struct fctcp_task, cmd.work));
+}
+
+void fctcp_task_run_soon(struct fctcp_task *task)
+{
+	INIT_WORK(&task->cmd.work, task_work);
+	queue_work(fctcp_target_wq, &task->cmd.work);
+}
+
+static void task_submit(struct fctcp_deferred *deferred)
+{
+	struct fctcp_task *task = container_of(deferred, struct fctcp_task, submit);
+
+	if (likely(!task->pipeline) || fctcp_pipeline_enter(task))
+		task_run(task);
 }
 
 /* The receiver lets go of the task. */
@@ -157,8 +177,11 @@ bool fctcp_task_abort(struct fctcp_task *task)
 	fctcp_msg_cancel(&task->xfer_rdy);
 	if (task->owner == FCTCP_TASK_LINK)
 		fctcp_msg_cancel(&task->reply);
+	if (first && task->owner == FCTCP_TASK_PIPELINE)
+		list_del(&task->submit.node);
 	return first &&
-	       (task->owner == FCTCP_TASK_RECEIVER || task->owner == FCTCP_TASK_RECOVERY) &&
+	       (task->owner == FCTCP_TASK_RECEIVER || task->owner == FCTCP_TASK_PIPELINE ||
+		task->owner == FCTCP_TASK_RECOVERY) &&
 	       task_close(task);
 }
 
@@ -371,7 +394,10 @@ static bool cmnd_is_valid(const struct fctcp_cmnd *cmnd)
 	       scsi_command_size(cmnd->cdb) <= min_t(u32, cmnd->cdb_len, FCTCP_CDB_MAX);
 }
 
-/* Count the task against its host's limits. One task is always within them. */
+/*
+ * Count the task against its host's limits. One task is always within them, and those that are
+ * early must not keep out the one that they wait for.
+ */
 static bool task_charge(struct fctcp_task *task)
 {
 	struct fctcp_tnexus *nexus = task->nexus;
@@ -386,11 +412,12 @@ static bool task_charge(struct fctcp_task *task)
 	if (task->tmf)
 		room = nexus->functions < MAX_FUNCTIONS;
 	else
-		room = !tasks || (tasks < READ_ONCE(opts->max_commands) &&
-				  nexus->buffered + bytes <= limit);
+		room = (tasks < READ_ONCE(opts->max_commands) && nexus->buffered + bytes <= limit) ||
+		       (tasks == nexus->early && !task->early);
 	if (room && !nexus->login.dead) {
 		nexus->tasks++;
 		nexus->functions += !!task->tmf;
+		nexus->early += task->early;
 		nexus->buffered += bytes;
 		task->charged = bytes;
 		fctcp_buffers_charge(bytes);
@@ -416,7 +443,8 @@ static struct fctcp_task *task_create(struct fctcp_tnexus *nexus, struct fctcp_c
 	task->direction = task->len ? cmnd->direction : 0;
 	memcpy(task->cdb, cmnd->cdb, min_t(u32, cmnd->cdb_len, FCTCP_CDB_MAX));
 
-	if (!task_charge(task)) {
+	if ((unlikely(cmnd->turn.pipeline) && !fctcp_pipeline_join(task, &cmnd->turn)) ||
+	    !task_charge(task)) {
 		kmem_cache_free(task_cache, task);
 		return NULL;
 	}
@@ -476,8 +504,9 @@ static int task_open(struct fctcp_task *task, struct fctcp_queue *queue,
 		fctcp_task_pass_on(task, frame);
 		return 0;
 	}
-	task->exch.expected = rex && nexus->streamed ? task->len :
-						       min(task->len, nexus->first_burst);
+	task->exch.expected = min(task->len, nexus->first_burst);
+	if (unlikely(rex) && nexus->extensions & FCTCP_EXTENSION_STREAMED)
+		task->exch.expected = task->len;
 	if (!task->exch.expected || fctcp_frame_fctl(frame) & FC_FC_SEQ_INIT)
 		task_ask_for_data(task);
 	return 0;
@@ -514,6 +543,14 @@ static void recv_command(struct fctcp_tnexus *nexus, struct fctcp_frame *frame)
 		return;
 	}
 	keep = fctcp_task_retry_is_wanted(nexus, frame, &cmnd);
+	if (unlikely(cmnd.turn.pipeline)) {
+		if (!(nexus->extensions & FCTCP_EXTENSION_PIPELINE)) {
+			cmnd.turn.pipeline = 0;
+		} else if (!keep || !fctcp_pipeline_takes(nexus, &cmnd)) {
+			refuse(frame, &invalid);
+			return;
+		}
+	}
 	task = task_create(nexus, &cmnd);
 	if (task && unlikely(keep)) {
 		rex = fctcp_recoverable_alloc(GFP_NOIO, fctcp_frame_is_class2(frame),
@@ -617,5 +654,6 @@ int fctcp_tasks_init(void)
 
 void fctcp_tasks_exit(void)
 {
+	fctcp_pipelines_exit();
 	kmem_cache_destroy(task_cache);
 }

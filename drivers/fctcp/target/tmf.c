@@ -65,7 +65,7 @@ void fctcp_tmf_start(struct fctcp_task *task)
 {
 	task->answered = true;
 	task->rsp.has_code = true;
-	if (task->tmf == FCP_TMF_CLR_ACA && task->nexus->aca) {
+	if (task->tmf == FCP_TMF_CLR_ACA && task->nexus->extensions & FCTCP_EXTENSION_ACA) {
 		fctcp_lio_clear_aca(task->nexus, task->lun);
 		fctcp_task_reply(task);
 		return;

@@ -110,6 +110,7 @@ void zone_load(const struct options *options);
 void zone_clear(const struct options *options);
 void show_table(const struct options *options);
 void show_stats(const struct options *options);
+double round_trip_to(const char *host, uint64_t wwpn, double short_enough);
 void ping_port(const struct options *options);
 void capture_port(const struct options *options);
 void fault_down(const struct options *options);

@@ -8,6 +8,7 @@
 
 /* Seconds */
 #define DEVICE_PATIENCE		30
+#define FAR_AWAY		0.005
 
 /* The ports of one machine, which differ in the last byte of their names */
 #define MAX_PORTS		64
@@ -123,6 +124,23 @@ static void warn_of_own_exports(struct list devices)
 		warn_if_own_export(device);
 }
 
+static void suggest_pipelining(const char *host, struct list devices)
+{
+	for_each(device, devices) {
+		double round_trip;
+
+		if (!is(device, "pipelining", "off"))
+			continue;
+		round_trip = round_trip_to(host, fctcp_name_parse(device_target(device)), FAR_AWAY);
+		if (round_trip <= FAR_AWAY)
+			continue;
+		warn("%s is %.0f ms away, so it moves at most %.0f blocks a second.\n"
+		     "To fill the link, repeat this with --set tape_pipelining=1",
+		     device_node(device), round_trip * 1000, 1 / round_trip);
+		return;
+	}
+}
+
 /* Returns whether there are any. */
 static bool print_devices(const char *host, bool after_removal)
 {
@@ -143,6 +161,7 @@ static bool print_devices(const char *host, bool after_removal)
 	}
 
 	warn_of_own_exports(devices);
+	suggest_pipelining(host, devices);
 	if (any && !is(host, "link_error", "none"))
 		warn("there is another %s, but %s", *host_port_name(host) ? "target port" : "LUN",
 		     host_explain(host));

@@ -153,6 +153,26 @@ static int echo(const struct source *source, uint64_t wwpn, uint32_t number)
 	return err ? err : memcmp(sent, back, sizeof(sent)) != 0 ? EREMOTEIO : 0;
 }
 
+/* The least of a few round trips from that SCSI host, in seconds, or 0 if there is no telling */
+double round_trip_to(const char *host, uint64_t wwpn, double short_enough)
+{
+	struct source source = {};
+	double least = 0;
+
+	if (!try_host(&source, text("/sys/class/fc_host/%s", last_part(host)), wwpn))
+		return 0;
+	for (uint32_t number = 1; number <= 5 && (number == 1 || least > short_enough); number++) {
+		double start = seconds_now(), took;
+
+		if (echo(&source, wwpn, number))
+			break;
+		took = seconds_now() - start;
+		least = number == 1 || took < least ? took : least;
+	}
+	close(source.bsg);
+	return least;
+}
+
 void ping_port(const struct options *options)
 {
 	long count = options->count ? options->count : 3, sent = 0, answered = 0;

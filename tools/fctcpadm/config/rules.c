@@ -88,6 +88,8 @@ static const struct rule rules[] = {
 	{ "fast_io_fail_tmo", OF_SEP_HOST, "0", RANGE(0, 86400) },
 	{ "dev_loss_tmo", OF_SEP_HOST, "60", RANGE(1, 86400) },
 	{ "dev_loss_tmo", OF_FC_HOST, "0", RANGE(0, 600), .since = 2 },
+	{ "tape_pipelining", OF_FC_HOST, "0", FLAG, .since = 2 },
+	{ "tape_window", OF_FC_HOST, "16777216", SIZE(64 * KIB, 256 * MIB), .since = 2 },
 	{ "auto_scan", HOST, "0", FLAG, .since = 2 },
 	{ "interface", HOST, "default", .text = "default, or an interface's name", .since = 2 },
 	{ "local_address", OF_SEP_HOST, "default", .text = "default, or an address", .since = 2 },
