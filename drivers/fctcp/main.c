@@ -2,6 +2,7 @@
 /* The fctcp module: starts the layers, and stops them with a namespace. */
 #include <linux/module.h>
 #include <linux/proc_fs.h>
+#include <linux/seq_file.h>
 #include <net/net_namespace.h>
 
 #include <fctcp/crc.h>
@@ -39,6 +40,15 @@ static struct pernet_operations fctcp_net_ops = {
 	.pre_exit = fctcp_net_exit,
 };
 
+static int fctcp_show_compression(struct seq_file *m, void *unused)
+{
+	seq_puts(m, "PROTOCOL LOCAL REMOTE DIR PEER TX_BYTES TX_RECORD_BYTES ");
+	seq_puts(m, "RX_BYTES RX_RECORD_BYTES\n");
+	fctcp_ifcp_show_compression(m);
+	fctcp_fcip_show_compression(m);
+	return 0;
+}
+
 static int fctcp_proc_init(void)
 {
 	struct proc_dir_entry *dir = proc_mkdir("fctcp", NULL);
@@ -47,6 +57,7 @@ static int fctcp_proc_init(void)
 	    proc_create_single("sessions", 0444, dir, fctcp_ifcp_show_sessions) &&
 	    proc_create_single("ifcp_connections", 0444, dir, fctcp_ifcp_show_connections) &&
 	    proc_create_single("connections", 0444, dir, fctcp_fcip_show_connections) &&
+	    proc_create_single("compression", 0444, dir, fctcp_show_compression) &&
 	    fctcp_fabric_add_proc_files(dir))
 		return 0;
 	proc_remove(dir);

@@ -15,6 +15,10 @@
 #define FCIP_USAGE_2		0x40
 #define FCIP_USAGE_3		0x20
 
+/* Connection usage codes of our own. Any other peer echoes the first as it is. */
+#define FCIP_ASKS_LZ4		0x6c7a
+#define FCIP_AGREES_TO_LZ4	0x4c5a
+
 /* The Special Frame (figure 9) */
 struct fcip_fsf {
 	struct fctcp_encap_hdr hdr;

@@ -44,6 +44,7 @@ struct ifcp_control {
 	u8 mode;
 	u8 version;
 	u8 conn_id;			/* if not zero, a CBIND joins the session with ->handle */
+	bool lz4;			/* a CBIND asks for records, and its response agrees */
 	u16 interval;
 	u16 status;
 	u16 handle;

@@ -47,6 +47,7 @@ struct fctcp_dial {
 struct fctcp_link *fctcp_ifcp_connect(const struct fctcp_dial *dial);
 int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused);
 int fctcp_ifcp_show_connections(struct seq_file *m, void *unused);
+void fctcp_ifcp_show_compression(struct seq_file *m);
 
 void fctcp_ifcp_set_clock_error(u32 error);
 
@@ -54,6 +55,7 @@ struct fctcp_link *fctcp_fcip_connect(const struct fctcp_dial *dial,
 				      const struct fctcp_fcip_opts *opts);
 bool fctcp_fcip_peer_is_host(const struct fctcp_link *link);
 int fctcp_fcip_show_connections(struct seq_file *m, void *unused);
+void fctcp_fcip_show_compression(struct seq_file *m);
 
 struct fctcp_host_switch;
 

@@ -9,6 +9,7 @@
 #include <fctcp/setting.h>
 
 extern const struct fctcp_text fctcp_address_mode_text, fctcp_addresses_text, fctcp_dscps_text;
+extern const struct fctcp_text fctcp_compression_text;
 
 /* Times are in seconds. */
 struct fctcp_link_opts {
@@ -16,6 +17,7 @@ struct fctcp_link_opts {
 	u32 liveness_interval;
 	u32 login_timeout;
 	u32 ip_tov;
+	u32 compression;		/* the end that connects asks for LZ4 */
 	u32 translates;			/* these two are for iFCP alone */
 	u32 strict_time;
 };
@@ -28,6 +30,10 @@ struct fctcp_link_opts {
 	X(k, login_timeout, link.login_timeout, 1, 600)				\
 	X(k, ip_tov, link.ip_tov, 1, 600)					\
 	FCTCP_SOCK_SETTINGS(X, k, link.sock)
+
+/* Only for the end that connects */
+#define FCTCP_DIAL_SETTINGS(X, k, link)						\
+	X(k, compression, link.compression, .text = &fctcp_compression_text)
 
 #define FCTCP_IFCP_SETTINGS(X, k, link)						\
 	X(k, address_mode, link.translates, .text = &fctcp_address_mode_text)	\

@@ -27,6 +27,7 @@
 #define FCTCP_TX_BATCH		4	/* pages in one sendmsg() */
 #define FCTCP_TX_PAGES		128	/* pages kept for reuse while busy */
 
+struct fctcp_codec;
 struct fctcp_ipsec_filter;
 struct fctcp_stream;
 
@@ -120,6 +121,14 @@ struct fctcp_tx_pages {
 	struct page *reserve;		/* for when no other can be had */
 };
 
+/* The bytes that have gone into records or come out of them, and the records' own */
+struct fctcp_record_counts {
+	u64 tx_plain;
+	u64 tx_stored;
+	u64 rx_plain;
+	u64 rx_stored;
+};
+
 struct fctcp_stream {
 	const struct fctcp_stream_ops *ops;
 	struct socket *sock;
@@ -131,6 +140,11 @@ struct fctcp_stream {
 	bool needs_ipsec;
 	bool for_host;			/* set before connecting: reclaim may depend on it */
 	struct work_struct teardown;
+
+	/* See codec.c. */
+	struct fctcp_codec *codec;	/* it is able to compress */
+	bool compresses;
+	struct fctcp_record_counts records;
 
 	spinlock_t lock;		/* for the next five */
 	struct list_head queue;
@@ -159,6 +173,7 @@ struct fctcp_stream {
 	struct fctcp_tx_pages pages;
 	struct bio_vec batch[FCTCP_TX_BATCH];
 	unsigned int batch_len;
+	unsigned int records_built;
 	struct iov_iter unsent;
 	bool tx_busy;			/* has sent since the last tick */
 	bool tick_armed;
@@ -202,6 +217,10 @@ void fctcp_stream_purge(struct fctcp_stream *stream, bool (*unwanted)(struct fct
 void fctcp_stream_finish(struct fctcp_stream *stream);
 void fctcp_stream_hand_over(struct fctcp_stream *stream);
 void fctcp_stream_abort(struct fctcp_stream *stream, int error);
+
+int fctcp_compression_load(void);
+bool fctcp_stream_prepare_compression(struct fctcp_stream *stream);
+void fctcp_stream_compress(struct fctcp_stream *stream, bool after_answer);
 
 struct fctcp_threads *fctcp_threads_create(bool for_host);
 void fctcp_threads_put(struct fctcp_threads *threads);

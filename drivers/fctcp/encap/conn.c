@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What the connections of iFCP and FCIP do alike. */
+#include <linux/seq_file.h>
+
 #include "conn.h"
 
 void fctcp_conn_init(struct fctcp_conn *conn, u8 protocol)
@@ -71,4 +73,19 @@ void fctcp_conn_show(struct seq_file *m, const struct fctcp_conn *conn, u64 loca
 
 	fctcp_link_show(m, local_name, remote_name, !conn->stream.outgoing, state,
 			fctcp_addr_format(&conn->stream.peer, peer), stats);
+}
+
+/* Nothing, unless it is compressed */
+void fctcp_conn_show_records(struct seq_file *m, const struct fctcp_conn *conn,
+			     enum fctcp_protocol protocol, u64 local_name, u64 remote_name)
+{
+	const struct fctcp_record_counts *counts = &conn->stream.records;
+	char peer[FCTCP_ADDR_LEN];
+
+	if (!READ_ONCE(conn->stream.compresses))
+		return;
+	seq_printf(m, "%s 0x%016llx 0x%016llx %s %s %llu %llu %llu %llu\n",
+		   fctcp_protocol_name(protocol), local_name, remote_name,
+		   conn->stream.outgoing ? "out" : "in", fctcp_addr_format(&conn->stream.peer, peer),
+		   counts->tx_plain, counts->tx_stored, counts->rx_plain, counts->rx_stored);
 }

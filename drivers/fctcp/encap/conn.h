@@ -56,6 +56,8 @@ bool fctcp_conn_deliver(struct fctcp_conn *conn, bool for_link,
 void fctcp_conn_release(struct fctcp_stream *stream, struct fctcp_tx *tx);
 void fctcp_conn_show(struct seq_file *m, const struct fctcp_conn *conn, u64 local_name,
 		     u64 remote_name, const char *state, const struct fctcp_link_stats *stats);
+void fctcp_conn_show_records(struct seq_file *m, const struct fctcp_conn *conn,
+			     enum fctcp_protocol protocol, u64 local_name, u64 remote_name);
 
 /* Judge the frame whose header is in the deframer. The clocks move only with the jiffies. */
 static inline enum fctcp_age fctcp_conn_judge_age(struct fctcp_conn *conn, u32 ip_tov)

@@ -41,6 +41,16 @@ FCTCP_CHOICES(mode, "transparent", "translation")
 
 const struct fctcp_text fctcp_address_mode_text = { store_mode, show_mode };
 
+FCTCP_CHOICES(compression, "none", "lz4")
+
+static int compression_store(void *value, const char *text)
+{
+	return (sysfs_streq(text, "lz4") ? fctcp_compression_load() : 0) ?:
+	       store_compression(value, text);
+}
+
+const struct fctcp_text fctcp_compression_text = { compression_store, show_compression };
+
 /* Parses "default", or items with "+" between them, into @opts. Returns how many. */
 static int parse_list(struct fctcp_fcip_opts *opts, const char *text,
 		      int (*parse)(struct fctcp_fcip_opts *opts, int n, const char *item))

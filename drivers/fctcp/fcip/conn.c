@@ -187,10 +187,16 @@ static void conn_timer(struct work_struct *work)
 		fcip_send_lka(c);
 }
 
-static void recv_echo(struct fcip_conn *c, const struct fcip_fsf *echo)
+static void recv_echo(struct fcip_conn *c, struct fcip_fsf *echo)
 {
+	bool lz4 = c->conn.stream.codec && echo->usage_code == cpu_to_be16(FCIP_AGREES_TO_LZ4);
+
+	if (lz4)
+		echo->usage_code = c->fsf.usage_code;
 	switch (fcip_fsf_compare(&c->fsf, echo)) {
 	case FCIP_ECHO_SAME:
+		if (lz4)
+			fctcp_stream_compress(&c->conn.stream, false);
 		fcip_link_open_conn(c);
 		break;
 	case FCIP_ECHO_NAMED:
@@ -228,7 +234,7 @@ static void recv_request(struct fcip_conn *c, const struct fcip_fsf *fsf)
 {
 	unsigned long k_a_tov = msecs_to_jiffies(be32_to_cpu(fsf->k_a_tov));
 	__be64 name = cpu_to_be64(c->conn.portal->name);
-	bool changed = fsf->destination != name;
+	bool changed = fsf->destination != name, lz4;
 
 	if (fsf->hdr.pflags & FCIP_PFLAG_CH || !fsf->source ||
 	    fctcp_portal_repeats_nonce(&c->conn, be64_to_cpu(fsf->nonce))) {
@@ -237,9 +243,16 @@ static void recv_request(struct fcip_conn *c, const struct fcip_fsf *fsf)
 		return;
 	}
 
+	lz4 = !changed && fsf->usage_code == cpu_to_be16(FCIP_ASKS_LZ4) &&
+	      fctcp_stream_prepare_compression(&c->conn.stream);
+
 	spin_lock(&c->lock);
 	c->fsf = *fsf;
 	c->fsf.destination = name;
+	if (lz4) {
+		c->fsf.usage_code = cpu_to_be16(FCIP_AGREES_TO_LZ4);
+		fctcp_stream_compress(&c->conn.stream, true);
+	}
 	if (k_a_tov)
 		c->k_a_tov = clamp_t(unsigned long, k_a_tov, FCIP_K_A_TOV_MIN, c->k_a_tov);
 	if (changed) {
@@ -252,7 +265,7 @@ static void recv_request(struct fcip_conn *c, const struct fcip_fsf *fsf)
 }
 
 /* In the rx thread, with the socket unlocked */
-void fcip_conn_recv_fsf(struct fcip_conn *c, const struct fcip_fsf *fsf)
+void fcip_conn_recv_fsf(struct fcip_conn *c, struct fcip_fsf *fsf)
 {
 	if (c->conn.portal)
 		recv_request(c, fsf);
@@ -394,6 +407,8 @@ struct fctcp_conn *fcip_conn_create(struct fctcp_conn_set *set, u8 conn_id,
 		kfree(c);
 		return ERR_PTR(err);
 	}
+	if (c->opts.compression && fcip->special_frame && fctcp_stream_prepare_compression(stream))
+		c->fsf.usage_code = cpu_to_be16(FCIP_ASKS_LZ4);
 	fctcp_link_get(&link->link);
 	c->link = link;
 	return &c->conn;
@@ -437,4 +452,14 @@ int fctcp_fcip_show_connections(struct seq_file *m, void *unused)
 				state_names[READ_ONCE(c->state)], &c->stats);
 	spin_unlock(&all_conns_lock);
 	return 0;
+}
+
+void fctcp_fcip_show_compression(struct seq_file *m)
+{
+	struct fcip_conn *c;
+
+	spin_lock(&all_conns_lock);
+	list_for_each_entry(c, &all_conns, node)
+		fctcp_conn_show_records(m, &c->conn, FCTCP_FCIP, local_name(c), remote_name(c));
+	spin_unlock(&all_conns_lock);
 }

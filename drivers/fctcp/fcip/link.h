@@ -79,7 +79,7 @@ bool fcip_conn_open(struct fcip_conn *c);
 void fcip_conn_close(struct fctcp_conn *conn, int error);
 void fcip_conn_abort(struct fctcp_conn *conn, int error);
 void fcip_conn_set_resyncing(struct fcip_conn *c, bool resyncing);
-void fcip_conn_recv_fsf(struct fcip_conn *c, const struct fcip_fsf *fsf);
+void fcip_conn_recv_fsf(struct fcip_conn *c, struct fcip_fsf *fsf);
 void fcip_conn_get(struct fctcp_conn *conn);
 void fcip_conn_put(struct fctcp_conn *conn);
 

@@ -25,6 +25,7 @@ FCTCP_CHOICE_TEXT(recovery, "none", "fcp2", "class2");
 
 #define LIVE_SETTINGS(X, k)								\
 	FCTCP_LINK_SETTINGS(X, k, port.link)						\
+	FCTCP_DIAL_SETTINGS(X, k, port.link)						\
 	X(k, frame_size, port.frame_size, FC_MIN_MAX_PAYLOAD, FC_MAX_PAYLOAD, 4)	\
 	X(k, reconnect_delay, port.reconnect_delay, 1, 600)				\
 	X(k, queue_depth, queue_depth, 1, FCTCP_CAN_QUEUE)				\
@@ -50,6 +51,7 @@ static bool needs_new_sessions(const struct fctcp_port_opts *old, const struct f
 {
 	return old->frame_size != new->frame_size || old->link.ip_tov != new->link.ip_tov ||
 	       old->link.liveness_interval != new->link.liveness_interval ||
+	       old->link.compression != new->link.compression ||
 	       memcmp(&old->link.sock, &new->link.sock, sizeof(old->link.sock));
 }
 

@@ -49,6 +49,8 @@ static struct fctcp_conn *further_create(struct fctcp_conn_set *set, u8 conn_id,
 	if (IS_ERR(s))
 		return ERR_CAST(s);
 	adopt(s, first);
+	if (READ_ONCE(first->conn.stream.compresses))
+		fctcp_stream_prepare_compression(&s->conn.stream);
 	return &s->conn;
 }
 

@@ -234,8 +234,12 @@ static struct ifcp_session *session_dial(const struct fctcp_dial *dial, struct n
 {
 	struct ifcp_session *s = ifcp_session_dial(net, dial->address, opts, dial->for_host, NULL);
 
-	if (!IS_ERR(s))
-		session_assign(s, dial);
+	if (IS_ERR(s))
+		return s;
+	session_assign(s, dial);
+	/* The fabric's session has little to gain. */
+	if (opts->compression && dial->remote_name != IFCP_NAME_FABRIC)
+		fctcp_stream_prepare_compression(&s->conn.stream);
 	return s;
 }
 
@@ -381,4 +385,15 @@ int fctcp_ifcp_show_sessions(struct seq_file *m, void *unused)
 int fctcp_ifcp_show_connections(struct seq_file *m, void *unused)
 {
 	return show_all(m, false);
+}
+
+void fctcp_ifcp_show_compression(struct seq_file *m)
+{
+	struct ifcp_session *s;
+
+	spin_lock(&all_sessions_lock);
+	list_for_each_entry(s, &all_sessions, node)
+		fctcp_conn_show_records(m, &s->conn, FCTCP_IFCP, s->link.local_name,
+					s->link.remote_name);
+	spin_unlock(&all_sessions_lock);
 }

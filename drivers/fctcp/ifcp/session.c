@@ -245,8 +245,14 @@ static bool recv_cbind_request(struct ifcp_session *s, const struct ifcp_control
 	response.handle = s->handle;
 	if (response.status == IFCP_SUCCESS)
 		response.destination = s->link.local_name;
+	/* A connection that is handed on must be without records again. */
+	response.lz4 = request->lz4 && response.status == IFCP_SUCCESS &&
+		       !s->link.reuses_connection &&
+		       fctcp_stream_prepare_compression(&s->conn.stream);
 
 	spin_lock(&s->lock);
+	if (response.lz4 && s->state == IFCP_UNBOUND)
+		fctcp_stream_compress(&s->conn.stream, true);
 	if (s->state <= IFCP_OPEN)
 		ifcp_send_control(s, &response);
 	opens = s->state == IFCP_UNBOUND && response.status == IFCP_SUCCESS;
@@ -276,6 +282,8 @@ static bool recv_cbind_response(struct ifcp_session *s, const struct ifcp_contro
 		return false;
 	}
 	s->handle = response->handle;
+	if (response->lz4 && s->conn.stream.codec)
+		fctcp_stream_compress(&s->conn.stream, false);
 	enter_open(s, response->interval);
 	return true;
 }
@@ -381,6 +389,7 @@ void ifcp_session_call(struct ifcp_session *s)
 		.source = s->link.local_name,
 		.destination = s->link.remote_name,
 		.conn_id = s->conn.id,
+		.lz4 = s->conn.stream.codec,
 		.handle = s->first->handle,
 	};
 

@@ -17,21 +17,23 @@ struct ifcp_cbind {
 	__be64 destination;
 	union {
 		struct {		/* only in the response */
-			__be16 reserved1;
+			__be16 agreed;	/* reserved in the RFC */
 			__be16 status;
-			__be16 reserved2;
+			__be16 reserved;
 			__be16 handle;
 		};
-		struct {		/* only in a request to join a session */
+		struct {		/* only in a request with extensions */
 			__be32 mark;
 			u8 conn_id;
-			u8 reserved;
+			u8 flags;
 			__be16 handle;
-		} join;
+		} more;
 	};
 } __packed;
 
-#define JOIN_MARK	0x66637402
+#define EXTENSION_MARK	0x66637402
+#define ASKS_LZ4	0x01
+#define AGREES_TO_LZ4	0x4c5a
 
 struct ifcp_unbind {
 	u8 command;
@@ -68,7 +70,7 @@ static size_t control_len(u8 command, bool response)
 	switch (command) {
 	case IFCP_CBIND:
 		return response ? sizeof(struct ifcp_cbind) :
-				  offsetof(struct ifcp_cbind, reserved1);
+				  offsetof(struct ifcp_cbind, agreed);
 	case IFCP_UNBIND:
 		return response ? sizeof(struct ifcp_unbind) :
 				  offsetof(struct ifcp_unbind, reserved3);
@@ -94,10 +96,12 @@ size_t ifcp_control_build(const struct ifcp_control *ctl, u8 buf[IFCP_CONTROL_MA
 		m->cbind.destination = cpu_to_be64(ctl->destination);
 		m->cbind.status = cpu_to_be16(ctl->status);
 		m->cbind.handle = cpu_to_be16(ctl->handle);
-		if (ctl->response || !ctl->conn_id)
+		m->cbind.agreed = cpu_to_be16(ctl->lz4 ? AGREES_TO_LZ4 : 0);
+		if (ctl->response || (!ctl->conn_id && !ctl->lz4))
 			break;
-		m->cbind.join.mark = cpu_to_be32(JOIN_MARK);
-		m->cbind.join.conn_id = ctl->conn_id;
+		m->cbind.more.mark = cpu_to_be32(EXTENSION_MARK);
+		m->cbind.more.conn_id = ctl->conn_id;
+		m->cbind.more.flags = ctl->lz4 ? ASKS_LZ4 : 0;
 		return sizeof(m->cbind);
 	case IFCP_UNBIND:
 		m->unbind.user_info = cpu_to_be32(ctl->user_info);
@@ -114,17 +118,18 @@ size_t ifcp_control_build(const struct ifcp_control *ctl, u8 buf[IFCP_CONTROL_MA
 	return control_len(ctl->command, ctl->response);
 }
 
-static void parse_join(struct ifcp_control *ctl, const u8 *buf, size_t len)
+static void parse_extensions(struct ifcp_control *ctl, const u8 *buf, size_t len)
 {
 	struct ifcp_cbind cbind;
 
 	if (len < sizeof(cbind))
 		return;
 	memcpy(&cbind, buf, sizeof(cbind));
-	if (cbind.join.mark != cpu_to_be32(JOIN_MARK) || !cbind.join.conn_id)
+	if (cbind.more.mark != cpu_to_be32(EXTENSION_MARK))
 		return;
-	ctl->conn_id = cbind.join.conn_id;
-	ctl->handle = be16_to_cpu(cbind.join.handle);
+	ctl->conn_id = cbind.more.conn_id;
+	ctl->lz4 = cbind.more.flags & ASKS_LZ4;
+	ctl->handle = ctl->conn_id ? be16_to_cpu(cbind.more.handle) : 0;
 }
 
 /* Returns -EOPNOTSUPP for an unknown message, and -EBADMSG for a short one. */
@@ -156,8 +161,9 @@ int ifcp_control_parse(struct ifcp_control *ctl, u8 r_ctl, const u8 *buf, size_t
 		ctl->destination = be64_to_cpu(m.cbind.destination);
 		ctl->status = be16_to_cpu(m.cbind.status);
 		ctl->handle = be16_to_cpu(m.cbind.handle);
+		ctl->lz4 = m.cbind.agreed == cpu_to_be16(AGREES_TO_LZ4);
 		if (!ctl->response)
-			parse_join(ctl, buf, len);
+			parse_extensions(ctl, buf, len);
 		break;
 	case IFCP_UNBIND:
 		ctl->user_info = be32_to_cpu(m.unbind.user_info);

@@ -28,6 +28,13 @@ void fctcp_sock_prepare(struct socket *sock, bool for_host);
 int fctcp_addr_size(const struct sockaddr_storage *addr);
 void fctcp_addr_unmap(struct sockaddr_storage *addr);
 
+void fctcp_compression_unload(void);
+void fctcp_codec_free(struct fctcp_stream *stream);
+u8 *fctcp_codec_buffer(struct fctcp_stream *stream, size_t *room);
+struct bio_vec fctcp_codec_pack(struct fctcp_stream *stream, size_t len);
+size_t fctcp_codec_recv(struct fctcp_stream *stream, const u8 *data, size_t len);
+void fctcp_codec_begin_round(struct fctcp_stream *stream);
+
 void fctcp_rx_init(struct fctcp_stream *stream);
 void fctcp_rx_wake(struct fctcp_stream *stream);
 void fctcp_rx_stop(struct fctcp_stream *stream);

@@ -22,6 +22,7 @@
 
 struct rx_walk {
 	struct fctcp_stream *stream;
+	size_t (*recv)(struct fctcp_stream *stream, const u8 *data, size_t len);
 	size_t skip;
 	size_t left;
 };
@@ -36,7 +37,7 @@ static bool rx_walk_bytes(struct rx_walk *walk, const u8 *data, size_t len)
 	data += skip;
 	len = min(len - skip, walk->left);
 	while (len && !stream->rx_batch.paused) {
-		size_t used = stream->ops->recv(stream, data, len);
+		size_t used = walk->recv(stream, data, len);
 
 		data += used;
 		len -= used;
@@ -117,13 +118,16 @@ static void rx_freeze_buffer(struct fctcp_stream *stream)
 
 static int rx_actor(read_descriptor_t *desc, struct sk_buff *skb, unsigned int offset, size_t len)
 {
-	struct rx_walk walk = { .stream = desc->arg.data, .skip = offset, .left = len };
+	struct fctcp_stream *stream = desc->arg.data;
+	struct rx_walk walk = { stream, stream->ops->recv, .skip = offset, .left = len };
 
+	if (unlikely(stream->compresses))
+		walk.recv = fctcp_codec_recv;
 	rx_walk_skb(&walk, skb);
 	len -= walk.left;
 	desc->count -= min(desc->count, len);
-	if (unlikely(walk.stream->rx_batch.paused)) {
-		rx_freeze_buffer(walk.stream);
+	if (unlikely(stream->rx_batch.paused)) {
+		rx_freeze_buffer(stream);
 		desc->count = 0;
 	}
 	return len;
@@ -156,7 +160,12 @@ static bool rx_round(struct fctcp_stream *stream, bool in_thread)
 	int err = 0;
 
 	lock_sock(sk);
-	stream->sock->ops->read_sock(sk, &desc, rx_actor);
+	if (unlikely(stream->compresses))
+		fctcp_codec_begin_round(stream);
+	if (likely(!batch->paused))
+		stream->sock->ops->read_sock(sk, &desc, rx_actor);
+	else
+		desc.count = 0;
 	if (desc.count && (sk->sk_err || sk->sk_shutdown & RCV_SHUTDOWN))
 		err = sock_error(sk) ?: -ESHUTDOWN;
 	release_sock(sk);

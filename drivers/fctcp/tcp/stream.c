@@ -72,6 +72,7 @@ static void stream_teardown(struct work_struct *work)
 	fctcp_ipsec_filter_put(stream->filter);
 	fctcp_threads_put(stream->threads);
 	fctcp_tx_destroy(stream);
+	fctcp_codec_free(stream);
 	stream->ops->closed(stream);
 	memalloc_noio_restore(noio);
 }

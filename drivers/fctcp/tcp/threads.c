@@ -128,4 +128,5 @@ void fctcp_streams_exit(void)
 		if (all[i])
 			destroy_workqueue(all[i]);
 	fctcp_stream_drop_spare_threads();
+	fctcp_compression_unload();
 }

@@ -149,6 +149,21 @@ static void tx_build_batch(struct fctcp_stream *stream, u32 window)
 	iov_iter_bvec(&stream->unsent, ITER_SOURCE, stream->batch, stream->batch_len, total);
 }
 
+/* The batch of a compressed stream is one record. */
+static void tx_build_record(struct fctcp_stream *stream, u32 window)
+{
+	size_t room, len;
+	u8 *buf = fctcp_codec_buffer(stream, &room);
+
+	if (room)
+		len = tx_fill(stream, buf, min_t(size_t, room, window),
+			      ++stream->records_built % FCTCP_TX_BATCH == 0);
+	else
+		len = tx_turn(stream, tx_next_queue(stream, false), buf, FCTCP_FILL_MIN);
+	stream->batch[0] = fctcp_codec_pack(stream, len);
+	iov_iter_bvec(&stream->unsent, ITER_SOURCE, stream->batch, 1, stream->batch[0].bv_len);
+}
+
 /*
  * TCP goes on with new bytes while it repairs a loss. Where the bottleneck is this machine's
  * own queue, they can keep the retransmissions out for seconds, and nothing is delivered.
@@ -201,8 +216,8 @@ static int tx_send_batch(struct fctcp_stream *stream, bool atomic)
 	};
 	int sent;
 
-	/* A few bytes are cheaper to copy, and the reserve page must be free again at once. */
-	if (msg_data_left(&msg) > FCTCP_TX_COPYBREAK &&
+	/* A few bytes are cheaper to copy, and the reserve page or a record is soon reused. */
+	if (msg_data_left(&msg) > FCTCP_TX_COPYBREAK && !READ_ONCE(stream->compresses) &&
 	    stream->batch[0].bv_page != stream->pages.reserve)
 		msg.msg_flags |= MSG_SPLICE_PAGES;
 
@@ -266,7 +281,11 @@ static int tx_run(struct fctcp_stream *stream, bool atomic)
 			window = tx_window(stream);
 			if (!window)
 				return -EAGAIN;
-			tx_build_batch(stream, window);
+			/* Pairs with fctcp_stream_compress(). */
+			if (unlikely(smp_load_acquire(&stream->compresses)))
+				tx_build_record(stream, window);
+			else
+				tx_build_batch(stream, window);
 		}
 		if (iov_iter_count(&stream->unsent))
 			err = tx_send_batch(stream, atomic);

@@ -102,8 +102,8 @@ static const char connect_help[] =
 "  --isns SERVER         HOST is a target's WWPN, whose gateway that server knows\n"
 "  --wwpn WWPN           log in under this name (default: see 'fctcpadm list')\n"
 "  --set NAME=VALUE      a setting such as auto_scan, queue_depth, dev_loss_tmo,\n"
-"                        local_address, interface, connections, or\n"
-"                        segment_crc for SEP; may be repeated\n"
+"                        local_address, interface, connections, compression,\n"
+"                        tape_pipelining, or segment_crc for SEP; may be repeated\n"
 "\n"
 "Repeat the command to find LUNs that were added since, or use --set auto_scan=1.\n"
 "\n"
@@ -127,8 +127,8 @@ static const char link_help[] =
 "                        log in again (default: an idle gateway moves if it must)\n"
 "  --ipsec               neither the link nor the FCIP portal works in the clear\n"
 "  --listen ADDR[:PORT]  the address of the fabric to link, if there are several\n"
-"  --set NAME=VALUE      a setting such as connections, local_address, passive or\n"
-"                        special_frame; may be repeated\n"
+"  --set NAME=VALUE      a setting such as connections, local_address, passive,\n"
+"                        compression or special_frame; may be repeated\n"
 "\n"
 "Run it on both gateways. The link is kept, and tried again, until 'unlink'.\n"
 "\n"
@@ -411,7 +411,7 @@ const struct command commands[] = {
 	{ "show", "TABLE", "Fj", show_table,
 	  "Show the name server, or another table", show_help },
 	{ "stats", "", "jt", show_stats,
-	  "Show each session's rates and errors", stats_help },
+	  "Show each session's rates, errors and compression", stats_help },
 	{ "ping", "WWPN", "Fctw", ping_port,
 	  "Send ECHO to a port", ping_help },
 	{ "capture", "WWPN", "Fcot", capture_port,

@@ -136,9 +136,32 @@ static char *rate(char **then, char **now, int cell, double seconds)
 	return text("%.0f", (double)(after < before ? after : after - before) / seconds);
 }
 
+enum {
+	PACKED_PROTOCOL, PACKED_LOCAL, PACKED_REMOTE, PACKED_DIR, PACKED_PEER, PACKED_TX_BYTES,
+	PACKED_TX_RECORD_BYTES, PACKED_RX_BYTES, PACKED_RX_RECORD_BYTES, PACKED_CELLS
+};
+
+/* Of the session's or the link's connections, since they began. @cell counts the plain bytes. */
+static char *compression_ratio(struct list connections, char **session, int cell)
+{
+	double plain = 0, stored = 0;
+
+	for_each(row, connections) {
+		char **cells = split_row(row, PACKED_CELLS + 1);
+
+		if (!strcmp(cells[PACKED_LOCAL], session[SESSION_LOCAL]) &&
+		    !strcmp(cells[PACKED_REMOTE], session[SESSION_REMOTE]) &&
+		    !strcmp(cells[PACKED_DIR], session[SESSION_DIR])) {
+			plain += strtod(cells[cell], NULL);
+			stored += strtod(cells[cell + 1], NULL);
+		}
+	}
+	return text("%.2f", stored > 0 ? plain / stored : 1);
+}
+
 static void fill_stats(struct libscols_table *table)
 {
-	struct list before[SESSION_KINDS], after[SESSION_KINDS];
+	struct list before[SESSION_KINDS], after[SESSION_KINDS], packed;
 	double seconds = seconds_now();
 
 	for (size_t i = 0; i < SESSION_KINDS; i++)
@@ -147,6 +170,7 @@ static void fill_stats(struct libscols_table *table)
 	seconds = seconds_now() - seconds;
 	for (size_t i = 0; i < SESSION_KINDS; i++)
 		after[i] = session_rows(i);
+	packed = proc_rows("compression");
 
 	for (size_t i = 0; i < SESSION_KINDS; i++) {
 		for_each(row, after[i]) {
@@ -159,7 +183,9 @@ static void fill_stats(struct libscols_table *table)
 			    rate(then, now, SESSION_TX_BYTES, seconds),
 			    rate(then, now, SESSION_RX_FRAMES, seconds),
 			    rate(then, now, SESSION_RX_BYTES, seconds),
-			    now[SESSION_BAD_CRC], now[SESSION_STALE], now[SESSION_INVALID]);
+			    now[SESSION_BAD_CRC], now[SESSION_STALE], now[SESSION_INVALID],
+			    compression_ratio(packed, now, PACKED_TX_BYTES),
+			    compression_ratio(packed, now, PACKED_RX_BYTES));
 		}
 	}
 }
@@ -171,7 +197,7 @@ void show_stats(const struct options *options)
 		{ "PEER", STRING }, { "STATE", STRING },
 		{ "TX_FPS", NUMBER }, { "TX_BPS", NUMBER }, { "RX_FPS", NUMBER },
 		{ "RX_BPS", NUMBER }, { "BAD_CRC", NUMBER }, { "STALE", NUMBER },
-		{ "INVALID", NUMBER },
+		{ "INVALID", NUMBER }, { "TX_RATIO", NUMBER }, { "RX_RATIO", NUMBER },
 	} };
 
 	load_module("fctcp");

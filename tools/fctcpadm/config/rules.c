@@ -61,6 +61,7 @@ static const struct rule rules[] = {
 	  .text = "default or an address, and for FCIP up to 8 with + between them" },
 	{ "connection_dscp", OF_LINK | OF_FC_HOST, "default",
 	  .text = "default, or up to 8 numbers from 0 to 63 with + between them" },
+	{ "compression", OF_LINK | OF_FC_HOST, "none", .choices = "none lz4", .since = 2 },
 	{ "special_frame", OF_LINK, "1", FLAG },
 	{ "passive", OF_LINK, "0", FLAG },
 

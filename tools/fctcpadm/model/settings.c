@@ -87,6 +87,10 @@ _Noreturn void refuse_setting(unsigned int scope, const struct setting *setting)
 		fail("a --set has a name that %s lacks: %s=%s. These can be set:\n%s",
 		     scope & (OF_SEP_PORTAL | OF_SEP_HOST) ? "SEP" : "this command", setting->name,
 		     setting->value, rule_names(scope));
+	if (!strcmp(setting->name, "compression") && !strcmp(setting->value, "lz4"))
+		fail(exists(PROC_DIR "/compression") ?
+		     "this kernel has no LZ4; compression=lz4 needs its module lz4" :
+		     "the loaded modules are too old to have compression");
 	if (setting->place)
 		fail("%s cannot be %s; it takes %s", setting->name, setting->value,
 		     rule_range(rule));

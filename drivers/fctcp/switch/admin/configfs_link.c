@@ -15,7 +15,8 @@ static LIST_HEAD(links);
 
 #define LINK_SETTINGS(X, k)							\
 	FCTCP_LINK_SETTINGS(X, k, link)						\
-	FCTCP_FCIP_SETTINGS(X, k, fcip, 1)						\
+	FCTCP_DIAL_SETTINGS(X, k, link)						\
+	FCTCP_FCIP_SETTINGS(X, k, fcip, 1)					\
 	X(k, special_frame, fcip.special_frame, 0, 1)				\
 	X(k, passive, passive, 0, 1)
 
