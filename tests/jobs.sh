@@ -100,7 +100,19 @@ jobs=(
 	"tape     tape-fcip           6.1      51 guest      tape $fcip4 TESTS=tar,each_second CPUS=1 TEST_TIMEOUT=600"
 	"tape     tape-fcip-all       6.12    200 guest      tape $fcip1 CPUS=1 TEST_TIMEOUT=600"
 	"tape     tape-debug          debug   186 guest      tape TESTS=cases,disk CPUS=1 TEST_TIMEOUT=900"
+	"tape     tape-pipelined      6.12     76 guest      tape PIPELINING=1 TESTS=tar,backup,another_export,counted CPUS=1 TEST_TIMEOUT=600"
+	"tape     pipeline            6.12    150 guest      pipeline SEED=1 CPUS=1 TEST_TIMEOUT=900"
+	"tape     pipeline-fcip       6.1     150 guest      pipeline $fcip4 COMPRESSION=lz4 SEED=2 CPUS=1 TEST_TIMEOUT=900"
+	"tape     pipeline-debug      debug   400 guest      pipeline SEED=3 SEQUENCES=3 TEST_TIMEOUT=1500 LEAKS=1"
+	"tape     bacula              6.12    200 guest      bacula CPUS=1 TEST_TIMEOUT=900"
 	"tape     tape-peers          6.12     50 wire       tape-peers CPUS=1"
+
+	"lz4      compression         debug   150 guest      compression CPUS=1 LEAKS=1"
+	"lz4      compression-fcip    6.12     40 guest      compression $fcip4 TESTS=a_disk CPUS=1"
+	"lz4      compression-newest  newest   40 guest      compression $ifcp4 TESTS=a_disk"
+	"lz4      lz4-recovery        6.12    210 guest      recovery COMPRESSION=lz4 CPUS=1"
+	"lz4      lz4-swap            6.12     54 two_guests swap COMPRESSION=lz4 HOST_MEMORY=320M TEST_TIMEOUT=600"
+	"lz4      lz4-fuzz            -        30 fuzz       200000 SOURCES=tests/fuzz/record.c"
 
 	"isns     regions             6.12    118 guest      isns CPUS=1"
 	"isns     peer-region         debug    88 guest      peer-region TEST_TIMEOUT=900 CPUS=1 LEAKS=1"
@@ -209,6 +221,8 @@ quick=(
 	"inject:dropped"
 	"fc-tools:stock_tools|through_bsg"
 	"tape-ifcp:tar_and_mt|outlives_a_reset"
+	"tape-pipelined:tar_and_mt|outlives_a_reset"
+	"compression-fcip:a_disk"
 	"offers:fua_is|unmap_is|verify_compares|no_command_changes"
 	"identity:as_released|host_notices"
 	"reservations-sep:named_host"
@@ -226,6 +240,6 @@ quick=(
 
 # What CI runs after that
 ci=(
-	recovery recovery-4-debug sep-recovery-debug bounds kunit crc kill-sample
+	recovery recovery-4-debug sep-recovery-debug bounds kunit crc kill-sample pipeline lz4-fuzz
 	"main-newest:file_512"
 )

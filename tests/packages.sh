@@ -16,12 +16,13 @@ declare -A jobs=(
 		multipath-tools udev dmsetup libiscsi-bin python3 jq clang libclang-rt-dev procps
 		fcoe-utils sysfsutils strongswan-charon strongswan-swanctl targetcli-fb
 		dbus-daemon dbus-session-bus-common tgt open-iscsi mt-st mtx open-isns-server
-		open-isns-utils fence-agents drbd-utils dkms git prometheus"
+		open-isns-utils fence-agents drbd-utils dkms git prometheus python3-lz4"
 	[crc]="gcc gcc-12-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user"
 	[os-brick]="python3-os-brick"
+	[bacula]="bacula-director-sqlite3 bacula-director bacula-sd bacula-fd bacula-console sqlite3"
 	[newest]="mmdebstrap"
 	[install]="mmdebstrap qemu-system-x86 e2fsprogs git ${deb[*]}"
-	[bench]="${guest[*]} fio iperf3 open-iscsi python3 procps linux-perf"
+	[bench]="${guest[*]} fio iperf3 open-iscsi python3 procps linux-perf tgt mt-st git"
 	[lint]="${guest[*]} sparse shellcheck clang-tidy perl python3 pyflakes3 pycodestyle
 		gcc-12-aarch64-linux-gnu lintian bash-completion ${deb[*]}"
 )

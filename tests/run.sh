@@ -123,7 +123,9 @@ needed=$(printf '%s\n' "${selected[@]}" | awk '$3 != "-" { print $3 }' | sort -u
 tests/packages.sh install test
 [[ $needed != *newest* ]] || tests/packages.sh install newest
 [[ ${selected[*]} != *crc* ]] || tests/packages.sh install crc
-[[ ${selected[*]} != *os-brick* ]] || tests/packages.sh install os-brick
+for name in os-brick bacula; do
+	[[ ${selected[*]} != *$name* ]] || tests/packages.sh install $name
+done
 MAKEFLAGS='' make -s -j"$(nproc)" tools
 for kernel in ${needed/debug}; do
 	prepare "$kernel"

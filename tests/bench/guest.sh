@@ -7,6 +7,8 @@ set -euo pipefail
 . /src/tests/vm/lib.sh
 # shellcheck source=tests/bench/transports.sh
 . /src/tests/bench/transports.sh
+# shellcheck source=tests/bench/tape.sh
+. /src/tests/bench/tape.sh
 
 TRANSPORTS=(tcm_loop fctcp sep fcip translation two_gateways two_translating nvme+digests
 	    nvme iscsi+digests iscsi fcoe)
@@ -103,12 +105,17 @@ part_clock() {
 # Both directions pass through this queue, so each gets half the round trip.
 shape() { tc qdisc replace dev lo root netem limit 100000 "$@"; }
 
+# iperf3_rate ADDRESS NAME SECONDS
+iperf3_rate() {
+	iperf3 -s -B $1 -1 > /dev/null &
+	pause 1
+	iperf3 -c $1 -O 5 -t $3 -J > /out/$2.iperf3
+}
+
 bulk_rates() {
 	local seconds=$2 direction
 
-	iperf3 -s -B 127.0.0.1 -1 > /dev/null &
-	pause 1
-	iperf3 -c 127.0.0.1 -O 5 -t $seconds -J > /out/$1.iperf3
+	iperf3_rate 127.0.0.1 $1 $seconds
 	for direction in read write; do
 		measure $1.$direction --name=bulk --rw=$direction --bs=1m --iodepth=16 --ramp_time=5 \
 			--runtime=$seconds
@@ -196,6 +203,7 @@ modprobe -a configfs sd_mod crc32c_generic crc32c_intel tcm_loop target_core_ibl
 mount -t configfs configfs $configfs
 ram_disks 256
 dd if=/dev/zero of=/dev/ram0 bs=1M count=256 oflag=direct status=none
-start_iscsid
+# iscsistart does the same job, and the two cannot run together.
+[[ $1 == tape ]] || start_iscsid
 "part_$1"
 touch /out/finished

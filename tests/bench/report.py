@@ -187,6 +187,41 @@ def distance():
           ["iperf3", "Read", "Write"], rows)
 
 
+def tape():
+    link, slow_link = (load(f"link-{n}.iperf3")["end"]["sum_received"]["bits_per_second"] / 8
+                       for n in (200, 50))
+    rates = {tuple(os.path.basename(path).split(".")[:2]): load(path)
+             for path in glob.glob(f"{folder}/*.json")}
+    cells = [(size, direction) for direction in ("write", "read") for size in ("10", "64", "256")]
+
+    def rows(names, divisor, style):
+        return [[title, *(style.format(rates[name, size][direction] / divisor(size, direction))
+                          for size, direction in cells)]
+                for name, title in names if (name, "10") in rates]
+
+    ways = (("pipelined", "`tape_pipelining=1`"), ("pipelined-fcip", "The same over FCIP"),
+            ("default", "The default"), ("released", "Release 5761c59"), ("iscsi", "iSCSI"))
+    found = rows(ways, lambda *_: 1e6, "{:.2f}")
+    found += rows((("pipelined", "**Pipelined / iperf3**"),
+                   ("pipelined-fcip", "**The same over FCIP**")), lambda *_: link, "**{:.2f}**")
+    if ("released", "10") in rates:
+        found += rows((("default", "**The default / the release**"),),
+                      lambda size, direction: rates["released", size][direction], "**{:.2f}**")
+    table(f"A tape at 200 Mbit/s and 50 ms, where iperf3 moves {link / 1e6:.1f} MB/s: MB/s",
+          [f"{direction.capitalize()} {size}K" for size, direction in cells], found)
+
+    plain = rates.get(("plain-random", "256"))
+    table(f"`compression=lz4` at 50 Mbit/s, where iperf3 moves {slow_link / 1e6:.2f} MB/s",
+          ["Write, MB/s", "Read, MB/s", "Write / iperf3", "Read / iperf3",
+           "Write / uncompressed", "Read / uncompressed"],
+          [[title, *(f"{rate / 1e6:.2f}" for rate in both.values()),
+            *(f"{rate / slow_link:.2f}" for rate in both.values()),
+            *(f"{rate / plain[direction]:.3f}" for direction, rate in both.items())]
+           for name, title in (("lz4-source", "A tar of this source tree"),
+                               ("lz4-random", "Random data"))
+           if plain and (both := rates.get((name, "256")))])
+
+
 def connections():
     rates = {n: [total(jobs(f"{n}.{d}.json")["bulk"], "bw_bytes") * 8 / 1e6
                  for d in ("read", "write")] for n in (1, 4)}
@@ -254,4 +289,4 @@ def idle():
 
 {"counter": counter, "ethernet": counter, "clock": clock, "threads": threads, "switches": switches,
  "profile": profile, "crc": crc, "distance": distance, "connections": connections,
- "latency": latency, "scale": scale, "idle": idle}[part]()
+ "latency": latency, "scale": scale, "idle": idle, "tape": tape}[part]()

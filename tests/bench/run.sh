@@ -10,11 +10,15 @@ cd "$(dirname "$0")/../.."
 tests/packages.sh check bench
 prepare 6.12
 (($#)) || set -- counter profile ethernet clock switches threads idle crc distance connections \
-	latency scale
+	latency tape scale
 
 # counted CPUS: a second of the guest's time is 10^9 instructions
 counted() {
 	ACCEL="-accel tcg -cpu Westmere" CPUS=$1 boot 6.12 "$out" 3600 -icount shift=0,sleep=off
+}
+
+build_released() {
+	[[ $(git rev-parse --is-shallow-repository 2>&1) != false ]] || tests/vm/builds.sh released
 }
 
 for part; do
@@ -25,6 +29,7 @@ for part; do
 	crc) tests/crc/run.sh time "$out" > "$out/times" && : > "$out/finished" ;;
 	clock) boot 6.12 "$out" 3600 ;;
 	threads | idle) counted 4 ;;
+	tape) build_released && MEMORY=3G counted 1 ;;
 	*) counted 1 ;;
 	esac < /dev/null &> "$out/console"
 	[[ -e $out/finished ]] || { tail "$out/log"; echo "See $out." >&2; exit 1; }

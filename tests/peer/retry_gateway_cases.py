@@ -23,6 +23,8 @@ PORT, = glob.glob("/sys/kernel/config/target/fctcp/*/tpgt_1")
 ALL_RECOVERY = 0x22 | recovery.RETRY | recovery.CONFIRM | recovery.RETRY_ID
 NO_TICKET = b"fct\1" + bytes(12)
 RESUMABLE = 1 << 31
+STREAMED, PIPELINES = 4, 8
+TASK_ABORTED = 0x40
 drive = Drive("/sys/class/scsi_tape/nst0/device")
 names = itertools.count(0x2000000000000100)
 
@@ -31,12 +33,14 @@ names = itertools.count(0x2000000000000100)
 def hosts():
     made = []
 
-    def log_in(name=None, vendor=None):
+    def log_in(name=None, vendor=None, extensions=0):
         made.append(host := Host(address, name or next(names)))
         host.join_fabric()
         target = host.bind_target()
         login = ifcp.login_payload(ifcp.PLOGI, host.name, 0xA000 if vendor else 0x8000)
-        accept = target.ask(target.els(recovery.with_class_2(login)[:100] + (vendor or bytes(16))))
+        accept = target.ask(target.els(recovery.with_class_2(login)[:96] +
+                                       bytes([extensions, 0, 0, 0]) + (vendor or bytes(16))))
+        assert accept.payload[96] == extensions
         assert accept.payload[52:58] == bytes.fromhex("880008008000"), "Class 2 with ACK_0"
         target.host, target.ticket = host, accept.payload[100:]
         accept = target.ask(target.els(ifcp.process_payload(ifcp.PRLI, 0x20, ALL_RECOVERY)))
@@ -272,6 +276,52 @@ def test_only_the_same_host_with_its_ticket_resumes(log_in):
     assert rec(guesser, command) == recovery.UNKNOWN_EXCHANGE
     assert log_in(name, ticket).ticket != ticket
     assert log_in().ticket == bytes(16)
+
+
+def streamed_write(target, data, **changes):
+    command = class_2(target.command(cdb6(0x0A, 0, len(data)), len(data), 1, lun=1,
+                                     f_ctl=ifcp.FIRST | ifcp.END, **changes))
+    return command, *(class_2(frame, seq_id=1) for frame in write_data(command, data))
+
+
+def test_streamed_data_whose_command_was_lost_gets_no_ack_from_an_old_exchange(log_in):
+    target = log_in(vendor=NO_TICKET, extensions=STREAMED)
+    target.send(*(first := streamed_write(target, b"kept", parameter=1)))
+    assert all(acknowledges(target.receive(), frame) for frame in first)
+    assert target.receive().r_ctl == ifcp.RSP
+    _, data = streamed_write(target, b"lost", parameter=2, ox_id=first[0].ox_id)
+    target.send(data.but(seq_id=6))
+    assert is_idle(target) and drive.contents() == [b"kept"]
+
+
+def test_a_pipeline_runs_by_its_numbers_and_stops_at_an_error(log_in):
+    def send(pipeline, number, cdb, data=b""):
+        command = target.command(cdb, len(data), bool(data), lun=1, f_ctl=ifcp.FIRST | ifcp.END,
+                                 parameter=next(retry_ids))
+        target.send(command.but(payload=command.payload + struct.pack(">III", pipeline, number, 0)),
+                    *write_data(command, data))
+        return command.ox_id
+
+    def write(pipeline, number):
+        return send(pipeline, number, cdb6(0x0A, 0, 4), b"%2d%2d" % (pipeline, number))
+
+    def statuses(*exchanges):
+        replies = {reply.ox_id: reply for reply in (target.receive() for _ in exchanges)}
+        for reply in replies.values():
+            confirm(target, reply)
+        return [replies[ox_id].payload[11] for ox_id in exchanges]
+
+    target, retry_ids = log_in(vendor=NO_TICKET, extensions=STREAMED | PIPELINES), itertools.count(1)
+    before, early = drive.commands(), [write(5, number) for number in (3, 1, 2)]
+    assert is_idle(target) and drive.commands() == before
+    assert statuses(*early, write(5, 0)) == [0] * 4
+    # A number that has run, and an older pipeline
+    assert statuses(write(5, 2), write(4, 4)) == [TASK_ABORTED] * 2
+    # LIO refuses a READ that brings data.
+    assert statuses(write(5, 5), send(5, 4, cdb6(0x08, 0, 4), b"junk")) == [TASK_ABORTED, 2]
+    assert statuses(write(5, 4), write(6, 0)) == [TASK_ABORTED, 0]
+    assert statuses(write(6, 9), send(6, 0, bytes(6))) == [TASK_ABORTED, 0]
+    assert drive.contents() == [b" 5 0", b" 5 1", b" 5 2", b" 5 3", b" 6 0"]
 
 
 def test_mutated_frames_of_recovery(log_in):

@@ -25,6 +25,14 @@ def cdb6(opcode, flags, count):
     return bytes([opcode, flags]) + (count % 2**24).to_bytes(3, "big") + b"\0"
 
 
+def sense_code(result):
+    return result.sense and (result.sense[2] & 0x0F, *result.sense[12:14])
+
+
+def block_size(drive, size):
+    drive.do(b"\x15\x10\0\0\x0c\0", b"\0\0\x10\x08" + bytes(4) + size.to_bytes(4, "big"))
+
+
 class Drive:
     def __init__(self, folder):
         self.folder = folder
@@ -59,11 +67,12 @@ class Drive:
         valid = length - missing if result.sense[2] == 0x20 else 0
         return result._replace(data=result.data[:valid])
 
-    def contents(self):
-        """Its blocks from the beginning, with None for a filemark"""
+    def contents(self, errors=False):
+        """Its blocks from the beginning, with None for a filemark, and with errors for a bad one"""
         self.do(REWIND)
         found = []
-        while not (result := self.read(1 << 17)).sense or result.sense[2] & 0x0F == 0:
+        while (not (result := self.read(1 << 17)).sense or
+               result.sense[2] & 0x0F in (0, 3 * errors)):
             found.append(result.data or None)
             assert len(found) < 1000
         return found

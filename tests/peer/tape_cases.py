@@ -8,19 +8,13 @@ import contextlib
 import glob
 import os
 import random
-import signal
 import subprocess
 import time
 
+from mishaps import both_ends, cut, dropping, FABRIC, HOST, LOGOUTS, PORT, PORTAL, stopped
 from report import note, read, run_all, setting, within, write
-from sg import cdb6, Drive, REWIND, TEST_UNIT_READY, WRITE_FILEMARK
+from sg import block_size, cdb6, Drive, REWIND, sense_code, TEST_UNIT_READY, WRITE_FILEMARK
 
-FABRIC, = glob.glob("/sys/kernel/config/fctcp/*")
-PORTAL, = glob.glob(f"{FABRIC}/*@*")
-PORT, = glob.glob("/sys/kernel/config/target/fctcp/*/tpgt_1")
-HOST, = glob.glob("/sys/devices/fctcp*/host*/scsi_host/host*")
-HOST_NAME = read("/sys/class/fctcp/port_name")
-LOGOUTS, = glob.glob("/sys/class/fc_host/*/statistics/link_failure_count")
 TGTD = int(read("/tmp/library/pid"))
 local, short_local = (Drive(f"/sys/class/scsi_tape/nst{n}/device") for n in (0, 1))
 remote, short_remote = (Drive(f"/sys/class/scsi_tape/nst{n}/device") for n in (2, 3))
@@ -30,10 +24,6 @@ FRAMES = 5
 BLOCK = FRAMES * 2048 - 3
 NEXUS_LOSS = 6, 0x29, 0x07
 background = concurrent.futures.ThreadPoolExecutor()
-
-
-def sense_code(result):
-    return result.sense and (result.sense[2] & 0x0F, *result.sense[12:14])
 
 
 def logged_in():
@@ -51,52 +41,10 @@ def settle():
 
 
 @contextlib.contextmanager
-def both_ends(name, value):
-    with setting(f"{HOST}/{name}", value), setting(f"{PORT}/attrib/{name}", value):
-        yield
-
-
-@contextlib.contextmanager
 def fresh_tape():
     settle()
     with both_ends("e_d_tov", 200), setting(f"{HOST}/tape_recovery", "class2"):
         yield
-
-
-@contextlib.contextmanager
-def dropping(losses, count=1, port=HOST_NAME):
-    """Each is "host:KIND" or "target:KIND", and may go on with ":HOW MANY PASS FIRST"."""
-    faults = []
-    try:
-        for number, loss in enumerate(losses.split()):
-            sender, kind, skip, *_ = *loss.split(":"), 0
-            faults.append(f"{FABRIC}/fault-{number}")
-            os.mkdir(faults[-1])
-            direction = "from" if (sender == "host") == (port == HOST_NAME) else "to"
-            for name, value in dict(port=port, action="drop", frames=kind, skip=skip,
-                                    direction=direction, count=count, enable=1).items():
-                write(f"{faults[-1]}/{name}", value)
-        yield lambda: all(read(f"{fault}/hits") != "0" for fault in faults)
-    finally:
-        for fault in faults:
-            os.rmdir(fault)
-
-
-@contextlib.contextmanager
-def slow_drive():
-    os.kill(TGTD, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        os.kill(TGTD, signal.SIGCONT)
-
-
-def cut():
-    subprocess.run(["ss", "-K", "-t", "state", "established"], check=True, capture_output=True)
-
-
-def block_size(drive, size):
-    drive.do(b"\x15\x10\0\0\x0c\0", b"\0\0\x10\x08" + bytes(4) + size.to_bytes(4, "big"))
 
 
 def exercise(drive, short):
@@ -318,7 +266,7 @@ def test_a_question_before_the_new_login_is_whole_repeats_nothing(_):
 
 
 def test_a_reset_repeats_nothing(_):
-    with slow_drive():
+    with stopped(TGTD):
         before, command = local.commands(), background.submit(remote.run, WRITE_FILEMARK)
         within(30, lambda: local.commands() > before)
         reset = subprocess.Popen(["sg_reset", "--no-esc", "--device", remote.node])
@@ -335,7 +283,7 @@ def test_a_slow_command_outlasts_the_retries_and_a_cut(_):
         write(f"{HOST}/tape_recovery", recovery)
         before = local.commands()
         with both_ends("sequence_retries", 4):
-            with slow_drive():
+            with stopped(TGTD):
                 command = background.submit(remote.run, WRITE_FILEMARK, timeout=2 * seconds + 900)
                 within(30, lambda: local.commands() > before)
                 time.sleep(seconds)
@@ -403,7 +351,7 @@ def test_the_wait_for_a_login_is_bounded_at_both_ends(_):
 def test_a_command_that_times_out_is_aborted_and_not_repeated(_):
     for recovery in "class2", "fcp2":
         write(f"{HOST}/tape_recovery", recovery)
-        with slow_drive():
+        with stopped(TGTD):
             command = background.submit(remote.run, WRITE_FILEMARK, timeout=1)
             time.sleep(3)
         assert command.result(60).host != 0

@@ -49,7 +49,8 @@ serve() {
 session_has() { (($(grep -c ' out ' /proc/fctcp/ifcp_connections) == $1 + 1)); }
 
 # use TAG [ASKED GOT]: the other side of that, with a connection that is reset between two writes.
-# It asks for so many connections of an iFCP session, and gets so many.
+# It asks for so many connections of an iFCP session, and gets so many. It then asks for
+# compression too.
 use() {
 	local protocol options
 
@@ -59,6 +60,7 @@ use() {
 		options=(--protocol "$protocol")
 		[[ $protocol != fcip ]] || options+=(--set connections=2)
 		[[ $protocol != ifcp || ! ${2:-} ]] || options+=(--set "connections=$2")
+		[[ $protocol == sep || ! ${2:-} ]] || options+=(--set compression=lz4)
 		disk=$(fctcpadm connect 203.0.113.1 "${options[@]}")
 		verified_fio $disk --size=4m --offset=1m
 		[[ $protocol != ifcp || ! ${2:-} ]] || within 10 session_has $3

@@ -64,25 +64,6 @@ test_drive_cases_run() {
 	gateway python3 /src/tests/peer/tape_cases.py
 }
 
-resets_every_second() {
-	for _ in {1..1000}; do
-		[[ ! -e $work/stop ]] || return 0
-		host ss -HK -t state established | grep -c . >> $work/resets || true
-		pause 1
-	done
-}
-
-# under_resets COMMAND...
-under_resets() {
-	rm -f $work/stop $work/resets
-	spawn resets_every_second
-	"$@"
-	: > $work/stop
-	wait $job
-	note "${1##*/}: $(grep -cvx 0 $work/resets) resets"
-	expect "$(grep -cvx 0 $work/resets)" -ge 3
-}
-
 backup() { dd if=$work/backup of=$tape bs=64k; }
 restore() { dd if=$tape of=$work/restored bs=64k; }
 
@@ -91,8 +72,7 @@ backup_under_resets() {
 	attach_tape --set tape_recovery=$1
 	expect "$(< $device/recovery)" == $1
 	head -c $2M /dev/urandom > $work/backup
-	host tc qdisc add dev veth0 root netem rate $(($2 * 2))mbit
-	gateway tc qdisc add dev veth0 root netem rate $(($2 * 2))mbit
+	far_apart rate $(($2 * 2))mbit
 	under_resets backup
 	mt -f $tape rewind
 	under_resets restore
@@ -107,12 +87,12 @@ test_a_backup_in_class_3_does_too() { backup_under_resets fcp2 $((${BACKUP_MIB:-
 test_another_export_does_not_end_a_backup() {
 	attach_tape
 	{
-		pattern A 4096
+		pattern A 40960
 		gateway fctcpadm export "$(new_file image)" --allow any >&2
-		pattern B 4096
+		pattern B 40960
 	} | dd of=$tape bs=4096 iflag=fullblock
 	mt -f /dev/nst0 rewind
-	expect "$(dd if=/dev/nst0 bs=4096 | tr -s AB)" == AB
+	dd if=/dev/nst0 bs=4096 | cmp <(pattern A 40960; pattern B 40960)
 }
 
 test_a_drives_bytes_and_errors_are_counted() {
