@@ -23,7 +23,7 @@
 
 /* Sense data of either format. Without any, all is zero. */
 struct fctcp_ssc_sense {
-	bool deferred;			/* it is about an earlier command, and this one has not run */
+	bool deferred;			/* about an earlier command; this one has not run */
 	u8 key;
 	u8 asc;
 	u8 ascq;

@@ -188,8 +188,9 @@ def distance():
 
 
 def tape():
-    link, slow_link = (load(f"link-{n}.iperf3")["end"]["sum_received"]["bits_per_second"] / 8
-                       for n in (200, 50))
+    links = {n: load(f"link-{n}.iperf3")["end"]["sum_received"]["bits_per_second"] / 8
+             for n in (50, 200)}
+    link = links[200]
     rates = {tuple(os.path.basename(path).split(".")[:2]): load(path)
              for path in glob.glob(f"{folder}/*.json")}
     cells = [(size, direction) for direction in ("write", "read") for size in ("10", "64", "256")]
@@ -199,10 +200,10 @@ def tape():
                           for size, direction in cells)]
                 for name, title in names if (name, "10") in rates]
 
-    ways = (("pipelined", "`tape_pipelining=1`"), ("pipelined-fcip", "The same over FCIP"),
+    ways = (("pipelined-200", "`tape_pipelining=1`"), ("pipelined-fcip", "The same over FCIP"),
             ("default", "The default"), ("released", "Release 5761c59"), ("iscsi", "iSCSI"))
     found = rows(ways, lambda *_: 1e6, "{:.2f}")
-    found += rows((("pipelined", "**Pipelined / iperf3**"),
+    found += rows((("pipelined-200", "**Pipelined / iperf3**"),
                    ("pipelined-fcip", "**The same over FCIP**")), lambda *_: link, "**{:.2f}**")
     if ("released", "10") in rates:
         found += rows((("default", "**The default / the release**"),),
@@ -210,16 +211,13 @@ def tape():
     table(f"A tape at 200 Mbit/s and 50 ms, where iperf3 moves {link / 1e6:.1f} MB/s: MB/s",
           [f"{direction.capitalize()} {size}K" for size, direction in cells], found)
 
-    plain = rates.get(("plain-random", "256"))
-    table(f"`compression=lz4` at 50 Mbit/s, where iperf3 moves {slow_link / 1e6:.2f} MB/s",
-          ["Write, MB/s", "Read, MB/s", "Write / iperf3", "Read / iperf3",
-           "Write / uncompressed", "Read / uncompressed"],
-          [[title, *(f"{rate / 1e6:.2f}" for rate in both.values()),
-            *(f"{rate / slow_link:.2f}" for rate in both.values()),
-            *(f"{rate / plain[direction]:.3f}" for direction, rate in both.items())]
-           for name, title in (("lz4-source", "A tar of this source tree"),
-                               ("lz4-random", "Random data"))
-           if plain and (both := rates.get((name, "256")))])
+    table("Pipelined, with 256K blocks and `compression=lz4`",
+          ["Write / iperf3", "Read / iperf3", "Write / uncompressed", "Read / uncompressed"],
+          [[f"{title}, {n} Mbit/s", *(f"{rate / links[n]:.2f}" for rate in both.values()),
+            *(f"{rate / plain[direction]:.2f}" for direction, rate in both.items())]
+           for data, title in (("source", "A tar of this source tree"), ("random", "Random data"))
+           for n in links if (both := rates.get((f"lz4-{data}-{n}", "256"))) and
+           (plain := rates.get((f"pipelined-{n}", "256")))])
 
 
 def connections():

@@ -54,24 +54,31 @@ through_iscsi() {
 	tape=/dev/nst2 "$@"
 }
 
-part_tape() {
-	local pipelined="--set tape_pipelining=1" data
+PIPELINED="--set tape_pipelining=1"
 
+# compressed MEGABITS SECONDS
+compressed() {
+	local data
+
+	for data in source random; do
+		through_fctcp ifcp "$PIPELINED --set compression=lz4" stream lz4-$data-$1 $data $2 256
+	done
+}
+
+part_tape() {
 	head -c 4M /dev/urandom > /tmp/random
 	tar -C /src -cf /tmp/source Documentation drivers include tests tools
 	TAPE_MEGABYTES=2000 tape_library
 	far_link
 
-	# One CPU of 10^9 instructions a second is both ends and the drive, and LZ4 would outrun it.
 	set_rate 50
-	through_fctcp ifcp "$pipelined" stream plain-random random 20 256
-	for data in source random; do
-		through_fctcp ifcp "$pipelined --set compression=lz4" stream lz4-$data $data 20 256
-	done
+	through_fctcp ifcp "$PIPELINED" stream pipelined-50 random 20 256
+	compressed 50 20
 
 	set_rate 200
-	through_fctcp ifcp "$pipelined" stream pipelined random 10 10 64 256
-	through_fctcp fcip "$pipelined" stream pipelined-fcip random 10 10 64 256
+	through_fctcp ifcp "$PIPELINED" stream pipelined-200 random 10 10 64 256
+	compressed 200 10
+	through_fctcp fcip "$PIPELINED" stream pipelined-fcip random 10 10 64 256
 	through_fctcp ifcp "" stream default random 5 10 64 256
 	if [[ -e /src/build/released/modules ]]; then
 		unload

@@ -58,6 +58,9 @@ use_disk_of() {
 	use_disk ${each:?no disk of gateway $1}
 }
 
+# reset_links GATEWAY
+reset_links() { on g$1 ss -K -t state established dst 10.0.0.0/8 > /dev/null; }
+
 cut_wire() {
 	on g$1 tc qdisc add dev to$2 root netem loss 100%
 	on g$2 tc qdisc add dev to$1 root netem loss 100%

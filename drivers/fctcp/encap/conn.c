@@ -86,6 +86,7 @@ void fctcp_conn_show_records(struct seq_file *m, const struct fctcp_conn *conn,
 		return;
 	seq_printf(m, "%s 0x%016llx 0x%016llx %s %s %llu %llu %llu %llu\n",
 		   fctcp_protocol_name(protocol), local_name, remote_name,
-		   conn->stream.outgoing ? "out" : "in", fctcp_addr_format(&conn->stream.peer, peer),
-		   counts->tx_plain, counts->tx_stored, counts->rx_plain, counts->rx_stored);
+		   conn->stream.outgoing ? "out" : "in",
+		   fctcp_addr_format(&conn->stream.peer, peer), counts->tx_plain,
+		   counts->tx_stored, counts->rx_plain, counts->rx_stored);
 }

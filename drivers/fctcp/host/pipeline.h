@@ -67,7 +67,7 @@ struct fctcp_pipeline {
 	bool news;			/* for the worker */
 	struct list_head commands;
 	struct list_head answered;
-	struct {			/* the last ordinary commands, if they were alike and went well */
+	struct {			/* the last ordinary commands that were alike and good */
 		unsigned int count;
 		u8 cdb[6];
 		u32 len;

@@ -103,7 +103,7 @@ static bool space_back(struct fctcp_pipeline *p, u32 blocks, bool over_filemark)
 	       (over_filemark && sense.key == NO_SENSE && sense.flags & SSC_FILEMARK);
 }
 
-/* Only LOCATE is sure to find the place after a read that has failed, but not every drive has it. */
+/* Only LOCATE is sure to find the place after a failed read, but not every drive has it. */
 static bool go_back(struct fctcp_pipeline *p, const struct lead *lead, s64 position)
 {
 	if (!lead->blocks && !lead->filemark && !lead->unknown)
@@ -180,7 +180,7 @@ bool fctcp_read_ahead(struct fctcp_pipeline *p)
 
 	if (go_back(p, &lead, start < 0 ? start : start + blocks) || p->new_cartridge)
 		return true;
-	/* A lost login brings a unit attention too, but st passes over that when it opens a drive. */
+	/* A lost login brings a unit attention too, but st passes over that at open(). */
 	fctcp_pipeline_defer_error(p, MEDIUM_ERROR, 0x3b, 0x00);
 	sdev_printk(KERN_WARNING, p->sdev,
 		    "fctcp: the tape could not be put back after reading ahead\n");

@@ -39,7 +39,8 @@ static void send_command(struct fctcp_io *io)
 }
 
 static struct fctcp_recoverable *prepare(struct fctcp_resumable *resumable, struct fctcp_io *io,
-					 const struct fctcp_cmnd *cmnd, bool class2, bool may_resume)
+					 const struct fctcp_cmnd *cmnd, bool class2,
+					 bool may_resume)
 {
 	fctcp_io_prepare(&resumable->nexus, io, cmnd);
 	io->seen = true;

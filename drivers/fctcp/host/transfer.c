@@ -314,7 +314,7 @@ int fctcp_transfer_execute(struct fctcp_pipeline *p, const u8 *cdb, void *data, 
 	return ret;
 }
 
-/* Tell the gateway that the pipeline is over, and whether the tape is where the program believes. */
+/* Tell the gateway that it is over, and whether the tape is where the program believes. */
 void fctcp_transfers_end(struct fctcp_pipeline *p, bool in_place)
 {
 	static const u8 cdb[6] = { TEST_UNIT_READY };

@@ -121,7 +121,7 @@ static void recv_data(struct fctcp_task *task, struct fctcp_frame *frame)
 
 /*
  * After a failed transfer, the buffer must stay as it is. Data without an RX_ID that comes after
- * the reply is of the next command with this OX_ID, and an ACK would pass the reply off as that one's.
+ * the reply is of the next command with this OX_ID. An ACK would pass the reply off as that one's.
  */
 static bool takes_data(const struct fctcp_task *task, const struct fctcp_frame *frame)
 {

@@ -412,8 +412,8 @@ static bool task_charge(struct fctcp_task *task)
 	if (task->tmf)
 		room = nexus->functions < MAX_FUNCTIONS;
 	else
-		room = (tasks < READ_ONCE(opts->max_commands) && nexus->buffered + bytes <= limit) ||
-		       (tasks == nexus->early && !task->early);
+		room = (tasks == nexus->early && !task->early) ||
+		       (tasks < READ_ONCE(opts->max_commands) && nexus->buffered + bytes <= limit);
 	if (room && !nexus->login.dead) {
 		nexus->tasks++;
 		nexus->functions += !!task->tmf;

@@ -62,7 +62,7 @@ test_a_stock_initiator_uses_our_target() {
 	stock_disk 2 2
 	verify_in_background /dev/ram1
 	makes_progress
-	on g1 ss -K -t state established dst 10.0.0.0/8 > /dev/null
+	reset_links 1
 	pause 1
 	makes_progress
 	finish_verifying
@@ -77,7 +77,7 @@ test_a_stock_initiator_outlives_many_cuts() {
 	verify_in_background /dev/ram1
 	for _ in {1..30}; do
 		makes_progress
-		on g1 ss -K -t state established dst 10.0.0.0/8 > /dev/null
+		reset_links 1
 		pause 1
 	done
 	makes_progress

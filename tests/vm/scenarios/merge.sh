@@ -154,7 +154,7 @@ test_a_link_of_four_connections_loses_one_and_then_all() {
 	both_are 1 2 up
 	makes_progress
 	within 30 link_has 4
-	on g1 ss -K -t state established dst 10.0.0.0/8 > /dev/null
+	reset_links 1
 	makes_progress
 	finish_verifying
 }
