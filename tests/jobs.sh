@@ -101,13 +101,13 @@ jobs=(
 	"tape     tape-fcip-all       6.12    200 guest      tape $fcip1 CPUS=1 TEST_TIMEOUT=600"
 	"tape     tape-debug          debug   186 guest      tape TESTS=cases,disk CPUS=1 TEST_TIMEOUT=900"
 	"tape     tape-pipelined      6.12     76 guest      tape PIPELINING=1 TESTS=tar,backup,another_export,counted CPUS=1 TEST_TIMEOUT=600"
-	"tape     pipeline            6.12    150 guest      pipeline SEED=1 CPUS=1 TEST_TIMEOUT=900"
-	"tape     pipeline-fcip       6.1     150 guest      pipeline $fcip4 COMPRESSION=lz4 SEED=2 CPUS=1 TEST_TIMEOUT=900"
-	"tape     pipeline-debug      debug   400 guest      pipeline SEED=3 SEQUENCES=3 TEST_TIMEOUT=1500 LEAKS=1"
-	"tape     bacula              6.12    200 guest      bacula CPUS=1 TEST_TIMEOUT=900"
+	"tape     pipeline            6.12    300 guest      pipeline SEED=1 CPUS=1 TEST_TIMEOUT=900"
+	"tape     pipeline-fcip       6.1     220 guest      pipeline $fcip4 COMPRESSION=lz4 TESTS=cases,removed SEED=2 CPUS=1 TEST_TIMEOUT=900"
+	"tape     pipeline-debug      debug   500 guest      pipeline SEED=3 SEQUENCES=3 TEST_TIMEOUT=1500 LEAKS=1"
+	"tape     bacula              6.12    120 guest      bacula CPUS=1 TEST_TIMEOUT=900"
 	"tape     tape-peers          6.12     50 wire       tape-peers CPUS=1"
 
-	"lz4      compression         debug   150 guest      compression CPUS=1 LEAKS=1"
+	"lz4      compression         debug   100 guest      compression CPUS=1 LEAKS=1"
 	"lz4      compression-fcip    6.12     40 guest      compression $fcip4 TESTS=a_disk CPUS=1"
 	"lz4      compression-newest  newest   40 guest      compression $ifcp4 TESTS=a_disk"
 	"lz4      lz4-recovery        6.12    210 guest      recovery COMPRESSION=lz4 CPUS=1"
@@ -202,6 +202,7 @@ jobs=(
 	"soak     soak-zones          debug   600 guest      zones TEST_TIMEOUT=900 MINUTES=60"
 	"soak     soak-inject         debug   600 guest      inject TEST_TIMEOUT=900 MINUTES=60"
 	"soak     soak-device         debug   600 guest      peer-device CASES=mutated MUTATIONS=30000 TEST_TIMEOUT=3000 MINUTES=60"
+	"soak     soak-pipeline       6.12   1200 guest      pipeline TESTS=cases CASES=random SEED=4 SEQUENCES=120 TEST_TIMEOUT=5000 CPUS=1 MINUTES=90"
 	"soak     soak-tape           6.12    600 guest      tape TESTS=cases CASES=slow SLOW_SECONDS=600 TEST_TIMEOUT=3000 CPUS=1 MINUTES=60"
 )
 
@@ -240,6 +241,6 @@ quick=(
 
 # What CI runs after that
 ci=(
-	recovery recovery-4-debug sep-recovery-debug bounds kunit crc kill-sample pipeline lz4-fuzz
+	recovery recovery-4-debug sep-recovery-debug bounds kunit crc kill-sample pipeline:cases lz4-fuzz
 	"main-newest:file_512"
 )

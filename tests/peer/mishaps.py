@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Things that go wrong between a guest's one host and its one gateway, in whose namespace we run."""
+"""What goes wrong between a guest's one host and its one gateway, in whose namespace we run."""
 import contextlib
 import glob
 import os
 import signal
 import subprocess
 
-from report import read, setting, write
+from report import read, setting, within, write
 
 FABRIC, = glob.glob("/sys/kernel/config/fctcp/*")
 PORTAL, = glob.glob(f"{FABRIC}/*@*")
@@ -23,22 +23,27 @@ def both_ends(name, value):
 
 
 @contextlib.contextmanager
+def fault(name, **settings):
+    os.mkdir(folder := f"{FABRIC}/fault-{name}")
+    try:
+        for key, value in dict(settings, enable=1).items():
+            write(f"{folder}/{key}", value)
+        yield folder
+    finally:
+        os.rmdir(folder)
+
+
+@contextlib.contextmanager
 def dropping(losses, count=1, port=HOST_NAME):
     """Each is "host:KIND" or "target:KIND", and may go on with ":HOW MANY PASS FIRST"."""
-    faults = []
-    try:
+    with contextlib.ExitStack() as stack:
+        faults = []
         for number, loss in enumerate(losses.split()):
             sender, kind, skip, *_ = *loss.split(":"), 0
-            faults.append(f"{FABRIC}/fault-{number}")
-            os.mkdir(faults[-1])
             direction = "from" if (sender == "host") == (port == HOST_NAME) else "to"
-            for name, value in dict(port=port, action="drop", frames=kind, skip=skip,
-                                    direction=direction, count=count, enable=1).items():
-                write(f"{faults[-1]}/{name}", value)
-        yield lambda: all(read(f"{fault}/hits") != "0" for fault in faults)
-    finally:
-        for fault in faults:
-            os.rmdir(fault)
+            faults.append(stack.enter_context(fault(number, port=port, action="drop", frames=kind,
+                                                    skip=skip, direction=direction, count=count)))
+        yield lambda: all(read(f"{folder}/hits") != "0" for folder in faults)
 
 
 @contextlib.contextmanager
@@ -52,3 +57,9 @@ def stopped(pid):
 
 def cut():
     subprocess.run(["ss", "-K", "-t", "state", "established"], check=True, capture_output=True)
+
+
+def log_in_again():
+    before = read(LOGOUTS)
+    cut()
+    within(30, lambda: read(LOGOUTS) != before)

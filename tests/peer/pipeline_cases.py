@@ -11,7 +11,8 @@ import subprocess
 import threading
 import time
 
-from mishaps import both_ends, cut, dropping, HOST, LOGOUTS, PORT, stopped
+from mishaps import (both_ends, cut, dropping, fault, HOST, HOST_NAME, log_in_again, LOGOUTS, PORT,
+                     stopped)
 from report import note, read, run_all, setting, within, write
 from sg import block_size, cdb6, Drive, REWIND, sense_code, TEST_UNIT_READY, WRITE_FILEMARK
 from ssc_drive import EOM, MEDIUM_ERROR, MOUNT, RECOVERED, VOLUME_OVERFLOW
@@ -405,14 +406,16 @@ def test_st_does_not_go_on_in_the_wrong_place_after_a_lost_login(_):
 
 
 def test_no_block_goes_to_a_drive_that_takes_the_luns_place(_):
-    """Even one with the same name may have another tape."""
-    write_all(data := blocks(20))
-    within(30, lambda: position(behind) == 20)
-    for words in ["unexport"], ["export", "--allow", "any", "--lun", "0", *PROTOCOL]:
-        subprocess.run(["fctcpadm", *words, "/dev/nst3"], check=True)
-    cut()
-    assert any(remote.write(block).sense for block in blocks(20))
-    assert behind.contents() == data
+    """Even one with the same name may have another tape. A login's scan would drain LUN 0."""
+    settle(tgt_remote)
+    before = tgt_behind.commands()
+    write_all(data := blocks(20), tgt_remote)
+    within(30, lambda: tgt_behind.commands() > before + 20)
+    for words in ["unexport"], ["export", "--allow", "any", "--lun", "1", *PROTOCOL]:
+        subprocess.run(["fctcpadm", *words, "/dev/nst4"], check=True)
+    log_in_again()
+    assert sense_code(tgt_remote.write(b"data")) == (6, 0x29, 0x07)
+    assert tgt_behind.contents() == data
 
 
 def test_an_idle_reader_puts_the_tape_back(_):
@@ -451,9 +454,7 @@ def test_another_host_finds_the_tape_where_the_program_left_it(_):
 
 def lose_the_login():
     with setting(f"{PORT}/attrib/resume_timeout", 0):
-        before = read(LOGOUTS)
-        cut()
-        within(30, lambda: read(LOGOUTS) != before)
+        log_in_again()
         time.sleep(1)
 
 
@@ -527,16 +528,27 @@ def test_a_gateway_with_little_room_refuses_and_keeps_the_order(_):
         assert int(read(f"{PORT}/refused_commands")) > before
 
 
-def test_the_largest_window_outlives_a_reset(_):
-    data = blocks(900, 512)
-    write_all(data[:300])
-    with setting(f"{HOST}/tape_window", 1 << 24), stopped(SCRIPTED):
-        job = background.submit(write_all, data[300:])
-        time.sleep(2)
-        cut()
-        time.sleep(1)
-    job.result(120)
-    remote.do(WRITE_FILEMARK)
+def test_the_window_grows_with_the_distance_and_outlives_a_reset_at_its_largest(_):
+    data, taken = blocks(1800, 512), []
+
+    def write_the_rest():
+        for block in data[1200:]:
+            write_all([block])
+            taken.append(block)
+
+    with setting(f"{HOST}/tape_window", 1 << 24), both_ends("e_d_tov", 60000):
+        with fault("far", port=HOST_NAME, action="delay", direction="to", frames="status",
+                   delay=2000):
+            write_all(data[:1200])
+            with dropping("host:data", count=0):
+                job = background.submit(write_the_rest)
+                # Each will need a recovery qualifier, of which a login usually has 256.
+                within(30, lambda: len(taken) > 260)
+        before = int(read(LOGOUTS), 16)
+        log_in_again()
+        job.result(120)
+        remote.do(WRITE_FILEMARK)
+    assert int(read(LOGOUTS), 16) == before + 1
     assert behind.contents() == data + [None]
 
 

@@ -311,7 +311,8 @@ def test_a_pipeline_runs_by_its_numbers_and_stops_at_an_error(log_in):
             confirm(target, reply)
         return [replies[ox_id].payload[11] for ox_id in exchanges]
 
-    target, retry_ids = log_in(vendor=NO_TICKET, extensions=STREAMED | PIPELINES), itertools.count(1)
+    target = log_in(vendor=NO_TICKET, extensions=STREAMED | PIPELINES)
+    retry_ids = itertools.count(1)
     before, early = drive.commands(), [write(5, number) for number in (3, 1, 2)]
     assert is_idle(target) and drive.commands() == before
     assert statuses(*early, write(5, 0)) == [0] * 4

@@ -74,7 +74,7 @@ class Drive:
         while (not (result := self.read(1 << 17)).sense or
                result.sense[2] & 0x0F in (0, 3 * errors)):
             found.append(result.data or None)
-            assert len(found) < 1000
+            assert len(found) < 2000
         return found
 
     def commands(self, counter="iorequest_cnt"):

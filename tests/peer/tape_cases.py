@@ -11,7 +11,8 @@ import random
 import subprocess
 import time
 
-from mishaps import both_ends, cut, dropping, FABRIC, HOST, LOGOUTS, PORT, PORTAL, stopped
+from mishaps import (both_ends, cut, dropping, FABRIC, HOST, log_in_again, LOGOUTS, PORT, PORTAL,
+                     stopped)
 from report import note, read, run_all, setting, within, write
 from sg import block_size, cdb6, Drive, REWIND, sense_code, TEST_UNIT_READY, WRITE_FILEMARK
 
@@ -157,10 +158,8 @@ def run_once(losses, command):
 
 def log_in_with(first_burst):
     """Without one, the target asks for a write's data."""
-    logouts = read(LOGOUTS)
     write(f"{PORT}/attrib/first_burst", first_burst)
-    cut()
-    within(30, lambda: read(LOGOUTS) != logouts)
+    log_in_again()
     logged_in()
 
 

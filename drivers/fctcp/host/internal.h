@@ -340,6 +340,7 @@ enum fctcp_offer {
 
 struct fctcp_pipeline *fctcp_pipeline_create(struct scsi_device *sdev);
 void fctcp_pipeline_flush(struct fctcp_pipeline *p);
+void fctcp_pipeline_destroy(struct fctcp_pipeline *p);
 enum fctcp_offer fctcp_pipeline_offer(struct fctcp_pipeline *p, struct fctcp_nexus *nexus,
 				      struct scsi_cmnd *sc);
 void fctcp_pipeline_learn(struct fctcp_pipeline *p, struct scsi_cmnd *sc);

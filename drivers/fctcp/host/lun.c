@@ -355,8 +355,7 @@ void fctcp_lun_destroy(struct scsi_device *sdev)
 	spin_unlock_irq(sdev->host->host_lock);
 	cancel_work_sync(&lun->review_work);
 	cancel_work_sync(&lun->check_work);
-	fctcp_pipeline_flush(lun->pipeline);
-	kfree(lun->pipeline);
+	fctcp_pipeline_destroy(lun->pipeline);
 	fctcp_disk_detach(&lun->disk);
 	fctcp_disk_destroy(&lun->disk);
 	set_hostdata(sdev, NULL);

@@ -177,7 +177,8 @@ static void pipeline_close(struct fctcp_pipeline *p, bool unbuffered)
 	list_splice_init(&p->commands, &commands);
 	p->unbuffered = unbuffered;
 	p->run.count = 0;
-	p->open = false;
+	WRITE_ONCE(p->open, false);
+	wake_up(&p->wait);
 	spin_unlock(&p->lock);
 	list_for_each_entry_safe(io, next, &commands, finish.node)
 		end_command(fctcp_pipeline_host(p), fctcp_io_to_sc(io), DID_IMM_RETRY << 16, 0);
@@ -334,7 +335,7 @@ const char *fctcp_pipeline_state(struct fctcp_pipeline *p, const struct fctcp_ne
 	return state;
 }
 
-/* Or NULL. After a flush, kfree() is the end of it. */
+/* Or NULL */
 struct fctcp_pipeline *fctcp_pipeline_create(struct scsi_device *sdev)
 {
 	struct fctcp_pipeline *p = kzalloc(sizeof(*p), GFP_KERNEL);
@@ -362,10 +363,19 @@ void fctcp_pipeline_flush(struct fctcp_pipeline *p)
 	p->news = true;
 	wake_up(&p->wait);
 	spin_unlock(&p->lock);
-	flush_work(&p->work);
+	wait_event_idle(p->wait, !READ_ONCE(p->open));
 
 	spin_lock(&p->lock);
 	p->closing = false;
 	p->run.count = 0;
 	spin_unlock(&p->lock);
+}
+
+void fctcp_pipeline_destroy(struct fctcp_pipeline *p)
+{
+	if (!p)
+		return;
+	fctcp_pipeline_flush(p);
+	flush_work(&p->work);
+	kfree(p);
 }

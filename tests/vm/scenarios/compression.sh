@@ -11,7 +11,8 @@ sent() { on $1 ip -json -stats link show $2 | jq '.[0].stats64.tx.bytes'; }
 # The highest that "stats" shows for what is sent, in hundredths
 ratio() { fctcpadm stats --json | jq '[.sessions[].tx_ratio] | max * 100 | round'; }
 
-compressed() { grep -c " out " /proc/fctcp/compression || true; }
+# compressed COUNT: so many connections are
+compressed() { (($(awk '$4 == "out"' /proc/fctcp/compression | wc -l) == $1)); }
 
 source_text() { tar -C /src -cf - drivers include tools | head -c 2M > $work/data || (($? == 141)); }
 random_bytes() { head -c 2M /dev/urandom > $work/data; }
@@ -34,11 +35,12 @@ test_a_disk_is_compressed_when_its_host_asks() {
 	attach /dev/ram0
 	random_bytes
 	plain=$(percent_sent /dev/ram0 host veth0)
-	expect "$(compressed) $(ratio)" == "0 100"
+	compressed 0
+	expect "$(ratio)" == 100
 	expect "$(count /sys/module/lz4_compress)" == 0
 
 	host fctcpadm connect $GATEWAY --set compression=lz4
-	within 30 eval '(($(compressed) == (CONNECTIONS ? CONNECTIONS : 1)))'
+	within 30 compressed $((CONNECTIONS ? CONNECTIONS : 1))
 	source_text
 	expect "$(percent_sent /dev/ram0 host veth0)" -lt $((plain / 2))
 	expect "$(ratio)" -gt 200
@@ -51,7 +53,7 @@ test_a_disk_is_compressed_when_its_host_asks() {
 	reset_connections
 	makes_progress
 	put none $scsi_host/compression
-	within 30 eval '(($(compressed) == 0))'
+	within 30 compressed 0
 	makes_progress
 	finish_verifying
 }
@@ -61,7 +63,7 @@ test_a_link_between_gateways_is_compressed() {
 	gateways 2
 	join 1 2 --set compression=lz4 --set connections=2
 	use_disk_of 2 $(host_at 1 1)
-	within 30 eval '(($(compressed) == 2))'
+	within 30 compressed 2
 	source_text
 	expect "$(percent_sent /dev/ram1 g1 to2)" -lt 55
 	expect "$(ratio)" -gt 200
