@@ -39,7 +39,7 @@ test_a_disk_is_compressed_when_its_host_asks() {
 	expect "$(ratio)" == 100
 	expect "$(count /sys/module/lz4_compress)" == 0
 
-	host fctcpadm connect $GATEWAY --set compression=lz4
+	expect "$(host fctcpadm connect $GATEWAY --set compression=lz4 2>&1)" == $disk
 	within 30 compressed $((CONNECTIONS ? CONNECTIONS : 1))
 	source_text
 	expect "$(percent_sent /dev/ram0 host veth0)" -lt $((plain / 2))

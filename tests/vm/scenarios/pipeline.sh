@@ -45,7 +45,7 @@ test_connect_suggests_it_for_a_far_drive() {
 		"/dev/sda /dev/st5"
 	expect "$(< $state) $(< /sys/block/sda/device/pipelining)" == "idle unsupported"
 	expect "$(host fctcpadm save -)" =~ "tape_pipelining +1"
-	host fctcpadm connect $GATEWAY --set tape_recovery=none
+	expect "$(host fctcpadm connect $GATEWAY --set tape_recovery=none 2>&1)" =~ "st5 is not pipelined"
 	expect "$(< $state)" == unsupported
 }
 

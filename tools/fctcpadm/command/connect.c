@@ -141,6 +141,31 @@ static void suggest_pipelining(const char *host, struct list devices)
 	}
 }
 
+static bool is_compressed(const char *host)
+{
+	struct list connections = proc_rows("compression");
+
+	for_each(row, connections) {
+		char **cells = split_row(row, PACKED_CELLS);
+
+		if (!strcmp(cells[PACKED_DIR], "out") && is(host, "gateway", cells[PACKED_PEER]))
+			return true;
+	}
+	return false;
+}
+
+/* Both are negotiated, and the devices work without them. */
+static void warn_of_refusals(const char *host, struct list devices)
+{
+	if (is(host, "compression", "lz4") && !is_compressed(host))
+		warn("the gateway has not agreed to compression; it may be older, or lack LZ4");
+	for_each(device, devices)
+		if (is(host, "tape_pipelining", "1") && is(device, "type", "1") &&
+		    is(device, "pipelining", "unsupported"))
+			warn("%s is not pipelined; that needs a newer fctcp gateway,\n"
+			     "and a tape_recovery other than none", device_node(device));
+}
+
 /* Returns whether there are any. */
 static bool print_devices(const char *host, bool after_removal)
 {
@@ -162,6 +187,8 @@ static bool print_devices(const char *host, bool after_removal)
 
 	warn_of_own_exports(devices);
 	suggest_pipelining(host, devices);
+	if (any)
+		warn_of_refusals(host, devices);
 	if (any && !is(host, "link_error", "none"))
 		warn("there is another %s, but %s", *host_port_name(host) ? "target port" : "LUN",
 		     host_explain(host));

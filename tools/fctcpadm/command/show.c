@@ -136,11 +136,6 @@ static char *rate(char **then, char **now, int cell, double seconds)
 	return text("%.0f", (double)(after < before ? after : after - before) / seconds);
 }
 
-enum {
-	PACKED_PROTOCOL, PACKED_LOCAL, PACKED_REMOTE, PACKED_DIR, PACKED_PEER, PACKED_TX_BYTES,
-	PACKED_TX_RECORD_BYTES, PACKED_RX_BYTES, PACKED_RX_RECORD_BYTES, PACKED_CELLS
-};
-
 /* Of the session's or the link's connections, since they began. @cell counts the plain bytes. */
 static char *compression_ratio(struct list connections, char **session, int cell)
 {
