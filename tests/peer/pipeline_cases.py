@@ -46,6 +46,10 @@ def settle(*devices):
 
 def mount(**properties):
     settle(remote)
+    change_tapes(**properties)
+
+
+def change_tapes(**properties):
     for device in twin, behind:
         device.do(bytes([MOUNT]) + bytes(9), json.dumps(properties).encode())
 
@@ -422,6 +426,17 @@ def test_an_idle_reader_puts_the_tape_back(_):
     read_ahead(blocks(200))
     within(30, lambda: state() == "idle")
     assert position(behind) == 30
+
+
+def test_a_tape_that_a_changer_has_taken_need_not_be_put_back(_):
+    for has_locate in True, False:
+        read_ahead(blocks(200), has_locate=has_locate)
+        change_tapes(loaded=False)
+        try:
+            within(30, lambda: state() == "idle")
+        finally:
+            change_tapes()
+        write_all(blocks(1))
 
 
 def adm(*words):

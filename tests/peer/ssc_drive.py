@@ -13,7 +13,8 @@ import sys
 
 MOUNT = 0xC0
 FILEMARK, EOM, ILI = 0x80, 0x40, 0x20
-RECOVERED, MEDIUM_ERROR, ILLEGAL_REQUEST, BLANK_CHECK, VOLUME_OVERFLOW = 1, 3, 5, 8, 13
+RECOVERED, NOT_READY, MEDIUM_ERROR, ILLEGAL_REQUEST = 1, 2, 3, 5
+BLANK_CHECK, VOLUME_OVERFLOW = 8, 13
 BURST = 1 << 18
 
 
@@ -29,6 +30,7 @@ class Tape:
     early_warning: int = 1 << 30        # bytes
     end: int = 1 << 30
     warns_once: bool = False
+    loaded: bool = True
     buffered: bool = True
     has_locate: bool = True
     unwritable: tuple = ()              # positions; each fails once
@@ -117,6 +119,8 @@ class Tape:
 
     def run(self, cdb, data):
         count = int.from_bytes(cdb[2:5], "big", signed=cdb[0] == 0x11)
+        if not self.loaded:
+            raise Check(NOT_READY, 0x3A00)
         match cdb[0]:
             case 0x00 | 0x1E:
                 pass

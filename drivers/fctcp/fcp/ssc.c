@@ -8,6 +8,7 @@
 #include <fctcp/ssc.h>
 
 #define STREAM_DESCRIPTOR	0x04
+#define LAST_DESCRIPTOR		(FCTCP_SENSE_MAX - 12U)
 #define REPORT_DENSITY_SUPPORT	0x44
 
 static u8 flags_in(const struct fctcp_rsp *rsp, u8 response_code)
@@ -26,6 +27,7 @@ struct fctcp_ssc_sense fctcp_ssc_sense_of(const struct fctcp_rsp *rsp)
 	struct fctcp_ssc_sense sense = {};
 	struct scsi_sense_hdr hdr;
 	u64 information = 0;
+	u32 len;
 
 	if (rsp->status != SAM_STAT_CHECK_CONDITION)
 		return sense;
@@ -38,7 +40,9 @@ struct fctcp_ssc_sense fctcp_ssc_sense_of(const struct fctcp_rsp *rsp)
 	sense.asc = hdr.asc;
 	sense.ascq = hdr.ascq;
 	sense.flags = flags_in(rsp, hdr.response_code) & (SSC_FILEMARK | SSC_EOM | SSC_ILI);
-	sense.has_residue = scsi_get_sense_info_fld(rsp->sense, rsp->sense_len, &information);
+	/* That reads a whole descriptor, wherever it finds the beginning of one. */
+	len = min(rsp->sense_len, LAST_DESCRIPTOR);
+	sense.has_residue = scsi_get_sense_info_fld(rsp->sense, len, &information);
 	sense.residue = sense.has_residue ? information : 0;
 	return sense;
 }

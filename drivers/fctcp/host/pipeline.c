@@ -80,7 +80,6 @@ void fctcp_pipeline_pass_on(struct fctcp_pipeline *p, const struct fctcp_transfe
 {
 	struct fctcp_ssc_sense sense = fctcp_ssc_sense_of(&t->rsp);
 
-	p->new_cartridge |= fctcp_ssc_tells_of_cartridge(&sense);
 	spin_lock(&p->lock);
 	hold_sense(sense.deferred ? &p->error : &p->attention, t);
 	spin_unlock(&p->lock);
@@ -194,7 +193,7 @@ static void pipeline_work(struct work_struct *work)
 		.shortfall = p->run.shortfall,
 	};
 	p->stopped = false;
-	p->new_cartridge = false;
+	p->tape_gone = false;
 	fctcp_window_init(&p->window);
 
 	if (p->run.cdb[0] == READ_6)

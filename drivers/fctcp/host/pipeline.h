@@ -93,7 +93,7 @@ struct fctcp_pipeline {
 	unsigned long resend_at;
 	unsigned long idle_at;
 	bool stopped;			/* a transfer has ended it at the gateway */
-	bool new_cartridge;		/* which is not ours to move */
+	bool tape_gone;			/* and the next is not ours to move */
 	struct fctcp_window window;
 };
 

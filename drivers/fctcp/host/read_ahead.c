@@ -178,7 +178,7 @@ bool fctcp_read_ahead(struct fctcp_pipeline *p)
 	u64 blocks = serve_reads(p);
 	struct lead lead = give_up_transfers(p);
 
-	if (go_back(p, &lead, start < 0 ? start : start + blocks) || p->new_cartridge)
+	if (go_back(p, &lead, start < 0 ? start : start + blocks) || p->tape_gone)
 		return true;
 	/* A lost login brings a unit attention too, but st passes over that at open(). */
 	fctcp_pipeline_defer_error(p, MEDIUM_ERROR, 0x3b, 0x00);

@@ -160,6 +160,7 @@ static void take_answer(struct fctcp_transfer *t)
 	}
 
 	sense = fctcp_ssc_sense_of(&t->rsp);
+	p->tape_gone |= sense.key == NOT_READY || fctcp_ssc_tells_of_cartridge(&sense);
 	if (fctcp_ssc_tells_of_luns(&sense))
 		fctcp_scan_luns_changed(p->sdev);
 	if (t->rsp.status == SAM_STAT_TASK_SET_FULL)
@@ -297,7 +298,7 @@ int fctcp_transfer_execute(struct fctcp_pipeline *p, const u8 *cdb, void *data, 
 		return ret;
 	if (cdb[0] == SPACE || cdb[0] == SSC_LOCATE_10)
 		t->timeout = MOVE_TIMEOUT;
-	for (int tries = 0; tries < OWN_TRIES && !p->new_cartridge; tries++) {
+	for (int tries = 0; tries < OWN_TRIES && !p->tape_gone; tries++) {
 		run(t);
 		if (!t->answered)
 			break;
