@@ -211,12 +211,14 @@ def tape():
     table(f"A tape at 200 Mbit/s and 50 ms, where iperf3 moves {link / 1e6:.1f} MB/s: MB/s",
           [f"{direction.capitalize()} {size}K" for size, direction in cells], found)
 
+    directions = "write", "read"
     table("Pipelined, with 256K blocks and `compression=lz4`",
-          ["Write / iperf3", "Read / iperf3", "Write / uncompressed", "Read / uncompressed"],
-          [[f"{title}, {n} Mbit/s", *(f"{rate / links[n]:.2f}" for rate in both.values()),
-            *(f"{rate / plain[direction]:.2f}" for direction, rate in both.items())]
+          ["Write / iperf3", "Read / iperf3", "Write / uncompressed", "Read / uncompressed",
+           "CPU busy"],
+          [[f"{title}, {n} Mbit/s", *(f"{packed[d] / links[n]:.2f}" for d in directions),
+            *(f"{packed[d] / plain[d]:.2f}" for d in directions), f"{packed['busy']:.0%}"]
            for data, title in (("source", "A tar of this source tree"), ("random", "Random data"))
-           for n in links if (both := rates.get((f"lz4-{data}-{n}", "256"))) and
+           for n in links if (packed := rates.get((f"lz4-{data}-{n}", "256"))) and
            (plain := rates.get((f"pipelined-{n}", "256")))])
 
 

@@ -17,18 +17,25 @@ with open(sys.argv[3], "rb") as file:
 blocks = [data[at:at + size] for at in range(0, len(data) - size, size)]
 
 
+def idle_seconds():
+    with open("/proc/uptime") as file:
+        return float(file.read().split()[1])
+
+
 def rate(mode, move, limit):
-    """Returns it, and the number of blocks. move() says whether there was one."""
+    """Returns it, the CPU's busy share and the number of blocks. move() says if there was one."""
     subprocess.run(["mt", "-f", tape, "rewind"], check=True)
     with open(tape, mode, 0) as drive:
         start, counted_from = time.monotonic(), None
         for count, block in enumerate(itertools.cycle(blocks)):
             now = time.monotonic()
             if not counted_from and now > start + RAMP:
-                counted_from = now, count
+                counted_from = now, count, idle_seconds()
             if now > start + RAMP + limit or not move(drive, block):
                 break
-    return (count - counted_from[1]) * size / (time.monotonic() - counted_from[0]), count
+    took = time.monotonic() - counted_from[0]
+    return ((count - counted_from[1]) * size / took, 1 - (idle_seconds() - counted_from[2]) / took,
+            count)
 
 
 def read(drive, block):
@@ -37,7 +44,7 @@ def read(drive, block):
     return found
 
 
-write_rate, written = rate("wb", lambda drive, block: drive.write(block), seconds)
-read_rate, found = rate("rb", read, 20 * seconds)
+write_rate, write_busy, written = rate("wb", lambda drive, block: drive.write(block), seconds)
+read_rate, read_busy, found = rate("rb", read, 20 * seconds)
 assert found == written
-json.dump({"write": write_rate, "read": read_rate}, sys.stdout)
+json.dump({"write": write_rate, "read": read_rate, "busy": min(write_busy, read_busy)}, sys.stdout)
