@@ -49,8 +49,8 @@ serve() {
 session_has() { (($(grep -c ' out ' /proc/fctcp/ifcp_connections) == $1 + 1)); }
 
 # use TAG [ASKED GOT]: the other side of that, with a connection that is reset between two writes.
-# It asks for so many connections of an iFCP session, and gets so many. It then asks in
-# vain for compression too.
+# It asks for so many connections of an iFCP session, and gets so many. It then asks for
+# compression too, which a gateway that gives fewer lacks.
 use() {
 	local protocol options
 
@@ -62,7 +62,8 @@ use() {
 		[[ $protocol != ifcp || ! ${2:-} ]] || options+=(--set "connections=$2")
 		[[ $protocol == sep || ! ${2:-} ]] || options+=(--set compression=lz4)
 		disk=$(fctcpadm connect 203.0.113.1 "${options[@]}" 2> $work/warnings)
-		[[ ${options[*]} != *lz4* ]] || grep "not agreed to compression" $work/warnings
+		[[ ${options[*]} != *lz4* ]] ||
+			expect "$(sed -n '/not agreed to compression/p' $work/warnings | wc -l)" == $(($3 < $2))
 		verified_fio $disk --size=4m --offset=1m
 		[[ $protocol != ifcp || ! ${2:-} ]] || within 10 session_has $3
 		expect "$(ss -HK -t state established | wc -l)" -ge 1
