@@ -89,7 +89,8 @@ accelerator() {
 		echo "-accel kvm -cpu host"
 	else
 		# It has PCLMUL, and lacks the "rep movsb" copy that emulation makes slow.
-		echo "-accel tcg -cpu Westmere"
+		# Just after an interrupt, QEMU 7.2's CMPXCHG16B can leave a pointer in EFLAGS.
+		echo "-accel tcg -cpu Westmere,-cx16"
 	fi
 }
 
