@@ -8,6 +8,7 @@
 #include <fctcp/portal.h>
 
 #define FCTCP_FABRIC_NAME_LEN	80
+#define FCTCP_STATE_FOLDER_LEN	256
 #define FCTCP_SYMBOLIC_LEN	256
 
 struct fctcp_fport;
@@ -41,6 +42,7 @@ struct fctcp_local_port {
 	const struct fctcp_local_port_ops *ops;
 	struct fctcp_ns_entry ns;
 	struct fctcp_fport *fport;	/* the switch's own */
+	char state_folder[FCTCP_STATE_FOLDER_LEN];	/* its fabric's, or empty */
 };
 
 static inline void fctcp_ns_set_type(struct fctcp_ns_entry *ns, u8 type)

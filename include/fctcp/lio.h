@@ -43,6 +43,7 @@ struct fctcp_cmd {
 	struct scatterlist inline_sg[FCTCP_INLINE_SG];
 	bool has_long_entries;
 	struct fctcp_tlun *tlun;	/* held from its preparation until its release */
+	const char *state_folder;	/* for reservations; LIO's own if NULL or empty */
 
 	/* See activity.c. */
 	struct list_head activity_node;
@@ -135,6 +136,7 @@ void fctcp_cmd_submit(struct fctcp_cmd *cmd, u8 cdb[FCTCP_CDB_MAX], struct fctcp
 		      bool (*commit)(struct se_cmd *se));
 u8 fctcp_cmd_status(struct fctcp_cmd *cmd);
 u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd);
+bool fctcp_cmd_storage_failed(const struct fctcp_cmd *cmd);
 void fctcp_cmd_aborted(struct se_cmd *se);
 void fctcp_cmd_release(struct fctcp_cmd *cmd);
 

@@ -5,6 +5,8 @@
 #include "internal.h"
 
 #define WRITE_SAME_UNMAP	0x08
+#define ASC_COMMUNICATION	0x08
+#define ASC_PARAMETER_LIST	0x26
 
 struct workqueue_struct *fctcp_target_wq;
 EXPORT_SYMBOL_GPL(fctcp_target_wq);
@@ -218,6 +220,18 @@ u32 fctcp_cmd_sense_len(const struct fctcp_cmd *cmd)
 	return min_t(u32, 8 + cmd->sense[7], cmd->se.scsi_sense_length);
 }
 EXPORT_SYMBOL_GPL(fctcp_cmd_sense_len);
+
+/* For one with sense data. For that of a discard, see quirk_offer.c. */
+bool fctcp_cmd_storage_failed(const struct fctcp_cmd *cmd)
+{
+	struct scsi_sense_hdr sense;
+
+	if (!scsi_normalize_sense(cmd->sense, sizeof(cmd->sense), &sense))
+		return false;
+	return sense.sense_key == MEDIUM_ERROR || sense.sense_key == COPY_ABORTED ||
+	       sense.asc == ASC_COMMUNICATION ||
+	       (sense.asc == ASC_PARAMETER_LIST && fctcp_cdb_unmaps(cmd->se.t_task_cdb));
+}
 
 /* The command stays unanswered. */
 void fctcp_cmd_aborted(struct se_cmd *se)

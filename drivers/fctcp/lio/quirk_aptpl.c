@@ -11,7 +11,7 @@
  *  4. The journal is emptied.
  *
  * Each write is synced, and ends in a zero byte. Whoever loads the state takes the journal if
- * that is whole, and else the file.
+ * that is whole, and else the file. A movable fabric's state folder stands in for DBROOT.
  */
 #include <linux/fs.h>
 #include <linux/seq_buf.h>
@@ -34,7 +34,7 @@ static DEFINE_SPINLOCK(turns_lock);
 static LIST_HEAD(turns);
 
 /* LIO exports no name for it, only the attribute at the top of its configfs tree. */
-static char *state_folder(struct se_device *dev)
+static char *lio_folder(struct se_device *dev)
 {
 	struct config_item *top = dev->se_hba->hba_group.cg_item.ci_parent->ci_parent;
 	char *folder = kzalloc(PAGE_SIZE + sizeof("/pr"), GFP_KERNEL);
@@ -46,6 +46,13 @@ static char *state_folder(struct se_device *dev)
 			(*attr)->show(top, folder);
 	memcpy(strchrnul(folder, '\n'), "/pr", sizeof("/pr"));
 	return folder;
+}
+
+static char *state_folder(const struct fctcp_cmd *cmd)
+{
+	if (cmd->state_folder && *cmd->state_folder)
+		return kasprintf(GFP_KERNEL, "%s/pr", cmd->state_folder);
+	return lio_folder(cmd->se.se_dev);
 }
 
 static int sync_folder(const char *folder)
@@ -82,9 +89,10 @@ static int write_file(const char *path, int flags, const char *text, size_t len)
 	return filp_close(file, NULL) ?: err;
 }
 
-static int store(struct se_device *dev, const char *suffix, int flags, const char *text, size_t len)
+static int store(struct fctcp_cmd *cmd, const char *suffix, int flags, const char *text, size_t len)
 {
-	char *folder = state_folder(dev), *path = NULL;
+	char *folder = state_folder(cmd), *path = NULL;
+	struct se_device *dev = cmd->se.se_dev;
 	int err = -ENOMEM;
 
 	if (folder)
@@ -141,12 +149,12 @@ static bool print_state(struct se_device *dev, char *text, size_t size)
 	return !seq_buf_has_overflowed(&out);
 }
 
-static int store_state(struct se_device *dev, const char *suffix, int flags)
+static int store_state(struct fctcp_cmd *cmd, const char *suffix, int flags)
 {
 	for (size_t size = PAGE_SIZE;; size *= 2) {
 		char *text = kvzalloc(size, GFP_KERNEL);
-		bool fits = text && print_state(dev, text, size);
-		int err = fits ? store(dev, suffix, flags, text, strlen(text) + 1) : -ENOMEM;
+		bool fits = text && print_state(cmd->se.se_dev, text, size);
+		int err = fits ? store(cmd, suffix, flags, text, strlen(text) + 1) : -ENOMEM;
 
 		kvfree(text);
 		if (fits || !text)
@@ -182,11 +190,9 @@ static void pass_turn(struct fctcp_cmd *cmd)
 
 static int commit(struct fctcp_cmd *cmd)
 {
-	struct se_device *dev = cmd->se.se_dev;
-
 	if (!cmd->journaled)
 		return 0;
-	return store_state(dev, "", O_TRUNC) ?: store(dev, JOURNAL, O_TRUNC, NULL, 0);
+	return store_state(cmd, "", O_TRUNC) ?: store(cmd, JOURNAL, O_TRUNC, NULL, 0);
 }
 
 static void finish(struct work_struct *work)
@@ -255,7 +261,7 @@ static void begin(struct work_struct *work)
 	se->execute_cmd = execute;
 	se->transport_complete_callback = executed;
 	cmd->journaled = concerns_aptpl(cmd);
-	if (cmd->journaled && store_state(se->se_dev, JOURNAL, 0))
+	if (cmd->journaled && store_state(cmd, JOURNAL, 0))
 		transport_generic_request_failure(se, TCM_LOGICAL_UNIT_COMMUNICATION_FAILURE);
 	else
 		fctcp_target_submit(se);

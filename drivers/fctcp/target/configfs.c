@@ -169,6 +169,7 @@ static int port_enable(struct fctcp_tport *port, bool enable)
 	} else if (!enable && port->enabled) {
 		fctcp_local_port_detach(&port->local);
 		fctcp_tport_wait_for_nexuses(port);
+		cancel_work_sync(&port->tenure.work);
 	}
 	if (!err)
 		port->enabled = enable;
@@ -251,6 +252,7 @@ static struct se_wwn *make_wwn(struct target_fabric_configfs *tf, struct config_
 	xa_init(&port->logins);
 	xa_init(&port->protected_luns);
 	init_waitqueue_head(&port->nexus_gone);
+	fctcp_tenure_init(&port->tenure);
 
 	mutex_lock(&ports_lock);
 	list_add(&port->node, &ports);

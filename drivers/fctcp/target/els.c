@@ -64,6 +64,13 @@ static void recv_plogi(const struct els_request *req)
 		return;
 	}
 
+	/* A host tries again after the end of a link, and may then reach the right gateway. */
+	if (!fctcp_tenure_confirm(port)) {
+		atomic_long_inc(&port->refused_logins);
+		fctcp_link_close(req->frame->link, -ECANCELED);
+		return;
+	}
+
 	err = fctcp_tnexus_login(port, req->frame, max_payload, &token);
 	if (!err) {
 		accept_login(req, &token);

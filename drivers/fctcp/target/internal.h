@@ -29,6 +29,15 @@ struct fctcp_tport_opts {
 	struct fctcp_recovery_opts recovery;
 };
 
+/* See tenure.c. Questions are numbered. */
+struct fctcp_tenure {
+	struct work_struct work;
+	wait_queue_head_t wait;
+	atomic64_t asked;
+	atomic64_t answered;
+	atomic64_t confirmed;		/* the last whose answer was yes */
+};
+
 struct fctcp_tport {
 	struct se_wwn wwn;
 	struct se_portal_group tpg;
@@ -50,6 +59,8 @@ struct fctcp_tport {
 	struct xarray logins;		/* by the host's port ID; RCU for lookups */
 	unsigned int nexus_count;	/* with those that are draining */
 	wait_queue_head_t nexus_gone;
+
+	struct fctcp_tenure tenure;
 
 	atomic_long_t denied_logins;
 	atomic_long_t refused_logins;
@@ -233,6 +244,10 @@ int fctcp_lio_queue_data_in(struct se_cmd *cmd);
 int fctcp_lio_queue_status(struct se_cmd *cmd);
 void fctcp_lio_queue_tm_rsp(struct se_cmd *cmd);
 void fctcp_lio_release_cmd(struct se_cmd *cmd);
+
+/* tenure.c */
+void fctcp_tenure_init(struct fctcp_tenure *tenure);
+bool fctcp_tenure_confirm(struct fctcp_tport *port);
 
 /* tmf.c */
 void fctcp_tmf_start(struct fctcp_task *task);

@@ -186,6 +186,7 @@ void fctcp_lio_submit(struct fctcp_task *task)
 		return;
 	}
 	cmd->tag = task->exch.ox_id;
+	task->cmd.state_folder = task->nexus->port->local.state_folder;
 	fctcp_cmd_submit(&task->cmd, task->cdb, &task->nexus->pool, check, commit);
 }
 
@@ -203,6 +204,19 @@ int fctcp_lio_reset(struct fctcp_task *task, u64 lun)
 	return task->tmr_response;
 }
 
+/* If the storage has fenced this gateway, the host must send the command to the next one. */
+static bool withhold_fault(struct fctcp_task *task)
+{
+	struct fctcp_tnexus *nexus = task->nexus;
+
+	if (!fctcp_cmd_storage_failed(&task->cmd) || fctcp_tenure_confirm(nexus->port))
+		return false;
+	fctcp_login_lock(&nexus->login);
+	fctcp_link_close(nexus->login.link, -ECANCELED);
+	fctcp_login_unlock(&nexus->login);
+	return true;
+}
+
 int fctcp_lio_queue_status(struct se_cmd *cmd)
 {
 	struct fctcp_task *task = cmd_to_task(cmd);
@@ -212,7 +226,9 @@ int fctcp_lio_queue_status(struct se_cmd *cmd)
 		return 0;
 	rsp->status = fctcp_cmd_status(&task->cmd);
 	rsp->sense_len = fctcp_cmd_sense_len(&task->cmd);
-	if (rsp->sense_len)
+	if (unlikely(rsp->sense_len) && withhold_fault(task))
+		*rsp = (struct fctcp_rsp){ .status = SAM_STAT_BUSY };
+	else if (rsp->sense_len)
 		rsp->sense = task->cmd.sense;
 
 	if (task->direction == FCP_CFL_RDDATA && task->data_in < task->len)

@@ -7,6 +7,8 @@ struct fabric {
 	struct config_group group;
 	struct fctcp_switch *sw;
 	struct fctcp_zones *next_zones;	/* or an error; under the switch's lock */
+	struct mutex lock;		/* for the next, and a change of its name */
+	unsigned int parts;
 };
 
 #define FABRIC_SETTINGS(X, k)							\
@@ -47,6 +49,52 @@ static int set_domain(struct fctcp_switch *sw, const char *text, bool with_ports
 	}
 	mutex_unlock(&sw->lock);
 	return err;
+}
+
+/* The last byte numbers its ports. Its parts keep copies of the name. */
+static int set_name(struct fabric *fabric, const char *text)
+{
+	u64 name = fctcp_name_parse(text);
+	struct fctcp_switch *sw = fabric->sw;
+	int err = 0;
+
+	if (!name || name & 0xff)
+		return -EINVAL;
+
+	mutex_lock(&fabric->lock);
+	if (name != sw->name)
+		err = fabric->parts ? -EBUSY :
+				      fctcp_gateway_rename(sw, name, fctcp_principal_stand_alone);
+	if (!err)
+		WRITE_ONCE(sw->name_is_fixed, true);
+	mutex_unlock(&fabric->lock);
+	return err;
+}
+
+static ssize_t show_state_folder(struct fctcp_switch *sw, char *buf)
+{
+	ssize_t len;
+
+	mutex_lock(&sw->lock);
+	len = sprintf(buf, "%s\n", sw->state_folder);
+	mutex_unlock(&sw->lock);
+	return len;
+}
+
+static int set_state_folder(struct fctcp_switch *sw, const char *text)
+{
+	size_t len = strcspn(text, "\n");
+	bool busy;
+
+	if ((len && *text != '/') || len >= sizeof(sw->state_folder))
+		return -EINVAL;
+
+	mutex_lock(&sw->lock);
+	busy = !xa_empty(&sw->ports);
+	if (!busy)
+		strscpy(sw->state_folder, text, len + 1);
+	mutex_unlock(&sw->lock);
+	return busy ? -EBUSY : 0;
 }
 
 static ssize_t fabric_principal_show(struct config_item *item, char *buf)
@@ -144,7 +192,11 @@ static int fpin(struct config_item *item, const char *buf)
 	return err;
 }
 
-FCTCP_ATTR_RO(fabric, name, "0x%016llx", to_fabric(item)->sw->name);
+FCTCP_ATTR_RW(fabric, name, sprintf(buf, "0x%016llx\n", READ_ONCE(to_fabric(item)->sw->name)),
+	      set_name(to_fabric(item), buf));
+FCTCP_ATTR_RO(fabric, name_is_fixed, "%d", READ_ONCE(to_fabric(item)->sw->name_is_fixed));
+FCTCP_ATTR_RW(fabric, state_folder, show_state_folder(to_fabric(item)->sw, buf),
+	      set_state_folder(to_fabric(item)->sw, buf));
 FCTCP_ATTR_RW(fabric, domain, sprintf(buf, "%u\n", READ_ONCE(to_fabric(item)->sw->domain)),
 	      set_domain(to_fabric(item)->sw, buf, false));
 FCTCP_ATTR_RO(fabric, domain_is_fixed, "%d",
@@ -159,6 +211,8 @@ FCTCP_ATTR_WO(fabric, fpin, fpin(item, buf));
 
 static struct configfs_attribute *fabric_attrs[] = {
 	&fabric_attr_name,
+	&fabric_attr_name_is_fixed,
+	&fabric_attr_state_folder,
 	&fabric_attr_domain,
 	&fabric_attr_domain_is_fixed,
 	&fabric_attr_has_directory,
@@ -206,16 +260,31 @@ static const struct part *part_named(const char *name)
 	return part;
 }
 
+static void count_parts(struct fabric *fabric, int change)
+{
+	mutex_lock(&fabric->lock);
+	fabric->parts += change;
+	mutex_unlock(&fabric->lock);
+}
+
 static struct config_item *fabric_make_item(struct config_group *group, const char *name)
 {
+	struct fabric *fabric = to_fabric(&group->cg_item);
+	struct config_item *item;
+
 	if (!capable(CAP_SYS_ADMIN))
 		return ERR_PTR(-EPERM);
-	return part_named(name)->make(to_fabric(&group->cg_item)->sw, name);
+	count_parts(fabric, 1);
+	item = part_named(name)->make(fabric->sw, name);
+	if (IS_ERR(item))
+		count_parts(fabric, -1);
+	return item;
 }
 
 static void fabric_drop_item(struct config_group *group, struct config_item *item)
 {
 	part_named(config_item_name(item))->drop(item);
+	count_parts(to_fabric(&group->cg_item), -1);
 	config_item_put(item);
 }
 
@@ -251,6 +320,7 @@ static struct config_group *fabric_make(struct config_group *group, const char *
 		return ERR_CAST(sw);
 	}
 	fabric->sw = sw;
+	mutex_init(&fabric->lock);
 	config_group_init_type_name(&fabric->group, name, &fabric_type);
 	return &fabric->group;
 }

@@ -221,6 +221,7 @@ int fctcp_local_port_attach(struct fctcp_local_port *port, const char *fabric)
 	mutex_lock(&sw->lock);
 	if (fport && !fctcp_switch_find_name(sw, port->ns.port_name)) {
 		fport->kind = FCTCP_FPORT_LOCAL;
+		memcpy(port->state_folder, sw->state_folder, sizeof(port->state_folder));
 		fport->local = port;
 		fport->ns = port->ns;
 		fctcp_switch_add(sw, fport);

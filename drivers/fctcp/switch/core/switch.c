@@ -106,6 +106,29 @@ u64 fctcp_switch_name(const struct fctcp_switch *sw)
 }
 EXPORT_SYMBOL_GPL(fctcp_switch_name);
 
+/* For a caller that has made no part of it. Ports and forwarders count among its users. */
+int fctcp_gateway_rename(struct fctcp_switch *sw, u64 name,
+			 void (*renamed)(struct fctcp_switch *sw))
+{
+	struct fctcp_switch *other;
+	int err = 0;
+
+	mutex_lock(&switches_lock);
+	list_for_each_entry(other, &switches, node)
+		if (other != sw && other->name == name)
+			err = -EEXIST;
+	mutex_lock(&sw->lock);
+	if (sw->users > 1 || sw->open_links || !xa_empty(&sw->ports))
+		err = -EBUSY;
+	if (!err) {
+		WRITE_ONCE(sw->name, name);
+		renamed(sw);
+	}
+	mutex_unlock(&sw->lock);
+	mutex_unlock(&switches_lock);
+	return err;
+}
+
 /* Show each gateway, with its lock held. */
 void fctcp_switches_show(struct seq_file *m,
 			 void (*show)(struct fctcp_switch *sw, struct seq_file *m))

@@ -135,6 +135,8 @@ struct fctcp_switch {
 
 	struct mutex lock;		/* for the rest */
 	wait_queue_head_t gone;		/* a binding, an open link, an ISL or a request */
+	bool name_is_fixed;
+	char state_folder[FCTCP_STATE_FOLDER_LEN];
 	u32 max_hosts;
 	u32 priority;
 	u32 f_s_tov;			/* seconds */
@@ -233,6 +235,8 @@ struct fctcp_switch *fctcp_switch_alloc(const struct fctcp_switch_ops *ops, cons
 void fctcp_switch_free(struct fctcp_switch *sw);
 struct fctcp_switch *fctcp_gateway_get_or(const char *label,
 					  struct fctcp_switch *(*create)(const char *label));
+int fctcp_gateway_rename(struct fctcp_switch *sw, u64 name,
+			 void (*renamed)(struct fctcp_switch *sw));
 void fctcp_switches_show(struct seq_file *m,
 			 void (*show)(struct fctcp_switch *sw, struct seq_file *m));
 

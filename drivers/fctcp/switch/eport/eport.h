@@ -237,6 +237,7 @@ void fctcp_eport_admit(struct fctcp_isl *isl);
 
 /* principal.c */
 void fctcp_principal_init(struct fctcp_switch *sw);
+void fctcp_principal_stand_alone(struct fctcp_switch *sw);
 bool fctcp_principal_join(struct fctcp_isl *isl);
 void fctcp_principal_leave(struct fctcp_isl *isl);
 void fctcp_principal_rebuild(struct fctcp_switch *sw, u8 command, const struct fctcp_isl *from);

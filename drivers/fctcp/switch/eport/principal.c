@@ -89,7 +89,7 @@ static void become_principal(struct fctcp_switch *sw)
 }
 
 /* For a switch without peers. A host's can only wait for one. */
-static void stand_alone(struct fctcp_switch *sw)
+void fctcp_principal_stand_alone(struct fctcp_switch *sw)
 {
 	start_over(sw, FCTCP_SELECTING);
 	if (!sw->own_host)
@@ -99,7 +99,7 @@ static void stand_alone(struct fctcp_switch *sw)
 void fctcp_principal_init(struct fctcp_switch *sw)
 {
 	INIT_LIST_HEAD(&sw->eports->selection.relayed);
-	stand_alone(sw);
+	fctcp_principal_stand_alone(sw);
 }
 
 /* Pass the principal and the domain list on, away from where they came from. */
@@ -177,7 +177,7 @@ void fctcp_principal_leave(struct fctcp_isl *isl)
 	if (has_peers(sw))
 		fctcp_principal_rebuild(sw, SWILS_BF, NULL);
 	else
-		stand_alone(sw);
+		fctcp_principal_stand_alone(sw);
 }
 
 /* Every port gets a new address, so hosts of either protocol must log in again. */
@@ -206,7 +206,7 @@ void fctcp_principal_move(struct fctcp_switch *sw, u8 domain)
 	move(sw, domain);
 	fctcp_for_each_isl(sw, isl)
 		fctcp_link_close(isl->link, -EREMCHG);
-	stand_alone(sw);
+	fctcp_principal_stand_alone(sw);
 	fctcp_switch_update(sw);
 }
 
@@ -264,7 +264,7 @@ void fctcp_principal_granted(struct fctcp_switch *sw, u8 domain)
 	}
 
 	/* Shown a fabric of us alone, the peer finds the same conflict. */
-	stand_alone(sw);
+	fctcp_principal_stand_alone(sw);
 	fctcp_request_is_due(sw, &upstream->sel.efp);
 	send_efp(upstream, NULL);
 	fctcp_isl_isolate(upstream, NULL, -ENOTUNIQ);
@@ -435,7 +435,7 @@ static unsigned long advance_phase(struct fctcp_switch *sw)
 	unsigned long f_s_tov = sw->f_s_tov * HZ, end;
 
 	if (e->phase != FCTCP_STABLE && !has_peers(sw))
-		stand_alone(sw);
+		fctcp_principal_stand_alone(sw);
 	if (e->phase == FCTCP_QUIET && time_after_eq(jiffies, e->since + f_s_tov)) {
 		struct fctcp_isl *isl;
 
