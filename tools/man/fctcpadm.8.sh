@@ -50,6 +50,8 @@ Otherwise 1: the command has named the cause, and taken back what it had done.
 exits with 1 if something needs attention, and
 .B retry
 if something is still missing.
+.B fabric monitor
+has two more statuses, which its section gives.
 .SH FILES
 .TP
 .I /etc/fctcp/fctcp.conf

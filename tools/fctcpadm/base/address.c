@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From HOST[:PORT] to addresses in the form that the kernel shows. */
+#include <errno.h>
 #include <net/if.h>
 #include <netdb.h>
 #include <netinet/in.h>
@@ -216,6 +217,30 @@ bool address_has_connections(const char *address)
 	freeaddrinfo(info);
 	return table_has_connection("tcp6", &in6, sizeof(in6), port) ||
 	       (is_ipv4 && table_has_connection("tcp", &in6.s6_addr32[3], sizeof(uint32_t), port));
+}
+
+/* Calls and hangs up. Returns 0 if the other end then hangs up too, and else an errno. */
+int address_call(const char *address, int seconds)
+{
+	struct addrinfo *info = address_info(address, true);
+	int probe = info ? socket(info->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0) : -1;
+	struct timeval patience = { .tv_sec = seconds };
+	int err = info ? 0 : EINVAL;
+	char byte;
+
+	if (!err &&
+	    (probe < 0 || setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience)) ||
+	     setsockopt(probe, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience)) ||
+	     connect(probe, info->ai_addr, info->ai_addrlen) || shutdown(probe, SHUT_WR) ||
+	     read(probe, &byte, 1) < 0))
+		err = errno;
+	if (probe >= 0)
+		close(probe);
+	if (info)
+		freeaddrinfo(info);
+	if (err == EINPROGRESS || err == EAGAIN)
+		err = ETIMEDOUT;
+	return err == ECONNRESET || err == ENOTCONN ? 0 : err;
 }
 
 /* The address that we call it from, or a placeholder. Connecting a UDP socket sends nothing. */

@@ -172,6 +172,7 @@ bool address_is_wildcard(const char *address);
 bool address_is_loopback(const char *address);
 bool address_is_local(const char *address);
 bool address_has_connections(const char *address);
+int address_call(const char *address, int seconds);
 const char *source_toward(const char *address);
 const char *name_the_scope(const char *address);
 

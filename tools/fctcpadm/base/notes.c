@@ -14,7 +14,9 @@
 #define NOTES_DIR	"/run/fctcp"
 #define LABELS_DIR	NOTES_DIR "/labels"
 
-static const char *const label_names[] = { "defaults", "disk_id", "keep", "name", "paused" };
+static const char *const label_names[] = {
+	"defaults", "disk_id", "keep", "name", "paused", "rbd", "rbd_mode", "whole",
+};
 
 /* The next folder of the same name has another. */
 static uintmax_t inode_of(const char *dir)

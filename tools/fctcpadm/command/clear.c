@@ -18,14 +18,21 @@ static void edit_clear(const struct options *options)
 			host_check_unused(connection->dir);
 		node_drop(connection);
 	}
-	for_each_node(site, NODE_SITE)
-		if (site->site.is_own)
+	for_each_node(site, NODE_SITE) {
+		if (site->site.is_own && site->site.state_folder && !options->force)
+			warn("%s stays, since it is a movable one", node_title(site));
+		else if (site->site.is_own)
 			node_drop(site);
+	}
 	for_each_node(target, NODE_TARGET)
 		if (target->target.is_foreign)
 			only_disable(target);
-	for_each_waiter(waiter)
-		waiter->stanza = NULL;
+	for_each_waiter(waiter) {
+		const struct node *site = site_of_stanza(waiter->stanza);
+
+		if (!site || !site->wanted || !site->site.state_folder)
+			waiter->stanza = NULL;
+	}
 	model.sweeps = true;
 	note_users();
 	/* Before anything goes, or a save after a kill would take the rest for all. */

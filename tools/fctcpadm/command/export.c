@@ -278,6 +278,9 @@ void export_path(const struct options *options)
 		if (!options->json && portal->end.is_chosen)
 			report(portal, options);
 	warn_of_cleartext();
+	if (rbd_mapping(path).image && !rbd_mapping(path).mode && !volume_state_folder(volume))
+		warn("%s is mapped without the exclusive lock, so another gateway\n"
+		     "could write to it too. Map it with 'rbd map -o exclusive'.", path);
 	if (!volume->present && targetcli_warning())
 		warn("%s.", targetcli_warning());
 	if (options->json)

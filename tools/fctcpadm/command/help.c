@@ -225,13 +225,26 @@ static const char restore_help[] =
 "  fctcpadm restore\n";
 
 static const char clear_all_help[] =
-"  --force               even if a disk is mounted or held by another driver\n"
+"  --force               even if a disk is mounted or held by another driver, and\n"
+"                        movable fabrics too\n"
 DRY_RUN_HELP
 "\n"
 "No data is deleted, and neither is what 'save' has written.\n"
 "\n"
 "Example:\n"
 "  fctcpadm clear && fctcpadm restore\n";
+
+static const char movable_help[] =
+"  --fabric NAME         for start: the name of a new fabric\n"
+"  --listen ADDR[:PORT]  for start: the address of a new one, or one that it must have\n"
+"\n"
+"FOLDER lies on storage that gateways share, and has the fabric's saved file and\n"
+"reservations. Each change to the fabric is saved there at once. Pacemaker's agent\n"
+"ocf:fctcp:fabric runs these commands. monitor exits with 0 if all is well, 1 if\n"
+"the fabric has failed, 3 if it is stopped, and 4 if only a part of it has failed.\n"
+"\n"
+"Example:\n"
+"  fctcpadm fabric start /mnt/a --fabric a --listen 192.0.2.10\n";
 
 #define FABRIC_HELP \
 "  --fabric NAME         which fabric, if this machine has several\n"
@@ -394,6 +407,14 @@ const struct command commands[] = {
 	  "Serve what was missing, if it has come", retry_help },
 	{ "clear", "", "Df", clear_all,
 	  "Remove all connections, exports, zones and links", clear_all_help },
+	{ "fabric start", "FOLDER", "Fl", fabric_start,
+	  "Run a fabric that can move between gateways", movable_help },
+	{ "fabric stop", "FOLDER", "", fabric_stop,
+	  "Take it down, for another gateway to run", movable_help },
+	{ "fabric monitor", "FOLDER", "", fabric_monitor,
+	  "Try its portals and its storage", movable_help },
+	{ "fabric images", "FOLDER", "", fabric_images,
+	  "List the Ceph images that it needs", movable_help },
 	{ "attach", "INTERFACE", "ls", attach_interface,
 	  "Put the FCoE devices on an Ethernet into the fabric", attach_help },
 	{ "detach", "INTERFACE", "", detach_interface,

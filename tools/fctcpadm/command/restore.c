@@ -75,7 +75,8 @@ static void edit_retry(const struct options *options)
 {
 	merge_waiting();
 	for_each_node(target, NODE_TARGET)
-		if (!options->wait && site_of(target)->site.is_own && !target->target.is_foreign)
+		if (!options->wait && site_of(target)->site.is_own && !target->target.is_foreign &&
+		    !movable_is_partial(site_of(target)))
 			target->touched = true;
 }
 

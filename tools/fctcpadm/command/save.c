@@ -35,33 +35,6 @@ static void note_last_addresses(const struct config *running)
 	}
 }
 
-/* Those of the site @fabric, or of none, that do not run */
-static void add_waiters(struct config *config, const struct map *index, const struct stanza *fabric)
-{
-	struct config waiting = waiting_config();
-	const char *key = fabric ? stanza_written_key(fabric) : "";
-
-	for (const struct stanza *s = waiting.first; s; s = s->next)
-		if (!counterpart(index, s) &&
-		    (fabric ? s->fabric && !strcmp(stanza_written_key(s->fabric), key) :
-			      !s->fabric || !counterpart(index, s->fabric)))
-			config_copy(config, s);
-}
-
-static struct config with_waiters(const struct config *running)
-{
-	struct map index = index_of(running);
-	struct config all = {};
-
-	for (const struct stanza *s = running->first; s; s = s->next) {
-		config_copy(&all, s);
-		if (s->fabric && (!s->next || s->next->fabric != s->fabric))
-			add_waiters(&all, &index, s->fabric);
-	}
-	add_waiters(&all, &index, NULL);
-	return all;
-}
-
 /* A boot that could not restore something must not make the next save forget it. */
 static void check_nothing_is_lost(const struct config *old, const struct map *index)
 {
@@ -151,16 +124,14 @@ static struct config running_config(const struct options *options)
 	describe_storage(&running);
 	warn_of_unsaved();
 	note_last_addresses(&running);
-	return options->keep_missing ? with_waiters(&running) : running;
+	return options->keep_missing ? describe_waiters(&running, NULL) : running;
 }
 
 void save_config(const struct options *options)
 {
 	const char *path = options->operand ?: CONFIG_FILE;
 	struct config running = running_config(options), written;
-	struct stat info = { .st_mode = 0644 };
-	char *content, *old = NULL;
-	size_t len = 0;
+	struct stat info = {};
 
 	if (!strcmp(path, "-")) {
 		printf(CONFIG_HEADING "%s", config_text(&running));
@@ -170,25 +141,14 @@ void save_config(const struct options *options)
 	if (!options->operand)
 		mkdir(parent_of(path), 0755);
 	path = canonical_path(path);
-	if (!stat(path, &info)) {
-		if (!S_ISREG(info.st_mode))
-			fail("%s is not a regular file; '-' is standard output", path);
-		old = read_file(path, &len);
-	}
-	if (len)
+	if (!stat(path, &info) && !S_ISREG(info.st_mode))
+		fail("%s is not a regular file; '-' is standard output", path);
+	if (movable_find(parent_of(path)))
+		fail("%s belongs to a movable fabric, which saves itself", parent_of(path));
+	if (info.st_size)
 		consult_old_file(path, &running, options->force);
 	warn_of_passing_names(&running);
 
-	/* A file that would not be read at boot is worse than the old one. */
-	content = text(CONFIG_HEADING "%s", config_text(&running));
-	written = config_parse(reader_of("'fctcpadm save -'", content));
-	config_resolve(&written);
-	config_check(&written);
-	error_place = NULL;
-	if (!old || strcmp(old, content) != 0) {
-		if (old)
-			replace_file(text("%s.old", path), old, len, info.st_mode & ALLPERMS);
-		replace_file(path, content, strlen(content), info.st_mode & ALLPERMS);
-	}
+	written = config_store(&running, path);
 	mark_applied(&written);
 }

@@ -65,7 +65,7 @@ static bool edit_waiting(const struct options *options, struct list *revoked)
 			revoke_waiting(waiter, host, revoked);
 		if (!hosts.count)
 			waiter->stanza = NULL;
-		if (!hosts.count && site)
+		if (site && (!hosts.count || site->site.state_folder))
 			site->site.tidy = true;
 	}
 	return found;

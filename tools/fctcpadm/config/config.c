@@ -10,7 +10,7 @@
 const struct syntax syntaxes[KINDS] = {
 	[ALIAS] = { "alias", "NAME WWPN...", 2, SIZE_MAX, 0, "",
 		    "A name for a host, or for a group of them" },
-	[FABRIC] = { "fabric", "NAME", 1, 1, OF_FABRIC, "domain keep",
+	[FABRIC] = { "fabric", "NAME", 1, 1, OF_FABRIC, "wwn domain keep",
 		     "A switch, with what follows up to the next. Its name decides its WWPNs." },
 	[PORTAL] = { "portal", "ifcp|fcip ADDRESS[:PORT]", 2, 2, OF_IFCP_PORTAL,
 		     "enable last_address", "Where hosts and other gateways connect" },
@@ -26,7 +26,8 @@ const struct syntax syntaxes[KINDS] = {
 		     "The port for named hosts, or the one for any host" },
 	[SOURCE] = { "source", "WWPN ADDRESS[/BITS]...", 2, SIZE_MAX, 0, "",
 		     "A host may log in only from these addresses." },
-	[EXPORT] = { "export", "PATH", 1, 1, OF_VOLUME | OF_PATH, EXPORT_DETAILS " host_lun",
+	[EXPORT] = { "export", "PATH", 1, 1, OF_VOLUME | OF_PATH,
+		     EXPORT_DETAILS " host_lun rbd rbd_mode",
 		     "Hosts know a disk by its serial number, and we by its disk_id." },
 	[SEP_PORTAL] = { "sep", "ADDRESS[:PORT]", 1, 1, OF_SEP_PORTAL, "enable keep last_address",
 			 "A SEP portal, with the exports that follow" },

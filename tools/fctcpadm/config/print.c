@@ -5,7 +5,8 @@
 
 #include "config.h"
 
-#define DETAILS_OF_2	"keep last_address host_lun attribute alua_group alua_id alua_attribute"
+#define DETAILS_OF_2	"keep last_address host_lun attribute alua_group alua_id alua_attribute " \
+			"wwn rbd rbd_mode"
 
 static int setting_version(const struct stanza *stanza, const struct setting *setting)
 {

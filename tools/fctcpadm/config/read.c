@@ -3,6 +3,8 @@
 #include <net/if.h>
 #include <string.h>
 
+#include <fctcp/name.h>
+
 #include "config.h"
 
 #define MAX_FABRIC_NAME	79
@@ -189,10 +191,21 @@ static void read_keyed(struct config *config, const char *name, const struct lin
 	}
 }
 
+static const char *read_fabric_wwn(const char *value)
+{
+	uint64_t wwn = fctcp_name_parse(value);
+
+	if (!wwn || wwn & 0xff)
+		fail("a fabric's wwn has 16 hex digits and ends in 00, unlike '%s'", value);
+	return wwn_in_hex(wwn);
+}
+
 static const char *read_detail(const struct config *config, const char *name, const char *value)
 {
 	if (!strcmp(name, "wwpn"))
 		return read_one_wwpn(config, value);
+	if (!strcmp(name, "wwn"))
+		return read_fabric_wwn(value);
 	if (!strcmp(name, "protocol"))
 		return parse_protocol(value)->name;
 	if (!strcmp(name, "serial"))
@@ -205,6 +218,8 @@ static const char *read_detail(const struct config *config, const char *name, co
 		return text("%ld", parse_number(name, value, 1, MAX_DOMAIN));
 	if (!strcmp(name, "alua_id"))
 		return text("%ld", parse_number(name, value, 1, UINT16_MAX));
+	if (!strcmp(name, "rbd_mode") && !has_word("exclusive ro", value))
+		fail("rbd_mode is 'exclusive' or 'ro', not '%s'", value);
 	if (has_word("enable keep", name))
 		return text("%ld", parse_number(name, value, 0, 1));
 	if (!*value || (strcmp(name, "alua_group") ? strpbrk(value, ", \t\n") : strchr(value, '/')))

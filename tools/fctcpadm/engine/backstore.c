@@ -73,6 +73,8 @@ void backstore_vet(struct node *volume)
 		fail("%s could only be read when it was exported; unexport it first", path);
 	if (!volume->present && v->size && !exists("%s", path))
 		return;
+	if (volume_state_folder(volume))
+		movable_vet(volume);
 	if (!volume->present && v->backend == BACKEND_FILE && has_writer(volume) &&
 	    image_is_read_only(path))
 		fail("%s cannot be opened for writing, as on a read-only file system;\n"
@@ -189,6 +191,18 @@ static void explain_serial(const char *path, const struct identity *identity)
 		     path);
 }
 
+/* Another gateway may have served it since, so this one's record must not set any aside. */
+static void load_moving_reservations(const struct node *volume, const char *state_folder)
+{
+	const struct volume *v = &volume->volume;
+
+	if (v->on_doubt != DOUBT_AS_BEFORE)
+		reservations_move(v->serial, state_folder);
+	reservations_drop_copy(v->serial);
+	set(volume->dir, "attrib/force_pr_aptpl", "1");
+	reservations_load(volume->dir, v->serial, state_folder);
+}
+
 static void create_disk(struct node *volume, bool has_own_serial)
 {
 	const struct volume *v = &volume->volume;
@@ -202,8 +216,15 @@ static void create_disk(struct node *volume, bool has_own_serial)
 	else
 		create_file(volume, v->block_size ?: record.block_size ?: USUAL_BLOCK_SIZE);
 	set(volume->dir, "wwn/vpd_unit_serial", v->serial);
-	serial_assign(v->serial, &identity, volume->name);
-	reservations_load(volume->dir, v->serial);
+	if (volume_state_folder(volume)) {
+		load_moving_reservations(volume, volume_state_folder(volume));
+		record.serial = v->serial;
+		record.disk_id = identity_id(&identity);
+		record_write(&record);
+	} else {
+		serial_assign(v->serial, &identity, volume->name);
+		reservations_load(volume->dir, v->serial, NULL);
+	}
 
 	if (!has_own_serial)
 		explain_serial(volume->name, &identity);
@@ -212,6 +233,18 @@ static void create_disk(struct node *volume, bool has_own_serial)
 		warn("%s had %u-byte blocks. Each host that has seen\n"
 		     "those must run 'fctcpadm disconnect' before it uses the disk again.",
 		     volume->name, record.block_size);
+}
+
+/* For the next gateway to map it, even if it has gone from this one by the time of a save */
+static void note_mapping(const struct node *volume)
+{
+	struct rbd_mapping mapping = rbd_mapping(volume->name);
+
+	label_set(volume->dir, "rbd", mapping.image);
+	label_set(volume->dir, "rbd_mode", mapping.mode);
+	if ((mapping.image && !label_get(volume->dir, "rbd")) ||
+	    (mapping.mode && !label_get(volume->dir, "rbd_mode")))
+		fail("cannot note how %s is mapped", volume->name);
 }
 
 void backstore_create(struct node *volume)
@@ -229,6 +262,8 @@ void backstore_create(struct node *volume)
 	/* To know it again after it has been unplugged */
 	if (is_device)
 		label_set(volume->dir, "disk_id", identify(volume->name).lasting_id);
+	if (volume_state_folder(volume))
+		note_mapping(volume);
 	attributes_note_defaults(volume);
 	attributes_apply(volume);
 }
@@ -303,6 +338,11 @@ void backstore_note_rename(struct node *volume)
 	record_write(&record);
 }
 
+static void drop_copy(void *volume)
+{
+	reservations_drop_copy(((struct node *)volume)->volume.serial);
+}
+
 void backstore_remove(struct node *volume)
 {
 	struct record record;
@@ -319,6 +359,9 @@ void backstore_remove(struct node *volume)
 		record.forced = volume_doubt(volume, true);
 		record_write(&record);
 	}
+	/* A fabric must stop even if /var has become read-only. */
+	if (volume_state_folder(volume) && has_record(volume))
+		attempt(drop_copy, volume);
 	alua_remove_groups(volume);
 	labels_remove(volume->dir);
 	remove_dir(volume->dir);

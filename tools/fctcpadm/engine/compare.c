@@ -5,7 +5,7 @@
 #include "engine.h"
 
 /* These say how to find a thing or what the kernel has chosen, and a file may leave them out. */
-#define NO_FACTS	"disk_id last_address protocol wwpn block_size alua_group alua_id"
+#define NO_FACTS	"disk_id rbd rbd_mode last_address protocol wwpn block_size alua_group alua_id"
 #define CHOSEN		"lun serial"
 
 static char *export_key(const struct stanza *export, const char *name)

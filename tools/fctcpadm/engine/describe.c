@@ -40,6 +40,14 @@ static struct stanza *take_endpoint(struct config *config, enum kind kind, const
 	return stanza;
 }
 
+static void take_label(struct stanza *export, const struct node *volume, const char *name)
+{
+	const char *value = label_get(volume->dir, name);
+
+	if (value)
+		stanza_set(export, name, value);
+}
+
 static void take_storage(struct stanza *export, struct node *volume)
 {
 	const struct volume *v = &volume->volume;
@@ -52,6 +60,10 @@ static void take_storage(struct stanza *export, struct node *volume)
 	}
 	if (v->is_ours && volume_saved_id(volume))
 		stanza_set(export, "disk_id", volume_saved_id(volume));
+	if (volume_state_folder(volume)) {
+		take_label(export, volume, "rbd");
+		take_label(export, volume, "rbd_mode");
+	}
 	map_put(&volumes, stanza_key(export), volume);
 }
 
@@ -161,6 +173,8 @@ static void take_fabric(struct config *config, struct node *site)
 {
 	struct stanza *stanza = config_add(config, FABRIC, site->name);
 
+	if (is(site->dir, "name_is_fixed", "1"))
+		stanza_set(stanza, "wwn", get(site->dir, "name"));
 	if (is(site->dir, "domain_is_fixed", "1"))
 		stanza_set(stanza, "domain", get(site->dir, "domain"));
 	take_settings(stanza, site);
@@ -191,7 +205,7 @@ static void take_portal(struct config *config, struct node *site)
 	take_keep(stanza, site);
 }
 
-/* For a model that has just been read. It does not look at the storage. */
+/* All but the movable fabrics, of a model that has just been read. It looks at no storage. */
 struct config describe_model(void)
 {
 	struct config config = {};
@@ -199,7 +213,7 @@ struct config describe_model(void)
 	for (const struct stanza *alias = aliases()->first; alias; alias = alias->next)
 		config_copy(&config, alias)->place = NULL;
 	for_each_node(site, NODE_SITE) {
-		if (!site->present || !site->site.is_own)
+		if (!site->present || !site->site.is_own || site->site.state_folder)
 			continue;
 		if (site->ops->site_keyword == FABRIC)
 			take_fabric(&config, site);
@@ -216,6 +230,58 @@ struct config describe_model(void)
 		take_settings(stanza, node);
 	}
 	return config;
+}
+
+/* The same for one of those. Its takeover must not wait for a name server. */
+struct config describe_movable(struct node *site)
+{
+	struct config config = {};
+
+	for_each_child(portal, site, NODE_PORTAL)
+		portal->end.host_name = NULL;
+	take_fabric(&config, site);
+	take_exports(&config, site);
+	return config;
+}
+
+/* Those of the site @fabric, or of none, that do not run */
+static void add_waiters(struct config *config, const struct map *index, const struct stanza *fabric)
+{
+	struct config waiting = waiting_config();
+	const char *key = fabric ? stanza_written_key(fabric) : "";
+
+	for (const struct stanza *s = waiting.first; s; s = s->next) {
+		const struct node *site = site_of_stanza(s);
+
+		if (counterpart(index, s) || (!fabric && site && site->site.state_folder))
+			continue;
+		if (fabric ? s->fabric && !strcmp(stanza_written_key(s->fabric), key) :
+			     !s->fabric || !counterpart(index, s->fabric))
+			config_copy(config, s);
+	}
+}
+
+/* @running with what waits, for that @movable fabric or else for the machine */
+struct config describe_waiters(const struct config *running, const struct node *movable)
+{
+	struct map index = index_of(running), half_served = {};
+	struct config all = {};
+
+	/* An export that both runs and waits is what a kill has left, and may lack its hosts. */
+	for_each_waiter(waiter) {
+		const struct stanza *same = counterpart(&index, waiter->stanza);
+
+		if (same && same->kind == EXPORT)
+			map_put(&half_served, stanza_key(same), waiter->stanza);
+	}
+	for (const struct stanza *s = running->first; s; s = s->next) {
+		config_copy(&all, map_get(&half_served, stanza_key(s)) ?: s);
+		if (s->fabric && (!s->next || s->next->fabric != s->fabric))
+			add_waiters(&all, &index, s->fabric);
+	}
+	if (!movable)
+		add_waiters(&all, &index, NULL);
+	return all;
 }
 
 /* In its usual place, after the numbers. An @id of NULL removes it. */
@@ -244,5 +310,8 @@ void describe_storage(const struct config *config)
 			set_id(export, id_to_save(path, volume->volume.serial));
 			export->words = split(lasting_path(path), "");
 		}
+		/* The next gateway knows it only by its name. */
+		if (volume_state_folder(volume) && identify(path).is_replica)
+			set_id(export, NULL);
 	}
 }

@@ -38,6 +38,7 @@ void transact(const struct transaction *transaction);
 void journal_resume(const struct transaction *transaction);
 void journal_begin(const struct transaction *transaction);
 void journal_end(const struct transaction *transaction);
+void journals_forget(const struct node *site);
 struct list journals(void);
 struct unfinished journal_read(const char *name);
 
@@ -49,6 +50,7 @@ enum merge_mode {
 
 const char *what_is_missing(const struct stanza *stanza);
 void merge_config(const struct config *config, enum merge_mode mode);
+void merge_movable(const struct config *config, const char *state_folder);
 void merge_waiting(void);
 void merge_waiting_for(struct list paths);
 
@@ -58,9 +60,14 @@ bool volume_defer(struct node *volume, const char *cause);
 
 /* describe.c */
 struct config describe_model(void);
+struct config describe_movable(struct node *site);
 void describe_storage(const struct config *config);
+struct config describe_waiters(const struct config *running, const struct node *movable);
 void describe_export(struct config *config, struct node *site, struct node *volume,
 		     const char *path);
+
+/* state_file.c */
+struct config config_store(const struct config *config, const char *path);
 
 /* compare.c */
 struct difference {

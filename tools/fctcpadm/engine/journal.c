@@ -87,6 +87,16 @@ void journal_end(const struct transaction *transaction)
 	note_write(name_of(transaction), NULL);
 }
 
+/* Those of the commands that take from it */
+void journals_forget(const struct node *site)
+{
+	struct list names = journals();
+
+	for_each(name, names)
+		if (list_has(lines_of(name), line_of(site, false)))
+			note_write(name, NULL);
+}
+
 /* The names of this network namespace's */
 struct list journals(void)
 {

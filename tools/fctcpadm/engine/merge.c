@@ -120,6 +120,24 @@ static void take_keep(struct node *site, const struct stanza *stanza)
 		site->site.keep = true;
 }
 
+/* Its name must not be that of a fabric which has another file. */
+static void take_state_folder(struct node *site)
+{
+	const char *has = site->site.state_folder, *wanted = merging.state_folder;
+	struct node *other = wanted ? movable_find(wanted) : NULL;
+
+	if (has && (!wanted || strcmp(has, wanted) != 0))
+		fail("%s is a movable one, and has its file in %s", node_title(site), has);
+	if (!wanted)
+		return;
+	if (other && other != site)
+		fail("%s runs from %s; stop it first", node_title(other), wanted);
+	if (!has && (count_wanted(site, NODE_PORTAL) || site_is_in_use(site)))
+		fail("this gateway has a %s of its own", node_title(site));
+	site->site.state_folder = wanted;
+	site->site.starts = true;
+}
+
 static void merge_fabric(const struct stanza *stanza)
 {
 	struct node *site = node_want(root_of(&fc_ops), NODE_SITE, stanza_name(stanza));
@@ -128,6 +146,8 @@ static void merge_fabric(const struct stanza *stanza)
 		fail("fabric %s is at work in another network namespace", site->name);
 	if (is_settled(site))
 		return;
+	take_state_folder(site);
+	site->site.fixed_wwn = stanza_get(stanza, "wwn");
 	take_settings(site, stanza);
 	take_keep(site, stanza);
 	site->site.domain = strtol(stanza_get(stanza, "domain") ?: "0", NULL, 10);
@@ -147,7 +167,7 @@ static void merge_portal(const struct stanza *stanza)
 		defer(stanza, missing);
 		return;
 	}
-	if (missing)
+	if (missing && !merging.state_folder)
 		warn("%s; going on without it, and listening for it", missing);
 	portal = is_site ? ops_of(protocol)->portal_at(protocol, stanza->address, false) :
 			   portal_want(site_of_stanza(stanza), protocol, stanza->address);
@@ -284,6 +304,13 @@ static void merge(const struct config *config)
 void merge_config(const struct config *config, enum merge_mode mode)
 {
 	merging = (struct merge){ .mode = mode };
+	merge(config);
+}
+
+/* Its address comes only once all else is ready. */
+void merge_movable(const struct config *config, const char *state_folder)
+{
+	merging = (struct merge){ .mode = MERGE_SKIPPING, .state_folder = state_folder };
 	merge(config);
 }
 

@@ -7,6 +7,7 @@
 
 struct merge {
 	enum merge_mode mode;
+	const char *state_folder;	/* of the movable fabric that it starts, or NULL */
 	bool is_late;			/* it has waited, and must undo no change made since */
 	struct map has_deferred;	/* the sites of which an export waits */
 };

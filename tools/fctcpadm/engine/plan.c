@@ -154,6 +154,21 @@ static void note_names(struct node *node)
 		label_set(node->dir, "name", node->end.host_name);
 }
 
+static bool starts(struct node *site)
+{
+	return site->site.starts;
+}
+
+static bool stops(struct node *site)
+{
+	return site->site.state_folder && is_doomed(site);
+}
+
+static void note_whole(struct node *site)
+{
+	label_set(site->dir, "whole", site->wanted ? "" : NULL);
+}
+
 static void check_connection(struct node *node)
 {
 	host_check(node->end.protocol, node->end.address, node->settings);
@@ -208,6 +223,7 @@ static const struct step building[] = {
 	{ OF(VOLUME), attributes_differ, "set the attributes of", attributes_apply, NULL },
 
 	{ OF(SITE), to_make, "create", make_site, NULL },
+	{ OF(SITE), site_lacks_names, "set the wwn of", site_take_names, NULL },
 	{ ENTRANCES, to_make, "create", entrance_make, NULL },
 	{ OF(TARGET), to_make, "create", make_target, NULL },
 	{ OF(HOST), to_make, NULL, host_make, NULL },
@@ -228,6 +244,7 @@ static const struct step building[] = {
 	{ OF(FORWARDER), to_enable, "enable", entrance_enable, NULL },
 	{ OF(CONNECTION), connection_differs, "change the settings of", change_connection, NULL },
 	{ OF(CONNECTION), to_make, "start", make_connection, NULL },
+	{ OF(SITE), stops, NULL, note_whole, NULL },
 	{}
 };
 
@@ -239,6 +256,7 @@ static const struct step closing[] = {
 	{ OF(SITE), to_move, "change the domain of", move_domain, NULL },
 	{ OF(LINK), to_enable, "enable", entrance_enable, NULL },
 
+	{ OF(SITE), starts, NULL, note_whole, NULL },
 	{ OF(CONNECTION), to_remove, "remove", remove_connection, NULL },
 	{ ENTRANCES, to_remove, "close", entrance_close, NULL },
 	{ OF(GRANT), to_revoke, "revoke", revoke_grant, NULL },

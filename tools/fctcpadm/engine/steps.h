@@ -50,6 +50,14 @@ void host_make(struct node *host);
 void target_enable(struct node *target);
 struct node *lun_in_the_way(void);
 
+/* sites.c */
+bool site_lacks_names(struct node *site);
+void site_take_names(struct node *site);
+
+/* state_file.c */
+void state_files_note(struct list *folders);
+void state_files_store(struct list folders);
+
 /* zones.c */
 bool zones_differ(struct node *site);
 void zones_apply(struct node *site);

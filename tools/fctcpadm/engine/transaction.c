@@ -47,7 +47,7 @@ static void wait_for_storage(void)
 		fail("interrupted. No new command gets through; run this again to finish");
 }
 
-static void prepare(const struct transaction *transaction, bool again)
+static void prepare(const struct transaction *transaction, bool again, struct list *to_store)
 {
 	gateway_lock();
 	model_load();
@@ -57,6 +57,7 @@ static void prepare(const struct transaction *transaction, bool again)
 	transaction->edit(transaction->options);
 	error_place = NULL;
 	model_tidy();
+	state_files_note(to_store);
 	if (transaction->dry_run)
 		return;
 	catch_interrupts();
@@ -68,7 +69,9 @@ static void prepare(const struct transaction *transaction, bool again)
 /* The model stays, for the command to report from. */
 void transact(const struct transaction *transaction)
 {
-	prepare(transaction, false);
+	struct list to_store = {};
+
+	prepare(transaction, false, &to_store);
 	if (transaction->dry_run) {
 		plan_print(transaction->dry_run);
 		gateway_unlock();
@@ -78,7 +81,11 @@ void transact(const struct transaction *transaction)
 	while (!plan_run()) {
 		gateway_unlock();
 		wait_for_storage();
-		prepare(transaction, true);
+		prepare(transaction, true, &to_store);
+	}
+	if (to_store.count) {
+		gateway_unlock();
+		state_files_store(to_store);
 	}
 	if (transaction->subject)
 		journal_end(transaction);

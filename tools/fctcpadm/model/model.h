@@ -84,7 +84,10 @@ struct site {
 	bool tidy;			/* remove what has no use, and the site if it has none */
 	bool is_half_made;		/* by the same command, which was killed */
 	bool has_directory;
+	const char *state_folder;	/* of a movable fabric, and else NULL */
+	bool starts;			/* the command starts it from there */
 	uint64_t wwn;
+	const char *fixed_wwn;		/* to give it, or NULL */
 	long domain;			/* to move to, or zero */
 	struct list zones;		/* each is "ZONE WWPN" */
 	const struct list *new_zones;
@@ -310,6 +313,13 @@ const char *volume_saved_id(const struct node *volume);
 uint64_t volume_served_size(struct node *volume);
 char *volume_loop_device(const struct node *volume);
 void volume_resize(struct node *volume, uint64_t size);
+
+/* movable.c */
+char *movable_file(const char *folder);
+struct node *movable_find(const char *folder);
+bool movable_is_partial(const struct node *site);
+const char *volume_state_folder(const struct node *volume);
+void movable_vet(struct node *volume);
 
 /* doubt.c, overlap.c and loopback.c */
 const char *volume_doubt(struct node *volume, bool is_writable);

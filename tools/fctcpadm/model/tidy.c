@@ -28,7 +28,7 @@ static bool site_stays(const struct node *node)
 {
 	const struct site *site = &node->site;
 
-	return !site->tidy || site->keep || site_is_in_use(node) ||
+	return !site->tidy || site->keep || site->state_folder || site_is_in_use(node) ||
 	       (site->new_zones ?: &site->zones)->count;
 }
 

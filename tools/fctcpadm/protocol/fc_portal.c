@@ -37,7 +37,8 @@ static bool name_is_taken(const char *name)
 {
 	const struct node *site = node_find(root_of(&fc_ops), NODE_SITE, name);
 
-	return site && site->wanted && (count_wanted(site, NODE_PORTAL) || site_is_in_use(site));
+	return site && site->wanted &&
+	       (count_wanted(site, NODE_PORTAL) || site_is_in_use(site) || site->site.state_folder);
 }
 
 /* The fabric's WWNs come from its name, so that must not depend on chance, or on order. */

@@ -55,6 +55,7 @@ static void read_fabric(struct node *root, const char *dir)
 	struct list parts = entries(dir, DT_DIR, "");
 
 	site->site.wwn = fctcp_name_parse(get(dir, "name"));
+	site->site.state_folder = *get(dir, "state_folder") ? get(dir, "state_folder") : NULL;
 	site->site.zones = active_zones(site->name);
 	site->site.has_directory = is(dir, "has_directory", "1");
 	for_each(part, parts) {

@@ -167,6 +167,13 @@ static void fill_portals(struct libscols_table *table)
 		    ipsec(portal->dir), get(portal->dir, "cleartext"));
 }
 
+static void fill_movable(struct libscols_table *table)
+{
+	for_each_node(site, NODE_SITE)
+		if (site->site.state_folder)
+			ROW(table, site->name, wwn_in_hex(site->site.wwn), site->site.state_folder);
+}
+
 static void fill_links(struct libscols_table *table)
 {
 	for_each_node(link, NODE_LINK)
@@ -211,6 +218,8 @@ static const struct section sections[] = {
 	{ "portals", "Portals", fill_portals,
 	  { { "ADDRESS", STRING }, { "PROTOCOL", STRING }, { "FABRIC", STRING },
 	    { "STATE", STRING }, { "IPSEC", STRING }, { "CLEARTEXT", NUMBER } } },
+	{ "movable", "Movable fabrics", fill_movable,
+	  { { "FABRIC", STRING }, { "WWN", STRING }, { "FOLDER", STRING } } },
 	{ "links", "Links", fill_links,
 	  { { "PEER", STRING }, { "FABRIC", STRING }, { "DOMAIN", NUMBER }, { "STATE", STRING },
 	    { "ERROR", STRING }, { "IPSEC", STRING } } },

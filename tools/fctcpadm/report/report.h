@@ -31,6 +31,11 @@ const char *session_kind(size_t kind);
 struct list session_rows(size_t kind);
 const char *targetcli_warning(void);
 
+/* health.c. These are exit statuses. */
+enum health { HEALTH_WELL, HEALTH_STOPPED = 3, HEALTH_DEGRADED };
+
+enum health movable_health(const char *folder);
+
 /* list.c, check.c and metrics.c */
 void print_list(bool json);
 void print_export(const char *backstore);

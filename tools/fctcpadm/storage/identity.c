@@ -250,8 +250,8 @@ static struct identity identify_device(const struct stat *info)
 		if (identity.twin || is_blank(get(disk, sources[source])))
 			return identity;
 	} else {
-		name = major(info->st_rdev) == DRBD_MAJOR ? describe_drbd(disk) :
-							    describe_rbd(disk);
+		identity.is_replica = major(info->st_rdev) == DRBD_MAJOR;
+		name = identity.is_replica ? describe_drbd(disk) : describe_rbd(disk);
 		if (!name)
 			return identity;
 		identity.is_clustered = has_prefix(name, "rbd ");

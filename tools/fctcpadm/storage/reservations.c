@@ -2,6 +2,7 @@
 /*
  * Bringing back the reservations that were made with APTPL. The kernel keeps them in
  * DBROOT/pr/aptpl_SERIAL, and drivers/fctcp/lio/quirk_aptpl.c has the rules of that file.
+ * For a movable fabric it keeps them in the state folder, and LIO's own file is only a copy.
  */
 #include <errno.h>
 #include <stdio.h>
@@ -57,11 +58,10 @@ static void remove_lastingly(const char *path)
 		fail("cannot remove %s: %s", path, strerror(errno));
 }
 
-/* Leaves the valid state, if there is any, in the one file that LIO will write. Returns that. */
-static char *gather(const char *serial)
+/* Leaves the valid state, if there is any, in the one file below @root. Returns that. */
+static char *gather_in(const char *root, const char *serial)
 {
-	char *root = current_root(), *path = file_in(root, serial);
-	char *best = valid_file(root, serial), *content;
+	char *path = file_in(root, serial), *best = valid_file(root, serial), *content;
 	struct list stale = {};
 	size_t len;
 
@@ -87,6 +87,29 @@ static char *gather(const char *serial)
 		remove_lastingly(other);
 	}
 	return path;
+}
+
+static char *gather(const char *serial)
+{
+	return gather_in(current_root(), serial);
+}
+
+/* For a disk that joins a movable fabric. If it has been there before, those are the valid ones. */
+void reservations_move(const char *serial, const char *state_folder)
+{
+	char *own = gather(serial), *content;
+	size_t len;
+
+	if (!exists("%s", own) || valid_file(state_folder, serial))
+		return;
+	content = read_file(own, &len);
+	replace_file(file_in(state_folder, serial), content, len, 0600);
+}
+
+/* It misses all that happens on other gateways. */
+void reservations_drop_copy(const char *serial)
+{
+	remove_lastingly(gather(serial));
 }
 
 static void rename_lastingly(const char *from, const char *to)
@@ -143,10 +166,10 @@ static struct list parse(const char *path, const char *content)
 	return registrations;
 }
 
-/* For a new backstore, before it has a LUN and so before any command */
-void reservations_load(const char *backstore, const char *serial)
+/* For a new backstore, before it has a LUN and so before any command. @state_folder may be NULL. */
+void reservations_load(const char *backstore, const char *serial, const char *state_folder)
 {
-	char *path = gather(serial), *content;
+	char *path = gather_in(state_folder ?: current_root(), serial), *content;
 	struct list registrations;
 	size_t len;
 

@@ -18,6 +18,7 @@ enum place {
 struct identity {
 	const char *seed;		/* of the default serial number */
 	bool is_clustered;		/* every machine has that seed for this disk alone */
+	bool is_replica;		/* each machine has other IDs for the same data */
 	const char *lasting_id;
 	const char *passing_id;		/* exact within one boot; after that, only its place is */
 	enum place place;
@@ -31,6 +32,13 @@ struct record {
 	const char *disk_id;
 	unsigned int block_size;	/* zero until it has been served */
 	bool forced;			/* exported although something else uses it */
+};
+
+struct rbd_mapping {
+	const char *image;		/* POOL/[NAMESPACE/]ID[@SNAPSHOT] */
+	const char *client;		/* its address, as Ceph's blocklist would have it */
+	const char *mode;		/* "ro", "exclusive", or NULL if it shares the lock */
+	const char *location;		/* its option crush_location, or NULL */
 };
 
 /* device.c */
@@ -58,6 +66,11 @@ const char *lasting_path(const char *path);
 const char *path_of_object(const char *object, const char *hint);
 const char *path_with_id(const char *id, bool is_drive);
 
+/* rbd.c */
+struct rbd_mapping rbd_mapping(const char *path);
+struct rbd_mapping rbd_mapping_below(const char *path);
+bool rests_on_rbd(const char *path);
+
 /* identity.c */
 struct identity identify(const char *path);
 const char *identity_id(const struct identity *identity);
@@ -76,6 +89,8 @@ bool is_saved_disk(const char *path, const char *id, const char *serial);
 /* reservations.c */
 void reservations_set_aside(const struct record *old);
 void reservations_take_back(const char *serial, const char *disk_id);
-void reservations_load(const char *backstore, const char *serial);
+void reservations_move(const char *serial, const char *state_folder);
+void reservations_drop_copy(const char *serial);
+void reservations_load(const char *backstore, const char *serial, const char *state_folder);
 
 #endif
