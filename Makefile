@@ -17,6 +17,7 @@ DATADIR ?= $(PREFIX)/share
 DOCDIR ?= $(DATADIR)/doc/fctcp-tools
 UDEVDIR ?= /lib/udev/rules.d
 UNITDIR ?= /lib/systemd/system
+OCFDIR ?= /usr/lib/ocf/resource.d
 # LIO fails persistent reservations unless it has a folder "pr" in here.
 LIO_STATE ?= /var/target
 
@@ -34,7 +35,7 @@ TOOL_HEADERS := $(wildcard tools/*/*.h tools/*/*/*.h include/fctcp/*.h)
 KBUILD := build/$(KVER)
 
 .PHONY: all modules tools install install-modules install-tools uninstall deb clean
-.PHONY: demo demo-shell test test-all test-install test-newest soak bench lint tool-flags
+.PHONY: demo demo-shell test test-all test-cluster test-install test-newest soak bench lint tool-flags
 
 all: modules tools
 
@@ -90,14 +91,16 @@ install-modules: modules
 
 install-tools: tools
 	install -D -m 755 -t $(DESTDIR)$(SBINDIR) build/fctcpadm build/fctcpd
+	install -D -m 755 -t $(DESTDIR)$(OCFDIR)/fctcp tools/ocf/fabric
 	for file in $(TOOL_FILES); do install -D -m 644 $${file%:*} $(DESTDIR)$${file#*:} || exit; done
-	sed -i 's|@SBINDIR@|$(SBINDIR)|' \
+	sed -i 's|@SBINDIR@|$(SBINDIR)|' $(DESTDIR)$(UDEVDIR)/61-fctcp.rules \
+		$(DESTDIR)$(OCFDIR)/fctcp/fabric \
 		$(addprefix $(DESTDIR)$(UNITDIR)/,fctcp.service fctcp-retry.service fctcpd.service)
 
 # The saved configuration stays, and so do reservations, disks' records and the iSNS database.
 uninstall:
 	rm -f $(addprefix $(DESTDIR)$(MODDIR)/,fctcp.ko fctcp_fcoe.ko fctcp_sep.ko fctcp_target.ko)
-	rm -f $(addprefix $(DESTDIR)$(SBINDIR)/,fctcpadm fctcpd)
+	rm -f $(addprefix $(DESTDIR)$(SBINDIR)/,fctcpadm fctcpd) $(DESTDIR)$(OCFDIR)/fctcp/fabric
 	for file in $(TOOL_FILES); do rm -f $(DESTDIR)$${file#*:} || exit; done
 	rm -f $(addprefix $(DESTDIR)/etc/systemd/system/multi-user.target.wants/,fctcp.service fctcpd.service)
 	$(if $(DESTDIR),,depmod $(KVER))
@@ -125,6 +128,9 @@ test:
 
 test-all:
 	@tests/run.sh all
+
+test-cluster:
+	@JOBS=1 tests/run.sh cluster
 
 test-install:
 	@tests/install/run.sh
