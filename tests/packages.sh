@@ -10,6 +10,7 @@ set -euo pipefail
 guest=(gcc gcc-12 make pkg-config libkmod-dev libsmartcols-dev libelf1 libdw1 dwarves kmod cpio
        xz-utils qemu-system-x86 busybox-static iproute2 e2fsprogs lsscsi)
 deb=(build-essential debhelper dh-dkms pkgconf libkmod-dev libsmartcols-dev)
+ceph=(ceph-mon ceph-osd ceph-common resource-agents libxml2-utils psmisc)
 declare -A jobs=(
 	[demo]="${guest[*]}"
 	[test]="${guest[*]} flex bison bc libelf-dev libssl-dev fio xfsprogs sg3-utils tcpdump tshark
@@ -20,9 +21,11 @@ declare -A jobs=(
 	[crc]="gcc gcc-12-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user"
 	[os-brick]="python3-os-brick"
 	[bacula]="bacula-director-sqlite3 bacula-director bacula-sd bacula-fd bacula-console sqlite3"
+	[ceph]="${ceph[*]}"
+	[cluster]="${ceph[*]} pacemaker pacemaker-cli-utils corosync crmsh"
 	[newest]="mmdebstrap"
 	[install]="mmdebstrap qemu-system-x86 e2fsprogs git ${deb[*]}"
-	[bench]="${guest[*]} fio iperf3 open-iscsi python3 procps linux-perf tgt mt-st git"
+	[bench]="${guest[*]} fio iperf3 open-iscsi python3 procps linux-perf tgt mt-st git ${ceph[*]}"
 	[lint]="${guest[*]} sparse shellcheck clang-tidy perl python3 pyflakes3 pycodestyle
 		gcc-12-aarch64-linux-gnu lintian bash-completion ${deb[*]}"
 )

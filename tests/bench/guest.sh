@@ -9,6 +9,8 @@ set -euo pipefail
 . /src/tests/bench/transports.sh
 # shellcheck source=tests/bench/tape.sh
 . /src/tests/bench/tape.sh
+# shellcheck source=tests/bench/rbd.sh
+. /src/tests/bench/rbd.sh
 
 TRANSPORTS=(tcm_loop fctcp sep fcip translation two_gateways two_translating nvme+digests
 	    nvme iscsi+digests iscsi fcoe)

@@ -287,6 +287,26 @@ def idle():
             *(f"**{a / b:.2f}**" for a, b in zip(found["usual"], found["one"]))]])
 
 
+def rbd():
+    iops = {way: {n: [total(jobs(f"{way}.{turn}.json")[n], "iops") for turn in (1, 2, 3)]
+                  for n in LOADS} for way in ("direct", "fctcp")}
+    median = {way: {n: statistics.median(iops[way][n]) for n in LOADS} for way in iops}
+    table("IOPS on an image of Ceph, by the wall clock: median (lowest to highest)", LOADS.values(),
+          [[title, *(f"{median[way][n]:,.0f} ({min(iops[way][n]):,.0f} to "
+                     f"{max(iops[way][n]):,.0f})" for n in LOADS)]
+           for way, title in (("direct", "The image itself"), ("fctcp", "Through fctcp"))] +
+          [["**fctcp / the image**",
+            *(f"**{median['fctcp'][n] / median['direct'][n]:.2f}**" for n in LOADS)]])
+
+    (few, *first), (many, *second) = ([float(word) for word in line] for line in lines("fabric"))
+    table(f"The agent, with {few:.0f} and with {many:.0f} images",
+          ["Start, s", "Monitor, s", "Stop, s", "Kernel memory, KiB"],
+          [[f"{few:.0f} images", *(f"{n:,.2f}" for n in first)],
+           [f"{many:.0f} images", *(f"{n:,.2f}" for n in second)],
+           ["**Each further one**",
+            *(f"**{(b - a) / (many - few):,.3f}**" for a, b in zip(first, second))]])
+
+
 {"counter": counter, "ethernet": counter, "clock": clock, "threads": threads, "switches": switches,
  "profile": profile, "crc": crc, "distance": distance, "connections": connections,
- "latency": latency, "scale": scale, "idle": idle, "tape": tape}[part]()
+ "latency": latency, "scale": scale, "idle": idle, "tape": tape, "rbd": rbd}[part]()
