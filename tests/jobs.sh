@@ -173,6 +173,14 @@ jobs=(
 	"admin    access              debug    66 guest      access CPUS=1"
 	"admin    privilege           6.1      19 guest      privilege CPUS=1"
 
+	"movable  movable             6.12    130 guest      movable CPUS=1"
+	"movable  movable-fcip        6.1     130 guest      movable $fcip4 CPUS=1"
+	"movable  movable-debug       debug   200 guest      movable TESTS=fenced,another_gateway"
+	"movable  rbd                 6.12    160 ceph       rbd CPUS=1"
+
+	"cluster  cluster-ceph        6.12   1200 cluster    cluster ENGINE=ceph"
+	"cluster  cluster-drbd        6.12   1500 cluster    cluster ENGINE=drbd"
+
 	"builds   released            6.12    300 other_build released"
 	"builds   host-only           6.12    220 other_build host-only"
 	"builds   built-in            built-in   80 guest      built-in CPUS=1 APPEND=fctcp.connect=127.0.0.1,fctcp.machine_id=0123456789abcdef0123456789abcdef"
@@ -242,5 +250,5 @@ quick=(
 # What CI runs after that
 ci=(
 	recovery recovery-4-debug sep-recovery-debug bounds kunit crc kill-sample pipeline:cases lz4-fuzz
-	"main-newest:file_512"
+	"main-newest:file_512" movable rbd
 )

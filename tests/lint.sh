@@ -84,7 +84,7 @@ tool() {
 
 scripts() {
 	files tests tools -name '*.sh' | xargs shellcheck -x -f gcc .ci/run tests/vm/init \
-		tools/completion/fctcpadm tools/debian/*.postrm
+		tools/completion/fctcpadm tools/ocf/fabric tools/debian/*.postrm
 	files tests -name '*.py' | xargs /usr/bin/python3 -B -m pyflakes
 	files tests -name '*.py' | xargs /usr/bin/python3 -B -m pycodestyle --max-line-length=100
 }

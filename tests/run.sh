@@ -4,9 +4,9 @@
 # run.sh [quick | ci | all | GROUP | JOB[:TEST]]...
 #
 # Runs those jobs of jobs.sh, or the quick ones: one on each CPU, and the longest first. "soak"
-# includes every job of the debug kernel. "all" is every job that is not in the group "soak", less
-# those that have passed already with the same sources. A job leaves its logs in build/test/JOB,
-# and there a file "results" with a line per test.
+# includes every job of the debug kernel. "all" is every job outside the groups "soak" and
+# "cluster", less those that have passed already with the same sources. A job leaves its logs in
+# build/test/JOB, and there a file "results" with a line per test.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 . tests/jobs.sh
@@ -72,7 +72,7 @@ is_wanted() {
 
 	read -r groups name kernel _ <<< "$1"
 	[[ $name == "${2%%:*}" || ,$groups, == *,"$2",* || $2$kernel == soakdebug ||
-	   ($2 == all && $groups != *soak) ]]
+	   ($2 == all && $groups != *soak && $groups != cluster) ]]
 }
 
 # check_filter JOB PATTERN
@@ -123,7 +123,7 @@ needed=$(printf '%s\n' "${selected[@]}" | awk '$3 != "-" { print $3 }' | sort -u
 tests/packages.sh install test
 [[ $needed != *newest* ]] || tests/packages.sh install newest
 [[ ${selected[*]} != *crc* ]] || tests/packages.sh install crc
-for name in os-brick bacula; do
+for name in os-brick bacula ceph cluster; do
 	[[ ${selected[*]} != *$name* ]] || tests/packages.sh install $name
 done
 MAKEFLAGS='' make -s -j"$(nproc)" tools

@@ -87,6 +87,43 @@ two_boots() {
 runner_two_guests() { run_pair one_boot; }
 runner_reboot() { run_pair two_boots; }
 
+# with_ceph COMMAND...: beside a Ceph cluster. It may be a function of this file.
+with_ceph() {
+	export out kernel scenario variables only limit ACCEL
+	tests/vm/ceph.sh "$out/ceph" bash -ec '. tests/runners.sh; . tests/vm/rig.sh; "$@"' - "$@"
+}
+
+ceph_client() {
+	run_guest "$out/guest" "$(guest_command)" -device virtio-net-pci,netdev=san,romfile= \
+		-netdev tap,id=san,ifname=tap0,script=no,downscript=no \
+		-virtfs "local,mount_tag=ceph,path=$out/ceph/etc,security_model=none"
+	cat "$out/guest/results" >> "$out/results"
+}
+
+runner_ceph() { with_ceph ceph_client; }
+
+# Linux's own DRBD sleeps under RCU when it has fenced its peer. No other warning is left out.
+# shellcheck disable=SC2016
+without_drbds_warning='
+	/\[ cut here \]/ { held = is_held ? held : ""; is_held = 1 }
+	is_held { held = held $0 "\n" }
+	!is_held
+	/\[ end trace / && is_held {
+		if (held !~ /rcu_note_context_switch.*drbd_uuid_new_current.*w_after_conn_state_ch/)
+			printf "%s", held
+		is_held = 0
+	}
+	END { if (is_held) printf "%s", held }'
+
+runner_cluster() {
+	with_ceph timeout "$limit" /usr/bin/python3 -B tests/cluster/cases.py "$out" &> "$out/log" ||
+		echo "FAIL the cluster; see $out/log" >> "$out/results"
+	if awk "$without_drbds_warning" "$out"/*/console | grep -aE "$kernel_trouble" > "$out/trouble"
+	then
+		echo "FAIL a kernel complained: $(head -1 "$out/trouble")" >> "$out/results"
+	fi
+}
+
 # Two guests, with the build of builds.sh that has the scenario's name
 runner_other_build() {
 	if [[ $scenario == released && $(git rev-parse --is-shallow-repository 2>&1) != false ]]; then

@@ -10,7 +10,11 @@
  *	Changes O_DIRECT buffers, and pages of a mapped file, while they are being
  *	written.
  *
- * Either fails on the first I/O error, and the first if any byte was wrong.
+ * iocheck pauses DISK STOP-FILE
+ *	Reads a block ten times a second, and prints the seconds of each read that
+ *	takes over half of one.
+ *
+ * Each fails on the first I/O error, and the first if any byte was wrong.
  */
 #include <err.h>
 #include <fcntl.h>
@@ -20,6 +24,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <time.h>
 #include <unistd.h>
 
 #define SECTOR		512
@@ -179,13 +184,42 @@ static int scribble(const char *mapped_file)
 	return 0;
 }
 
+static double seconds_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+static int print_pauses(void)
+{
+	unsigned char *buffer = new_buffer(SECTOR);
+
+	setlinebuf(stdout);
+	while (!stopped()) {
+		double start = seconds_now();
+
+		if (pread(disk, buffer, SECTOR, 0) != SECTOR)
+			err(1, "read");
+		if (seconds_now() - start > 0.5)
+			printf("%.1f\n", seconds_now() - start);
+		usleep(100000);
+	}
+	free(buffer);
+	return 0;
+}
+
 int main(int argc, char **argv)
 {
-	if (argc < 5 || argc != (strcmp(argv[1], "verify") ? 5 : 6))
+	if (argc < 4 || argc > 6 ||
+	    strcmp(argv[1], argc == 4 ? "pauses" : argc == 5 ? "scribble" : "verify") != 0)
 		errx(2, "usage: see the top of iocheck.c");
 	stop_file = argv[argc - 1];
 	disk = open(argv[2], O_RDWR | O_DIRECT);
 	if (disk < 0)
 		err(1, "%s", argv[2]);
+	if (argc == 4)
+		return print_pauses();
 	return argc == 6 ? verify(argv[3], strtol(argv[4], NULL, 10)) : scribble(argv[3]);
 }
