@@ -377,6 +377,8 @@ def data_after_a_thaw(with_fence):
         old("OCF_RESOURCE_INSTANCE=other OCF_RESKEY_state=/dev/drbd100 OCF_RESKEY_ip=192.0.2.29 "
             "expect_failure 'needs .fencing' /usr/lib/ocf/resource.d/fctcp/fabric start")
     device = os.path.basename(old(f"realpath {path_of('a', 1)}"))
+    # Or DRBD would hold the next write until it has logged where that goes.
+    host(f"write_block {disk} B")
     release = hold_writes(old)
     host(f"in_background old write_block {disk} O")
     old(f"within 10 grep -q ' 0x2a ' /proc/fctcp/commands; cat /sys/block/{device}/inflight")
